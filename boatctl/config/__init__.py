@@ -1,0 +1,1 @@
+"""The files that people write: mission, rig and scenario."""

@@ -1,0 +1,102 @@
+"""The mission file: what to survey."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from boatctl.config.base import Coordinate, NonNegative, Positive, Section
+
+Ring = Annotated[list[Coordinate], Field(min_length=3)]
+Auto = Literal["auto"]
+PlannerName = Literal["strips", "adaptive", "grid", "remote"]
+SearchName = Literal["bisection", "dqs", "pqs", "tpqs", "proactive", "optimal"]
+
+
+class LakeSection(Section):
+    """The water, and where the boat may go."""
+
+    shoreline: Path | Ring
+    """An outline file, or a list of {lat, lon}."""
+    islands: list[Path | Ring] = []
+    """Islands besides those in the outline file."""
+    depth_chart: Path | None = None
+    """Depths of the bed, such as a CSV of lon,lat,depth_m."""
+    no_go: list[Path | Ring] = []
+    """Water that the boat must keep out of: files, or lists of {lat, lon}."""
+    margin_m: NonNegative = 10.0
+    """Distance kept from the shore and from no-go areas."""
+
+
+class HypoxiaSection(Section):
+    """What counts as hypoxic."""
+
+    below_mg_l: Annotated[float, Field(gt=0, le=15)] = 2.0
+    """Dissolved oxygen, read at the clearance above the bed."""
+
+
+class BoatSection(Section):
+    """How the boat is driven."""
+
+    speed_mps: Annotated[float, Field(gt=0, le=15)] = 1.5
+    """Speed between stations."""
+
+
+class CastSection(Section):
+    """How a profile is taken."""
+
+    clearance_m: Annotated[float, Field(ge=0.1, le=20)] = 0.5
+    """Height above the bed at which the sonde stops."""
+    time_s: Annotated[float, Field(gt=0, le=7200)] = 180.0
+    """What forecasts, `m: auto` and `--ideal` assume that a cast takes."""
+
+
+class LimitsSection(Section):
+    """When to turn home."""
+
+    duration_h: Positive | None = None
+    """Longest outing, launch to return. No limit when absent."""
+
+
+class SurveySection(Section):
+    """How stations are chosen."""
+
+    planner: PlannerName = "strips"
+    """The method."""
+    strips: Annotated[int, Field(ge=1, le=200)] = 5
+    """Strips on each side of the spine."""
+    spine: Annotated[list[Coordinate], Field(min_length=2)] | None = None
+    """The polyline that strips start from. Derived when absent."""
+    search: SearchName = "dqs"
+    """How the edge is found on each strip."""
+    m: Annotated[float, Field(ge=2, le=1000)] | Auto = "auto"
+    """Quantile search steps 1/m into what is still uncertain."""
+    penalty: NonNegative | Auto = "auto"
+    """The proactive search's price of distance, λ."""
+    resolution_m: Positive = 5.0
+    """The edge is found to ± this."""
+    error_probability: Annotated[float, Field(ge=0, lt=0.5)] | Auto = 0.0
+    """Chance that a cast lands on the wrong side of the threshold; `auto` judges each cast."""
+    warm_start: bool = True
+    """Start each strip at its neighbour's edge."""
+    prior: Literal["uniform", "window", "gaussian"] = "uniform"
+    """Where the edge is expected, given its neighbour's."""
+    edge_slope: Positive | Path | None = None
+    """The priors' L: metres that the edge moves per metre along the spine, or an earlier run's zone.geojson."""
+    target_error: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    """Expected zone error at which the adaptive planner stops."""
+
+
+class Mission(Section):
+    """What to survey. Paths are relative to this file."""
+
+    name: str = "survey"
+    """Shown in the report."""
+    lake: LakeSection
+    launch: Coordinate
+    """Where the boat starts and ends. It may lie at the shore, inside the margin."""
+    hypoxia: HypoxiaSection = HypoxiaSection()
+    boat: BoatSection = BoatSection()
+    cast: CastSection = CastSection()
+    limits: LimitsSection = LimitsSection()
+    survey: SurveySection = SurveySection()

@@ -1,0 +1,102 @@
+"""The scenario file: the simulated truth, which no planner ever sees."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from boatctl.config.base import NonNegative, Positive, Section
+
+FaultKind = Literal[
+    "link_loss",
+    "packet_loss",
+    "packet_delay",
+    "packet_duplication",
+    "second_station",
+    "second_boat",
+    "gps_loss",
+    "autopilot_reboot",
+    "pilot_takeover",
+    "low_battery",
+    "strong_current",
+    "no_progress",
+    "sounder_silent",
+    "shallow_water",
+    "winch_jam",
+    "winch_reboot",
+    "winch_silent",
+    "sonde_silent",
+    "sonde_zeros",
+    "sonde_garbage",
+    "sonde_stuck",
+    "disk_full",
+]
+FaultPhase = Literal["transit", "lowering", "bottom", "raising"]
+
+
+class Fault(Section):
+    """Something that goes wrong, once."""
+
+    kind: FaultKind
+    """What happens."""
+    at_s: NonNegative | None = None
+    """Seconds after the simulator starts."""
+    during: FaultPhase | None = None
+    """The first time the boat is in this phase (after `at_s`, if both are given)."""
+    for_s: Positive | None = None
+    """How long it lasts. For good when absent."""
+    amount: NonNegative | None = None
+    """Size of the fault, for the kinds that have one."""
+
+    @model_validator(mode="after")
+    def _has_a_start(self) -> Self:
+        if self.at_s is None and self.during is None:
+            raise ValueError("say when the fault starts, with at_s or during")
+        if self.kind in ("packet_loss", "packet_duplication", "low_battery") and (self.amount or 0) > 1:
+            raise ValueError(f"the amount of {self.kind} is a fraction, from 0 to 1")
+        return self
+
+
+class OxygenSection(Section):
+    """The lake's oxygen. With neither key, a plausible oxycline is made up."""
+
+    oxycline_m: Positive | Path | None = None
+    """Depth where oxygen falls through 2 mg/L, or a CSV of lon,lat,oxycline_m."""
+    profile: Path | None = None
+    """Instead: a measured profile, a CSV of depth_m,do_mg_l."""
+    select: dict[str, str] = {}
+    """Picks one profile from a file of several, by column: {lake: Acton Lake, date: 2016-05-31}."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.oxycline_m is not None and self.profile is not None:
+            raise ValueError("give oxycline_m or profile, not both")
+        return self
+
+
+class CurrentSection(Section):
+    """A steady drift of the surface water."""
+
+    speed_mps: Annotated[float, Field(ge=0, le=5)] = 0.02
+    """How fast."""
+    towards_deg: Annotated[float, Field(ge=0, le=360)] = 70.0
+    """Where it sets, clockwise from north."""
+
+
+class Scenario(Section):
+    """The simulated truth. Paths are relative to this file."""
+
+    depth: Path | None = None
+    """The true bed, read like a depth chart. When absent: the mission's chart, or else a made-up bed."""
+    oxygen: OxygenSection = OxygenSection()
+    flip_probability: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """Chance that a cast lands on the wrong side of the threshold."""
+    sounder: bool = True
+    """Whether the boat has a depth sounder."""
+    current: CurrentSection = CurrentSection()
+    gps_noise_m: Annotated[float, Field(ge=0, le=10)] = 0.3
+    """Standard deviation of the position's error, on each axis."""
+    parameters: dict[str, float] = {}
+    """Autopilot parameters that differ from the recommended file."""
+    faults: list[Fault] = []
+    """What goes wrong."""

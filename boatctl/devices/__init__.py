@@ -1,0 +1,1 @@
+"""The boat, the winch and the sonde: protocols, clock, ports and drivers."""

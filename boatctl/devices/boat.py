@@ -1,0 +1,98 @@
+"""What the runner needs of a boat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from boatctl.lake import LatLon
+
+
+@dataclass(frozen=True, slots=True)
+class BoatState:
+    """The latest news of the boat. Each age is infinite until its value has been heard once."""
+
+    link_age_s: float
+    """Since the boat's last heartbeat."""
+    mode: str
+    """The autopilot's name for it, such as GUIDED, LOITER, HOLD or MANUAL."""
+    armed: bool
+    failsafe: str | None
+    """Which failsafe is active, in plain words."""
+    overridden: str | None
+    """Why the boat is not ours: a mode change, disarm or reboot that we did not ask for. `take_control` clears it."""
+
+    position: LatLon | None
+    position_age_s: float
+    """Counts time spent in queues too: a late packet is an old position."""
+    position_trusted: bool
+    """A fresh 3D fix, and an estimator that has an absolute position."""
+    heading_deg: float
+    speed_mps: float
+    arrived: bool
+    """The autopilot has finished the last `go_to`, and holds station. False again after the next one."""
+
+    water_depth_m: float | None
+    """None unless the sounder called its reading healthy."""
+    water_depth_age_s: float
+
+    battery_v: float | None
+    battery_used_wh: float | None
+    """Since the autopilot booted."""
+    battery_fraction: float | None
+    battery_low: bool
+    """The autopilot's own verdict."""
+    battery_age_s: float
+
+    fence_breached: bool
+    fence_blocking: bool
+    """Avoidance is holding the boat back from the fence."""
+
+    other_stations: frozenset[tuple[int, int]]
+    """System and component ids of other ground stations heard lately."""
+    other_boats: frozenset[int]
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something for the operator: a text from the autopilot, or the driver's own finding about the link."""
+
+    text: str
+    serious: bool
+
+
+class Boat(Protocol):
+    """Commands wait for confirmation on the clock, and raise DeviceError with the reason if there is none."""
+
+    def connect(self, timeout_s: float) -> None:
+        """Find the boat and ask for telemetry. Heartbeats flow from here until `close`. Changes nothing on board."""
+
+    def state(self) -> BoatState:
+        """Never waits and never raises."""
+
+    def notices(self) -> list[Notice]:
+        """Those since the last call."""
+
+    def parameters(self, names: Sequence[str]) -> dict[str, float]:
+        """Those that the firmware does not have are left out."""
+
+    def set_parameter(self, name: str, value: float) -> None: ...
+
+    def set_fence(self, boundary: Sequence[LatLon], exclusions: Sequence[Sequence[LatLon]]) -> None:
+        """Upload, read back, compare and enable. No stored parameter changes."""
+
+    def take_control(self, home: LatLon, timeout_s: float) -> None:
+        """Hold station in our mode with no stale target, wait until ready, pin home and arm.
+
+        The only call that takes the mode from anyone else, so it is made only on a person's word.
+        """
+
+    def go_to(self, target: LatLon, speed_mps: float) -> None:
+        """Start a straight leg. Sent once, and again only on evidence of loss. Refused while overridden."""
+
+    def hold(self) -> None:
+        """Stop, and keep station under power. Refused while overridden."""
+
+    def disarm(self) -> None:
+        """Refused while overridden."""
+
+    def close(self) -> None: ...

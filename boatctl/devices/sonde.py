@@ -1,0 +1,41 @@
+"""What the runner needs of a sonde."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One measurement, as the instrument gave it. None is a value that it lacks or failed to give."""
+
+    do_mg_l: float | None
+    temp_c: float | None = None
+    depth_m: float | None = None
+    saturation_pct: float | None = None
+    problem: str | None = None
+    """Why the oxygen value must not be believed, if the driver knows: an error code, warming up, a wipe."""
+
+
+@dataclass(frozen=True, slots=True)
+class SondeTraits:
+    has_depth: bool
+    lag_s: float
+    """Time constant of the oxygen sensor, T63."""
+    noise_mg_l: float
+    """Standard deviation of one reading."""
+    period_s: float
+    """Shortest time between fresh readings."""
+
+
+class Sonde(Protocol):
+    """Calls wait on the clock, each for a bounded time, and raise DeviceError when they get no sense."""
+
+    @property
+    def traits(self) -> SondeTraits: ...
+
+    def connect(self) -> str:
+        """Wake and set up the instrument, and say what it is. May be called again after trouble."""
+
+    def read(self) -> Reading: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,39 @@
+"""What the runner needs of a winch."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class WinchState:
+    line_out_m: float | None
+    """Zero when stowed, with the sensors at the waterline. None from a controller's restart until `set_line_out`."""
+    moving: bool
+    fault: str | None = None
+    """Why it stopped short, in plain words: a snag, a stall, a controller error. The next command clears it."""
+
+
+class Winch(Protocol):
+    """Calls wait on the clock, each for a bounded time, and raise DeviceError when they get no sense."""
+
+    @property
+    def measures_line(self) -> bool:
+        """False when the length is only reckoned from steps or time, so that a stall goes unseen."""
+
+    def connect(self) -> str:
+        """Stop the motor, arm the controller's own timeout, and say what it is. Keep-alives flow until `close`.
+
+        A count that the controller has kept from before is believed.
+        """
+
+    def state(self) -> WinchState: ...
+
+    def move_to(self, line_out_m: float, speed_mps: float) -> None:
+        """Start a move to an absolute length, so that a repeat does no harm. Refused while the length is unknown."""
+
+    def stop(self) -> None: ...
+
+    def set_line_out(self, line_out_m: float) -> None:
+        """Stop, and declare how much line is out: zero at the dock, or the sonde's depth after a restart."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Planners, which choose stations, and forecasts of what they will cost."""

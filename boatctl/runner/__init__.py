@@ -1,0 +1,1 @@
+"""The survey loop, the cast, the guard, preflight and the journal."""

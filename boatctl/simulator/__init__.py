@@ -1,0 +1,1 @@
+"""A lake, a hull, an autopilot and instruments, behind the same byte streams as the real ones."""
