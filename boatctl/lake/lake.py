@@ -1,0 +1,44 @@
+"""A lake's water, and the part of it that the boat may use."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import shapely
+from shapely import Polygon
+from shapely.geometry.base import BaseGeometry
+
+from boatctl.lake.frame import Frame
+from boatctl.lake.geometry import polygons, shrink, to_millimetres
+
+LEAST_MARGIN_M = 0.01  # so that, with no margin, rounding still cannot put a route on land
+ROUTING_VERTICES = 8000  # the cost of routing grows with the square of this
+
+
+@dataclass(frozen=True, eq=False)
+class Lake:
+    """Geometry in metres, kept to the millimetre. Islands are the holes of `water`."""
+
+    frame: Frame
+    water: Polygon
+    no_go: BaseGeometry = field(default_factory=Polygon)
+    margin_m: float = 10.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "water", polygons(to_millimetres(self.water))[0])
+        object.__setattr__(self, "no_go", to_millimetres(self.no_go))
+
+    @cached_property
+    def open_water(self) -> BaseGeometry:
+        """The water less the no-go areas."""
+        return self.water if self.no_go.is_empty else self.water.difference(self.no_go)
+
+    @cached_property
+    def navigable(self) -> BaseGeometry:
+        """The open water less the margin. A neck narrower than two margins parts it."""
+        outline, tolerance_m = self.open_water, 0.0
+        most_m = max(self.margin_m, self.water.area**0.5 / 1000) / 2
+        while shapely.get_num_coordinates(outline) > ROUTING_VERTICES and tolerance_m < most_m:
+            tolerance_m = min(max(2 * tolerance_m, most_m / 16), most_m)
+            outline = shapely.make_valid(self.open_water.simplify(tolerance_m, preserve_topology=True))
+        # Widening the margin by the tolerance makes every simplification one towards the water.
+        return shrink(outline, max(self.margin_m, LEAST_MARGIN_M) + tolerance_m)
