@@ -1,0 +1,30 @@
+"""`boatctl export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")],
+    format_name: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            "-f",
+            metavar="FORMAT",
+            help="csv, geojson, kml, gpkg, netcdf, or plan for QGroundControl. By default, the suffix of --out.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="The file to write, or a folder for it. By default, in DIR.")
+    ] = None,
+) -> None:
+    """Write a run in the format of another program."""
+    from boatctl.results.exports import export
+
+    path, notes = export(folder, format_name, out)
+    for note in notes:
+        print(f"Note: {note}")
+    print(f"Wrote {path}")

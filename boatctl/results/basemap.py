@@ -1,0 +1,165 @@
+"""The map that every other map is drawn on. Its axes are metres in the lake's frame."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from shapely.geometry.base import BaseGeometry
+
+from boatctl.lake import DepthChart
+from boatctl.site import Site
+
+# Blue against vermilion is Okabe and Ito's pair for colour-blind readers. Shapes and hatching say the same in grey.
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+INK = "#1d2a33"
+GREY = "#66757f"
+FONT_PT = 8.0
+WIDTH_IN = 7.2
+
+_LAND = "#f5f3ec"
+_WATER = "#e0edf5"
+_SHORE = "#5f87a1"
+_DEPTHS = LinearSegmentedColormap.from_list("depths", ["#eaf3f8", "#9dc2dc"])
+_HEIGHTS_IN = (3.0, 5.0)
+_BORDER_IN = 0.45  # land round the lake, where the scale bar and the arrow stand clear of it
+_DEPTH_CELLS = 140
+
+
+def base_map(site: Site, guides: Sequence[tuple[str, BaseGeometry]] = ()) -> Axes:
+    """Water, depths, no-go areas, margin, a planner's guides, launch, scale bar and north arrow.
+
+    The axes fill a figure of their own. Draw more at a zorder from 3 to 8, call `add_legend`, and save
+    `axes.figure` with `bbox_inches="tight"`, since the legend hangs below it.
+    """
+    lake = site.lake
+    axes = _blank(shapely.union(lake.water.envelope, shapely.Point(site.launch)).bounds)
+    water = fill(axes, lake.water, facecolor=_WATER, edgecolor="none", zorder=1)
+    if site.chart is not None and water is not None:
+        _draw_depths(axes, site.chart, water)
+    stroke(axes, lake.water.boundary, color=_SHORE, linewidth=0.8, zorder=2.5)
+    no_go = lake.no_go.intersection(lake.water)
+    fill(axes, no_go, facecolor="none", edgecolor=GREY, hatch="xxxx", linewidth=0.6, zorder=6, label="No-go area")
+    if lake.margin_m > 2 * _metres_per_point(axes):
+        label = f"{lake.margin_m:g} m margin"
+        stroke(axes, lake.navigable.boundary, color=_SHORE, linewidth=0.5, linestyle=":", zorder=2.5, label=label)
+    _draw_guides(axes, guides)
+    axes.plot(*site.launch, "*", color=INK, markersize=11, mec="white", mew=0.6, zorder=9, label="Launch")
+    _draw_scale_bar(axes)
+    _draw_north_arrow(axes)
+    return axes
+
+
+def fill(axes: Axes, geometry: BaseGeometry, **style: Any) -> PathPatch | None:
+    """Draw polygons, holes and all. An empty geometry draws nothing, and so stays out of the legend."""
+    parts = shapely.get_parts(shapely.get_parts(_simplified(axes, geometry)))
+    rings = shapely.get_rings(shapely.orient_polygons(parts))
+    paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
+    if not paths:
+        return None
+    patch = PathPatch(Path.make_compound_path(*paths), **style)
+    axes.add_artist(patch)
+    return patch
+
+
+def stroke(axes: Axes, geometry: BaseGeometry, **style: Any) -> None:
+    """Draw lines, as one entry of the legend."""
+    if geometry is None or geometry.is_empty:
+        return
+    lines = shapely.get_parts(shapely.get_parts(_simplified(axes, geometry)))
+    gap = np.full((1, 2), np.nan)
+    axes.plot(*np.vstack([rows for line in lines for rows in (shapely.get_coordinates(line), gap)]).T, **style)
+
+
+def add_legend(axes: Axes) -> None:
+    """List all that has a label below the map, the last drawn first."""
+    handles, labels = axes.get_legend_handles_labels()
+    axes.legend(
+        handles[::-1],
+        labels[::-1],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=4 if len(labels) > 5 else 5,
+        frameon=False,
+        fontsize=FONT_PT,
+        labelcolor=INK,
+    )
+
+
+def _blank(bounds: tuple[float, float, float, float]) -> Axes:
+    west, south, east, north = bounds
+    m_per_in = max((east - west) / (WIDTH_IN - 2 * _BORDER_IN), (north - south) / (_HEIGHTS_IN[1] - 2 * _BORDER_IN))
+    height_in = max((north - south) / m_per_in + 2 * _BORDER_IN, _HEIGHTS_IN[0])
+    axes = Figure(figsize=(WIDTH_IN, height_in)).add_axes((0, 0, 1, 1), facecolor=_LAND, xticks=[], yticks=[])
+    axes.set_xlim((west + east - WIDTH_IN * m_per_in) / 2, (west + east + WIDTH_IN * m_per_in) / 2)
+    axes.set_ylim((south + north - height_in * m_per_in) / 2, (south + north + height_in * m_per_in) / 2)
+    axes.spines[:].set_visible(False)
+    return axes
+
+
+def _metres_per_point(axes: Axes) -> float:
+    west, east = axes.get_xlim()
+    return (east - west) / WIDTH_IN / 72
+
+
+def _simplified(axes: Axes, geometry: BaseGeometry) -> BaseGeometry:
+    """Detail too fine to print would only swell the page."""
+    return geometry.simplify(0.1 * _metres_per_point(axes), preserve_topology=False)
+
+
+def _draw_depths(axes: Axes, chart: DepthChart, water: PathPatch) -> None:
+    west, south, east, north = water.get_path().get_extents().extents
+    x, y = np.meshgrid(np.linspace(west, east, _DEPTH_CELLS), np.linspace(south, north, _DEPTH_CELLS))
+    depths_m = np.ma.masked_invalid(chart.depths_m(np.column_stack((x.ravel(), y.ravel()))).reshape(x.shape))
+    if depths_m.count() == 0 or depths_m.max() - depths_m.min() < 0.1:
+        return
+    levels_m = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, depths_m.max())
+    bands = axes.contourf(x, y, depths_m, levels=levels_m, cmap=_DEPTHS, zorder=2)
+    bands.set_clip_path(water)
+    key = axes.inset_axes((0.77, 0.17 / _height_in(axes), 0.2, 0.06 / _height_in(axes)))
+    bar = axes.figure.colorbar(bands, cax=key, orientation="horizontal", format="%g")
+    bar.outline.set(edgecolor=_SHORE, linewidth=0.4)
+    key.tick_params(length=0, pad=2, labelsize=FONT_PT - 1.5, labelcolor=INK)
+    key.set_title("Charted depth (m)", fontsize=FONT_PT - 1, color=INK, pad=3)
+
+
+def _draw_guides(axes: Axes, guides: Sequence[tuple[str, BaseGeometry]]) -> None:
+    def of_kind(wanted: str) -> BaseGeometry:
+        return shapely.GeometryCollection([geometry for kind, geometry in guides if kind == wanted])
+
+    stroke(axes, of_kind("strip"), color=GREY, linewidth=0.6, linestyle=(0, (4, 3)), zorder=4, label="Strips")
+    stroke(axes, of_kind("spine"), color=GREY, linewidth=1.1, linestyle=(0, (6, 2, 1, 2)), zorder=4, label="Spine")
+    if len(stations := shapely.get_coordinates(of_kind("station"))):
+        axes.plot(*stations.T, "+", color=GREY, markersize=3, mew=0.6, zorder=4, label="Planned station")
+
+
+def _height_in(axes: Axes) -> float:
+    return float(axes.figure.bbox.height / axes.figure.dpi)
+
+
+def _draw_scale_bar(axes: Axes) -> None:
+    point_m = _metres_per_point(axes)
+    longest_m = 110 * point_m
+    decade_m = 10 ** math.floor(math.log10(longest_m))
+    length_m = max(step * decade_m for step in (1, 2, 5) if step * decade_m <= longest_m)
+    x, y = axes.get_xlim()[0] + 16 * point_m, axes.get_ylim()[0] + 11 * point_m
+    tick_y = y + 3 * point_m
+    axes.plot([x, x, x + length_m, x + length_m], [tick_y, y, y, tick_y], color=INK, linewidth=0.9, zorder=10)
+    text = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+    axes.text(x + length_m / 2, tick_y, text, ha="center", va="bottom", fontsize=FONT_PT, color=INK, zorder=10)
+
+
+def _draw_north_arrow(axes: Axes) -> None:
+    point_m = _metres_per_point(axes)
+    tip = np.array([axes.get_xlim()[1], axes.get_ylim()[1]]) - np.array([17, 22]) * point_m
+    outline = tip + np.array([(0, 0), (5, -20), (0, -15), (-5, -20)]) * point_m
+    axes.fill(*outline.T, color=INK, linewidth=0, zorder=10)
+    axes.text(tip[0], tip[1] + point_m, "N", ha="center", va="bottom", fontsize=FONT_PT + 1, color=INK, zorder=10)

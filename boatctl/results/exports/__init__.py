@@ -1,0 +1,61 @@
+"""A run in the formats of other programs."""
+
+import contextlib
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from boatctl.errors import InputError
+from boatctl.results.files import WriteError, replacing
+from boatctl.results.findings import Findings
+from boatctl.runner.journal import JOURNAL_NAME
+
+
+@dataclass(frozen=True, slots=True)
+class _Format:
+    suffix: str
+    writer: str
+    """Module and function. Imported when asked for, since some bring heavy or optional libraries."""
+    synonyms: tuple[str, ...] = ()
+
+
+_FORMATS = {
+    "csv": _Format(".csv", "text:write_casts"),
+    "geojson": _Format(".geojson", "text:write_features", ("json",)),
+    "kml": _Format(".kml", "kml:write_kml", ("googleearth",)),
+    "gpkg": _Format(".gpkg", "geopackage:write_geopackage", ("geopackage",)),
+    "netcdf": _Format(".nc", "netcdf:write_netcdf", ("nc", "nc4", "netcdf4", "cf", "cfnetcdf")),
+    "plan": _Format(".plan", "qgc:write_plan", ("qgc", "qgcplan", "qgroundcontrol")),
+}
+_IRREPLACEABLE = (JOURNAL_NAME, "telemetry.tlog", "simulation.json")
+
+
+def export(folder: Path, format_name: str | None, out: Path | None = None) -> tuple[Path, list[str]]:
+    """Write one file, and return it with notes for the user. With no format, the suffix of `out` gives it."""
+    chosen = _format(format_name or (out.suffix if out else ""))
+    default_name = f"survey{chosen.suffix}"
+    path = folder / default_name if out is None else out / default_name if out.is_dir() else out
+    if path.name.lower() in _IRREPLACEABLE:
+        raise InputError(f"{path} is the name of a run's own record, which cannot be made again. Choose another.")
+    findings = Findings(folder)
+    module, function = chosen.writer.split(":")
+    write = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+    with contextlib.suppress(OSError):  # the write then says what is wrong
+        path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with replacing(path) as draft:
+            draft.touch()  # GDAL and HDF5 give no usable cause for a place that cannot be written
+            draft.unlink()
+            notes = write(draft, findings) or []
+    except WriteError as error:
+        raise InputError(f"{error} Or give another place with --out.") from None
+    return path, notes
+
+
+def _format(name: str) -> _Format:
+    wanted = "".join(filter(str.isalnum, name.lower()))
+    for key, known in _FORMATS.items():
+        if wanted == key or wanted in known.synonyms:
+            return known
+    problem = f"There is no export format {name!r}." if name else "No format was given."
+    raise InputError(f"{problem} Use --format with one of: {', '.join(_FORMATS)}.")

@@ -1,0 +1,49 @@
+"""The answer and the method, in words for someone who was not there."""
+
+from boatctl.config.mission import Mission, PlannerName
+from boatctl.results import units
+from boatctl.results.summary import Summary
+
+_STATIONS: dict[PlannerName, str] = {
+    "strips": (
+        "Strips were laid out to both sides of a line along the lake, the spine. On each strip the boat closed in on "
+        "the edge of the hypoxic water, choosing every station from the casts before it. The zone is the outline "
+        "through those edges, so its shape between strips is interpolated, and a separate basin that no strip crosses "
+        "would be missed."
+    ),
+    "grid": (
+        "Stations were laid out on a regular grid. The zone is drawn round those that were hypoxic, so a patch that "
+        "falls between stations would be missed."
+    ),
+    "adaptive": (
+        "Each station was chosen where a cast would most improve the map, given all the profiles and depths before "
+        "it. The zone is where a model fitted to them finds hypoxia more likely than not."
+    ),
+    "remote": "The stations were chosen by an outside script, and the zone is estimated from the casts made there.",
+}
+
+
+def headline(summary: Summary) -> str:
+    """The answer in one sentence, which never passes off part of a survey as the whole."""
+    if not summary.usable_casts:
+        return "No result: the survey made no usable cast."
+    if not summary.hypoxic_area_m2:
+        if summary.partial:
+            return "Incomplete survey: no hypoxic zone was found in the part that was done."
+        return "No hypoxic zone was found."
+    area = units.area(summary.hypoxic_area_m2)
+    if summary.partial:
+        return f"Incomplete survey: {area} of hypoxic water was mapped, and there may be more."
+    share = units.percent(summary.hypoxic_area_m2 / summary.lake_area_m2)
+    return f"The bottom water is hypoxic over {area}, {share} of the lake."
+
+
+def method(mission: Mission) -> list[str]:
+    """Paragraphs."""
+    return [
+        "At each station an autonomous boat held its position and lowered an oxygen sonde to "
+        f"{mission.cast.clearance_m:g} m above the bed: one cast. The station counts as hypoxic if dissolved oxygen "
+        f"there was below {mission.hypoxia.below_mg_l:g} mg/L. A cast that did not pass its quality checks is kept in "
+        "the data, flagged, and left out of the result.",
+        _STATIONS[mission.survey.planner],
+    ]

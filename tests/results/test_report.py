@@ -1,0 +1,128 @@
+import re
+from html.parser import HTMLParser
+
+import pytest
+import shapely
+
+from boatctl.planning.planner import Estimate
+from boatctl.results import units, write_results
+from boatctl.results.basemap import base_map
+from boatctl.runner import records
+from tests.results.runs import Run, bowl, disc
+
+MARKUP = "<script>alert(1)</script> $\\frac{$ {{ 7*7 }} & <img src=x>"
+
+
+class Page(HTMLParser):
+    def __init__(self, folder):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.source = (folder / "report.html").read_text(encoding="utf-8")
+        self.feed(self.source)
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        self.text += f" {data}"
+
+
+def page(run):
+    write_results(run.folder)
+    return Page(run.folder)
+
+
+def test_a_whole_survey(run, boatctl):
+    run.survey().add(records.Event, level="warning", message="The link was lost.").failed_cast().end()
+    finished = boatctl("report", run.folder)
+    report = Page(run.folder)
+
+    answer = "The bottom water is hypoxic over 6.28 ha, 50 % of the lake."  # π × 200² m² / 2
+    assert (finished.status, finished.out.splitlines()[0]) == (0, f"SIMULATED. {answer}")
+    for words in (
+        "SIMULATED This is a dry run",
+        answer,
+        "15.5 acres",
+        "250,000 m³",
+        "from the depth chart",
+        "14 July 2026",
+        "Temperature (°C)",
+        "Charted depth (m)",
+        "Returning to the launch 6 min",
+        "warning The link was lost.",
+        "flagged: fail the sonde was silent",
+    ):
+        assert words in report.text
+    assert "Not surveyed" not in report.text
+    assert all(link.startswith("#") for link in report.links)
+    assert not re.search(r"https?:|@import|url\((?!#)", report.source)
+
+
+def test_a_real_run_with_no_hypoxia(tmp_path, planner):
+    planner.result = Estimate(shapely.Polygon())
+    report = page(Run(tmp_path, bowl(charted=False), simulated=False).launch().sail((0, -160)).cast().end())
+    assert "No hypoxic zone was found." in report.text
+    assert "simulat" not in report.text.lower()
+
+
+def test_part_of_a_survey_is_not_passed_off_as_the_whole(run, planner):
+    planner.result = Estimate(disc(100), unsurveyed=disc(190).difference(disc(100)), fraction_done=0.4)
+    report = page(run.survey().end("stopped", "the battery ran low"))
+    assert "Incomplete survey: 3.14 ha of hypoxic water was mapped, and there may be more." in report.text
+    assert "The run ended early. The battery ran low. 8.20 ha of the lake was not surveyed" in report.text
+    assert "Hypoxic area so far" in report.text
+    assert "Not surveyed" in report.text
+
+
+def test_failed_casts_are_no_clean_bill_of_health(run, planner):
+    planner.result = Estimate(shapely.Polygon())
+    report = page(run.launch().sail((0, 0)).failed_cast().end())
+    assert "No result" in report.text
+    assert "Hypoxic area" not in report.text
+
+
+def test_names_and_notes_stay_text(tmp_path, planner):
+    run = Run(tmp_path, bowl(name=MARKUP)).survey().failed_cast(MARKUP)
+    report = page(run.add(records.Event, level="info", message=MARKUP).end("failed", MARKUP))
+    assert not report.tags & {"script", "img"}
+    assert report.text.count(MARKUP) == 6  # title, heading, reason, event, and the two tables of casts
+
+
+def test_events_keep_the_time_of_day_across_a_resume_and_an_alarm_is_never_crowded_out(run):
+    for number in range(100):
+        run.add(records.Event, level="info", message=f"Chatter {number}")
+    run.survey().add(records.Resumed, time="2026-07-15T10:00:00+02:00")
+    for _ in range(3):
+        run.t_s += 600
+        run.add(records.Event, level="alarm", message="The winch jammed.")
+    report = page(run.end())
+    assert "15 Jul 08:10 alarm The winch jammed. (3 times in all)" in report.text
+    assert "42 more" in report.text
+
+
+def test_the_map_is_true_to_its_scale_bar():
+    axes = base_map(bowl(charted=False, island=disc(30, (50, 50)), no_go=disc(20, (-50, 0))))
+    (left, bottom), (right, top) = axes.transData.transform([(0, 0), (100, 100)])
+    assert right - left == pytest.approx(top - bottom)
+    assert [text.get_text() for text in axes.texts] == ["100 m", "N"]
+    assert max(axes.lines[-1].get_xdata()) - min(axes.lines[-1].get_xdata()) == pytest.approx(100)
+    assert axes.get_legend_handles_labels()[1] == ["No-go area", "10 m margin", "Launch"]
+
+
+@pytest.mark.parametrize(
+    ("write", "value", "text"),
+    [
+        (units.area, 640, "640 m²"),
+        (units.area, 99_999, "10.0 ha"),
+        (units.area, 5.49e9, "5,490 km²"),
+        (units.volume, 1.26e6, "1.3 million m³"),
+        (units.distance, 374_400, "374 km"),
+        (units.duration, 7190, "2 h 00 min"),
+        (units.percent, 0.001, "under 1 %"),
+        (units.percent, 0.999, "over 99 %"),
+    ],
+)
+def test_quantities(write, value, text):
+    assert write(value) == text
