@@ -1,14 +1,15 @@
 """The rig file: the hardware, and how to reach it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, JsonValue
+from pydantic import Field, JsonValue, model_validator
 
 from boatctl.config.base import NonNegative, Positive, Section
 
 Baud = Annotated[int, Field(ge=300, le=4_000_000)]
 SystemId = Annotated[int, Field(ge=1, le=255)]
+Parity = Literal["none", "even", "odd"]
 
 
 class BoatRig(Section):
@@ -37,6 +38,8 @@ class InstrumentRig(Section):
     """A serial port, `socket://HOST:PORT`, `rfc2217://HOST:PORT`, or `autopilot://SERIALn` for the tunnel."""
     baud: Baud | None = None
     """The driver's default when absent."""
+    parity: Parity | None = None
+    """The driver's default when absent."""
     options: dict[str, JsonValue] = {}
     """Settings that only this driver has."""
 
@@ -46,15 +49,42 @@ class SondeRig(InstrumentRig):
 
     lag_s: Annotated[float, Field(gt=0, le=120)] | None = None
     """The oxygen sensor's time constant, T63. The driver's default when absent."""
+    salinity_psu: Annotated[float, Field(ge=0, le=42)] = 0.0
+    """Salinity of the lake, for probes that do not measure it."""
+    altitude_m: Annotated[float, Field(ge=-450, le=6000)] = 0.0
+    """Height of the lake above the sea, which sets the air pressure that saturation is reckoned against."""
+
+
+class DrumRig(Section):
+    """The drum. Each layer of line makes a turn longer."""
+
+    core_diameter_mm: Annotated[float, Field(ge=10, le=2000)]
+    """Of the empty drum."""
+    width_mm: Annotated[float, Field(ge=1, le=2000)]
+    """Between the flanges."""
+    line_diameter_mm: Annotated[float, Field(ge=0.2, le=50)]
+    """Of the line or cable."""
+    spare_m: Annotated[float, Field(ge=0, le=1000)] = 2.0
+    """Line that stays on the drum when `line_length_m` is out."""
+    calibration: Annotated[float, Field(ge=0.5, le=2)] = 1.0
+    """True length over reckoned length, from `boatctl winch calibrate`."""
+
+    @model_validator(mode="after")
+    def _holds_a_turn(self) -> Self:
+        if self.width_mm < self.line_diameter_mm:
+            raise ValueError("width_mm is less than line_diameter_mm")
+        return self
 
 
 class WinchRig(InstrumentRig):
     """The winch."""
 
-    line_length_m: Positive
+    line_length_m: Annotated[float, Field(gt=0, le=2000)]
     """Most line that may be paid out."""
     speed_mps: Annotated[float, Field(gt=0, le=3)] = 0.3
     """Speed of lowering and raising."""
+    drum: DrumRig | None = None
+    """Needed by every driver that counts turns."""
 
 
 class BatteryRig(Section):

@@ -11,6 +11,10 @@ class WinchState:
     moving: bool
     fault: str | None = None
     """Why it stopped short, in plain words: a snag, a stall, a controller error. The next command clears it."""
+    slack: bool = False
+    """The fault is that the line went slack on the way down, so the sonde is probably on the bed."""
+    last_known_m: float | None = None
+    """While the length is unknown: one that is safe to declare with `set_line_out`, in order to stow and no more."""
 
 
 class Winch(Protocol):

@@ -1,0 +1,1 @@
+"""Sonde drivers, one module for each maker's protocol."""

@@ -1,0 +1,1 @@
+"""Winch drivers, one module for each motor controller."""

@@ -1,0 +1,269 @@
+"""A continuous servo or a reversing ESC on an autopilot output, steered by the sonde's depth.
+
+An output that is simply set keeps its value through link loss and disarming, and the winch would never stop. So this
+driver sends only timed pulses, after which the autopilot itself puts the output back to its trim.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Annotated, Protocol, Self
+
+from pydantic import Field, model_validator
+
+from boatctl.config.base import Section
+from boatctl.config.rig import WinchRig
+from boatctl.devices.clock import Clock, Task
+from boatctl.devices.driver import read_options
+from boatctl.devices.sonde import Reading, Sonde, SondeTraits
+from boatctl.devices.winch import WinchState
+from boatctl.devices.winches.base import check_move
+from boatctl.errors import DeviceError
+
+PulseWidth = Annotated[int, Field(ge=800, le=2200)]
+
+_TICK_S = 0.2
+_PULSE_S = 1.0
+_SETTLE_S = 0.6
+_FRESH_S = 2.0
+_BLIND_S = 6.0
+_CREEP_MPS = 0.08
+_APPROACH_S = 2.5
+_ARRIVED_M = 0.04
+_FOLLOWS_M = 0.05
+_STOWED_M = 0.1
+_CRADLE_M = 0.25
+_SLACK_M = 0.3
+_RUN_ON_S = 2.0
+
+
+class PwmOptions(Section):
+    channel: Annotated[int, Field(ge=1, le=32)]
+    """The autopilot's output: the n of SERVOn."""
+    full_speed_mps: Annotated[float, Field(gt=0, le=3)]
+    """Speed of the line at `down_us`, on a full drum."""
+    stop_us: PulseWidth = 1500
+    """Pulse width at which the motor stands still. SERVOn_TRIM must equal it."""
+    down_us: PulseWidth = 1900
+    """Pulse width for paying out at full speed. Winding in mirrors it about `stop_us`."""
+    deadband_us: Annotated[int, Field(ge=0, le=200)] = 25
+    """How far from `stop_us` the motor begins to turn."""
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if (
+            abs(self.down_us - self.stop_us) < self.deadband_us + 50
+            or not 800 <= 2 * self.stop_us - self.down_us <= 2200
+        ):
+            raise ValueError("down_us must be 50 µs or more beyond the dead band, and its mirror image 800 to 2200")
+        return self
+
+
+class Outputs(Protocol):
+    """What this winch needs of the autopilot."""
+
+    def parameters(self, names: Sequence[str]) -> dict[str, float]: ...
+
+    def pulse_servo(self, channel: int, pwm_us: int, duration_s: float) -> None: ...
+
+
+class DepthGauge:
+    """A sonde that remembers its last depth, so that the winch and the cast share each reading."""
+
+    def __init__(self, sonde: Sonde, clock: Clock) -> None:
+        self.depth_m = 0.0
+        self.depth_s = -math.inf
+        self.tried_s = -math.inf
+        self.busy = False
+        self._sonde = sonde
+        self._clock = clock
+
+    @property
+    def traits(self) -> SondeTraits:
+        return self._sonde.traits
+
+    def connect(self) -> str:
+        self.busy = True
+        try:
+            return self._sonde.connect()
+        finally:
+            self.busy = False
+
+    def read(self) -> Reading:
+        self.busy = True
+        try:
+            reading = self._sonde.read()
+        finally:
+            self.busy, self.tried_s = False, self._clock.now_s()
+        if reading.depth_m is not None and (reading.depth_m, reading.temp_c) != (0, 0):  # a dead row is not the surface
+            self.depth_m, self.depth_s = reading.depth_m, self.tried_s
+        return reading
+
+    def close(self) -> None:
+        self._sonde.close()
+
+
+class PwmWinch:
+    """The length of line is the sonde's last depth, plus what the pulses since then should have paid out."""
+
+    measures_line = False
+
+    def __init__(self, outputs: Outputs, gauge: DepthGauge, clock: Clock, rig: WinchRig) -> None:
+        self._outputs = outputs
+        self._gauge = gauge
+        self._clock = clock
+        self._rig = rig
+        self._options = read_options(PwmOptions, rig)
+        self._tasks: list[Task] = []
+        self._target_m: float | None = None
+        self._speed_mps = rig.speed_mps
+        self._fault: str | None = None
+        self._slack = False
+        self._depth_m: float | None = None  # where the sonde was last seen to follow the line
+        self._run_m = 0.0  # reckoned since then
+        self._sure_s = -math.inf  # time of the last depth that was believed
+        self._taken_s = -math.inf
+        self._pulse_mps = 0.0
+        self._pulse_end_s = self._reckoned_s = -math.inf
+
+    def connect(self) -> str:
+        channel, stop_us = self._options.channel, self._options.stop_us
+        wanted = {f"SERVO{channel}_FUNCTION": 0, f"SERVO{channel}_TRIM": stop_us}
+        found = self._outputs.parameters(list(wanted))
+        for name, value in wanted.items():
+            if name not in found:
+                raise DeviceError(f"The autopilot has no {name}. Check winch.options.channel.")
+            if found[name] != value:
+                raise DeviceError(f"{name} is {found[name]:g}. Set it to {value}, or the winch cannot be stopped.")
+        self.stop()
+        if not self._tasks:
+            self._tasks = [self._clock.every(_TICK_S, self._drive), self._clock.every(2 * _TICK_S, self._watch)]
+        return f"PWM winch on output {channel}"
+
+    def state(self) -> WinchState:
+        if self._clock.now_s() - self._gauge.tried_s > _FRESH_S:
+            self._look()
+        self._update()
+        moving = self._target_m is not None
+        if self._depth_m is None or (not moving and self._unconfirmed()):
+            fault = self._fault or "the sonde gives no depth, so the length of line out is unknown"
+            return WinchState(None, moving, fault)
+        line_m = self._line_m()
+        return WinchState(line_m if moving or line_m > _STOWED_M else 0.0, moving, self._fault, self._slack)
+
+    def move_to(self, line_out_m: float, speed_mps: float) -> None:
+        check_move(self._rig, line_out_m, speed_mps)
+        if self.state().line_out_m is None:
+            raise DeviceError("The winch will not move: the sonde gives no depth to steer by.")
+        self._target_m, self._speed_mps = line_out_m, min(speed_mps, self._options.full_speed_mps)
+        if self._fault is not None and not self._slack:
+            self._run_m = 0.0  # the stalled pulses moved nothing
+        self._fault, self._slack = None, False
+        self._drive()
+
+    def stop(self) -> None:
+        self._end(None)
+
+    def set_line_out(self, line_out_m: float) -> None:
+        """Holds only until the sonde next says otherwise."""
+        check_move(self._rig, line_out_m, self._rig.speed_mps)
+        self.stop()
+        self._depth_m, self._run_m, self._sure_s = line_out_m, 0.0, self._clock.now_s()
+
+    def close(self) -> None:
+        for task in self._tasks:
+            self._clock.cancel(task)
+        if self._tasks:
+            self.stop()
+        self._tasks = []
+
+    def _line_m(self) -> float:
+        return max((self._depth_m or 0.0) + self._run_m, 0.0)
+
+    def _unconfirmed(self) -> bool:
+        """Wound in by reckoning alone, which must not pass for stowed."""
+        return self._line_m() <= _CRADLE_M < (self._depth_m or 0.0)
+
+    def _look(self) -> None:
+        if not self._gauge.busy:
+            with suppress(DeviceError):
+                self._gauge.read()
+
+    def _watch(self) -> None:
+        if self._target_m is not None and self._clock.now_s() - self._gauge.tried_s > _FRESH_S / 2:
+            self._look()
+
+    def _update(self) -> None:
+        """Reckon up to now, and fold in a new depth."""
+        now_s = self._clock.now_s()
+        if self._reckoned_s < self._pulse_end_s:
+            self._run_m += self._pulse_mps * (min(now_s, self._pulse_end_s) - self._reckoned_s)
+        self._reckoned_s = now_s
+        if self._gauge.depth_s <= self._taken_s:
+            return
+        depth_m, self._taken_s = max(self._gauge.depth_m, 0.0), self._gauge.depth_s
+        if self._depth_m is not None:
+            moved_m = abs(depth_m - self._depth_m)
+            reach_m = 0.5 + 1.5 * abs(self._run_m) + self._speed_mps * _RUN_ON_S
+            if moved_m > reach_m and self._taken_s - self._sure_s < _BLIND_S:
+                return  # a damaged reading, unless it goes on
+            self._sure_s = self._taken_s
+            if moved_m < _FOLLOWS_M and abs(self._run_m) > _FOLLOWS_M:
+                self._check_progress()
+                return
+        self._depth_m, self._run_m, self._sure_s = depth_m, 0.0, self._taken_s
+
+    def _check_progress(self) -> None:
+        """The pulses should have moved the sonde, and have not."""
+        allowed_m = _SLACK_M + abs(self._pulse_mps) * _RUN_ON_S
+        at_surface = (self._depth_m or 0.0) <= _CRADLE_M
+        if self._target_m is None:
+            if not self._slack and self._taken_s > self._pulse_end_s + _SETTLE_S and (self._run_m < 0 or at_surface):
+                self._run_m = 0.0
+        elif self._pulse_mps > 0 and self._run_m > allowed_m:
+            self._end("the sonde is not sinking: the line is slack, or the motor has stalled")
+            self._slack = not at_surface
+        elif self._target_m == 0 and at_surface and self._run_m < -_CRADLE_M:
+            self._end(None)  # it is in its cradle
+            self._depth_m = self._run_m = 0.0
+        elif self._run_m < -allowed_m:
+            self._end("the sonde is not rising: the line is snagged, or the motor has stalled")
+            self._run_m = 0.0
+
+    def _drive(self) -> None:
+        """Renew the pulse. None is long enough to pass the target, should it be the last to arrive."""
+        if self._target_m is None:
+            return
+        self._update()
+        if self._target_m is None or self._depth_m is None:
+            return
+        now_s = self._clock.now_s()
+        aim_m = self._target_m or -2 * _CRADLE_M  # stowing ends at the cradle, not at a depth
+        to_go_m = aim_m - self._depth_m - self._run_m
+        blind = now_s - self._sure_s > _BLIND_S
+        if blind and (to_go_m > 0 or abs(to_go_m) <= _ARRIVED_M):
+            self._end("the sonde gives no depth to steer by")
+        elif abs(to_go_m) <= _ARRIVED_M:
+            if self._sure_s > self._pulse_end_s + _SETTLE_S:  # seen at rest
+                if self._target_m == 0 or abs(self._run_m) <= 2 * _FOLLOWS_M or self._run_m > 0:
+                    self._end(None)
+                else:
+                    self._run_m = 0.0
+        else:
+            near_m = abs(self._target_m - self._line_m())
+            speed_mps = min(self._speed_mps, max(near_m / _APPROACH_S, _CREEP_MPS))
+            self._pulse(math.copysign(speed_mps, to_go_m), min(_PULSE_S, abs(to_go_m) / speed_mps))
+
+    def _pulse(self, speed_mps: float, duration_s: float) -> None:
+        options = self._options
+        span_us = options.down_us - options.stop_us
+        offset_us = options.deadband_us + (abs(span_us) - options.deadband_us) * abs(speed_mps) / options.full_speed_mps
+        pwm_us = options.stop_us + (round(math.copysign(offset_us, speed_mps * span_us)) if speed_mps else 0)
+        with suppress(DeviceError):  # the last pulse runs out by itself
+            self._outputs.pulse_servo(options.channel, pwm_us, duration_s)
+            self._reckoned_s = self._clock.now_s()
+            self._pulse_mps, self._pulse_end_s = speed_mps, self._reckoned_s + duration_s
+
+    def _end(self, fault: str | None) -> None:
+        self._target_m, self._fault, self._slack = None, fault, False
+        self._pulse(0.0, _TICK_S)

@@ -1,0 +1,144 @@
+"""Basicmicro RoboClaw in packet serial mode, with a gearmotor and its encoder on channel M1."""
+
+import re
+import struct
+from binascii import crc_hqx
+from typing import Annotated
+
+from pydantic import Field
+
+from boatctl.config.base import Positive
+from boatctl.config.rig import WinchRig
+from boatctl.devices.driver import read_options
+from boatctl.devices.link import Link
+from boatctl.devices.winches.base import Signals, WinchDriver, WinchOptions
+from boatctl.errors import DeviceError
+
+_SET_TIMEOUT, _READ_TIMEOUT, _READ_COUNT, _READ_FIRMWARE, _SET_COUNT = 14, 15, 16, 21, 22
+_DUTY, _READ_CURRENTS, _MOVE, _READ_STATUS = 32, 49, 65, 90
+_ACK = b"\xff"
+_REPLY_S = 0.1
+_RAMP_S = 0.5
+_ERRORS = {
+    0x1: "an emergency stop",
+    0x2: "overheating",
+    0x40: "a fault in the motor driver",
+    0x100: "a speed error",
+    0x400: "a position error",
+    0x80000: "a low battery",
+}
+_OVER_CURRENT, _S4, _S5 = 0x10000, 0x400000, 0x800000
+_OLD_EMERGENCY_STOP = 0x4
+
+
+class RoboClawOptions(WinchOptions):
+    address: Annotated[int, Field(ge=0x80, le=0x87)] = 0x80
+    """The packet serial address, 128 to 135."""
+    snag_current_a: Positive | None = None
+    """Motor current above which the line counts as snagged. Without it, a snag is seen only as a stall."""
+
+
+class RoboClaw(WinchDriver):
+    """An acknowledgement is one byte that could answer any write, so whatever matters is read back or repeated."""
+
+    NAME = "RoboClaw"
+    BAUD = 38400
+    OPTIONS = RoboClawOptions
+
+    def __init__(self, link: Link, rig: WinchRig) -> None:
+        super().__init__(link, rig)
+        self.options = read_options(RoboClawOptions, rig)
+        self._stop = self._packet(_DUTY, bytes(2))
+        self._status_bytes = 4
+        self._overloaded = False
+
+    def set_up(self) -> str:
+        self.halt()
+        firmware = self.link.ask(bytes([self.options.address, _READ_FIRMWARE]), self._find_firmware, _REPLY_S)
+        self._arm_timeout()
+        self._status_bytes = len(self._read(_READ_STATUS, 4, 2))  # older firmware has a shorter word
+        return firmware
+
+    def keep_alive(self, moving: bool) -> None:
+        # A write, since reads may not restart the timeout.
+        self.link.send(self._packet(_SET_TIMEOUT, self._timeout()) if moving else self._stop)
+
+    def read_count(self) -> int:
+        return int.from_bytes(self._read(_READ_COUNT, 5)[:4], signed=True)
+
+    def read_signals(self, moving: bool) -> Signals:
+        if not (moving or self.options.stowed_switch):
+            self._overloaded = False
+            return Signals()
+        status = int.from_bytes(self._read(_READ_STATUS, self._status_bytes))
+        if self._status_bytes == 2:  # its other bits mean other things
+            status = 0x1 if status & _OLD_EMERGENCY_STOP else 0
+        overload = "the motor is at the controller's current limit" if status & _OVER_CURRENT else None
+        if moving and self.options.snag_current_a is not None:
+            current_a = abs(int.from_bytes(self._read(_READ_CURRENTS, 4)[:2], signed=True)) / 100
+            if current_a > self.options.snag_current_a:
+                overload = f"the motor draws {current_a:.1f} A"
+        lasting, self._overloaded = self._overloaded, overload is not None  # one high reading is the motor starting
+        return Signals(
+            error=" and ".join(text for bit, text in _ERRORS.items() if status & bit) or None,
+            overload=overload if lasting else None,
+            stowed=bool(status & _S4),
+            slack=self.options.slack_switch and bool(status & _S5),
+        )
+
+    def go(self, count: int, counts_per_s: float, confirm: bool) -> None:
+        speed = max(1, round(counts_per_s))
+        acceleration = round(speed / _RAMP_S)
+        packet = self._packet(_MOVE, struct.pack(">IIIiB", acceleration, speed, acceleration, count, 1))
+        if confirm:
+            self._write(packet)
+        else:
+            self.link.send(packet)
+
+    def halt(self) -> None:
+        self._write(self._stop)
+
+    def set_count(self, count: int) -> None:
+        def attempt() -> bool | None:
+            self._write(self._packet(_SET_COUNT, count.to_bytes(4, signed=True)))
+            return abs(self.read_count() - count) <= self.options.counts_per_turn / 20 or None
+
+        self._arm_timeout()  # a restart has turned it off
+        self.link.retry(attempt)
+
+    def _timeout(self) -> bytes:
+        """In tenths of a second. A lossy link must drop five keep-alives in a row to trip it."""
+        return bytes([20 if self.link.lossy else 10])
+
+    def _arm_timeout(self) -> None:
+        for _ in range(6):
+            self._write(self._packet(_SET_TIMEOUT, self._timeout()))
+            if self._read(_READ_TIMEOUT, 1) == self._timeout():
+                return
+        raise DeviceError(f"The {self.NAME} does not keep its timeout, so it is not safe to run. Update its firmware.")
+
+    def _packet(self, command: int, data: bytes) -> bytes:
+        body = bytes([self.options.address, command]) + data
+        return body + crc_hqx(body, 0).to_bytes(2)
+
+    def _write(self, packet: bytes) -> None:
+        self.link.ask(packet, lambda received: received.endswith(_ACK) or None, _REPLY_S)
+
+    def _read(self, command: int, *sizes: int) -> bytes:
+        request = bytes([self.options.address, command])
+
+        def find(received: bytes) -> bytes | None:
+            # The reply ends what has come, but for acknowledgements of keep-alives; its own last bytes may be FF too.
+            for end in range(len(received), len(received.rstrip(_ACK)) - 1, -1):
+                for size in sizes:
+                    if end >= size + 2 and crc_hqx(request + received[end - size - 2 : end], 0) == 0:
+                        return received[end - size - 2 : end - 2]
+            return None
+
+        return self.link.ask(request, find, _REPLY_S)
+
+    def _find_firmware(self, received: bytes) -> str | None:
+        for match in re.finditer(rb"([ -~]+)\n?\0..", received, re.DOTALL):
+            if crc_hqx(bytes([self.options.address, _READ_FIRMWARE]) + match[0], 0) == 0:
+                return match[1].decode().strip()
+        return None

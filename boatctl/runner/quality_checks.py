@@ -1,0 +1,163 @@
+"""QARTOD's tests on each reading of a cast, set so that real oxyclines and real anoxia pass.
+
+A dead sensor and anoxic water both give a flat zero. What tells them apart is the way there: a living sensor cannot
+fall faster than its lag allows.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import Literal, NamedTuple
+
+from boatctl.devices.sonde import Reading, SondeTraits
+from boatctl.runner.records import Flag
+
+ALIVE_MG_L = 0.5
+NEGATIVE_MG_L = -0.2  # a sensor's zero may be this far out
+_MOST_MG_L = 35.0
+_SPIKE_MG_L = 0.5
+_FLAT_READINGS = 6
+_RESOLUTION_MG_L = 0.0101
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    t_s: float
+    """Seconds since the cast began."""
+    phase: Literal["lowering", "bottom", "raising"]
+    line_out_m: float | None
+    reading: Reading
+
+
+class Verdict(NamedTuple):
+    flag: Flag
+    note: str = ""
+    usable: bool = False
+    """It may go into the bottom value."""
+
+
+_PASS = Verdict(Flag.PASS, usable=True)
+_BELOW_ZERO = Verdict(Flag.SUSPECT, "slightly below zero", usable=True)
+_CACHED = Verdict(Flag.NOT_EVALUATED, "a cached repeat of the reading before")
+_SPIKE = Verdict(Flag.SUSPECT, "a spike")
+_STUCK = Verdict(Flag.FAIL, "the sensor is stuck on one value")
+_FELL = Verdict(Flag.FAIL, "it fell faster than the sensor can respond")
+_DEAD = Verdict(Flag.FAIL, "a zero that was not approached: a failed or warming sensor")
+
+
+class _Point(NamedTuple):
+    at: int
+    """Its place among the samples."""
+    t_s: float
+    do_mg_l: float
+
+
+def gross_check(reading: Reading) -> Verdict | None:
+    """What is wrong with a reading taken by itself."""
+    do_mg_l = reading.do_mg_l
+    if do_mg_l is None:
+        return Verdict(Flag.MISSING, reading.problem or "no reading")
+    if reading.problem:
+        return Verdict(Flag.FAIL, reading.problem)
+    if not NEGATIVE_MG_L <= do_mg_l <= _MOST_MG_L:
+        return Verdict(Flag.FAIL, "oxygen out of range")
+    if do_mg_l == 0 and reading.temp_c == 0:
+        return Verdict(Flag.FAIL, "a row of zeros: a failed or warming sensor")
+    if reading.temp_c is not None and not -3 <= reading.temp_c <= 45:
+        return Verdict(Flag.FAIL, "temperature out of range")
+    return None
+
+
+def screen(samples: Sequence[Sample], traits: SondeTraits, *, tentative: bool = False) -> list[Verdict]:
+    """A verdict on each. `tentative` also doubts the newest few if they may be the start of a flat line."""
+    verdicts: list[Verdict] = []
+    points: list[_Point] = []
+    for index, sample in enumerate(samples):
+        reading = sample.reading
+        verdict = gross_check(reading)
+        if verdict is None and reading.do_mg_l is not None:
+            if (
+                points
+                and sample.t_s - points[-1].t_s < 0.9 * traits.period_s
+                and reading == samples[points[-1].at].reading
+            ):
+                verdict = _CACHED
+            else:
+                points.append(_Point(index, sample.t_s, reading.do_mg_l))
+                verdict = _PASS if reading.do_mg_l >= 0 else _BELOW_ZERO
+        verdicts.append(verdict or _PASS)
+
+    def keep(failures: dict[int, Verdict]) -> list[_Point]:
+        for at, failure in failures.items():
+            verdicts[at] = failure
+        return [point for point in points if point.at not in failures] if failures else points
+
+    points = keep(_spikes(points, traits))
+    points = keep(_falls(points, traits))
+    keep(_flat_lines(points, samples, tentative))
+    return verdicts
+
+
+def _spikes(points: Sequence[_Point], traits: SondeTraits) -> dict[int, Verdict]:
+    """Readings well outside both neighbours. A steep oxycline lies between them, so it passes."""
+    found = {}
+    for before, point, after in zip(points, points[1:], points[2:], strict=False):
+        rise, fall = point.do_mg_l - before.do_mg_l, point.do_mg_l - after.do_mg_l
+        if rise * fall > 0:
+            gap_s = min(point.t_s - before.t_s, after.t_s - point.t_s)
+            if min(abs(rise), abs(fall)) > _SPIKE_MG_L * max(gap_s, 1.0) + 6 * traits.noise_mg_l:
+                found[point.at] = _SPIKE
+    return found
+
+
+def _falls(points: Sequence[_Point], traits: SondeTraits) -> dict[int, Verdict]:
+    """Readings lower than a plunge into anoxic water could give, were the sensor even three times as quick as stated."""
+    found = {}
+    margin_mg_l = 6 * traits.noise_mg_l
+    good: _Point | None = None
+    failed: tuple[float, Verdict] | None = None
+    for point in points:
+        if failed and abs(point.do_mg_l - failed[0]) <= margin_mg_l:
+            found[point.at] = failed[1]  # waiting does not make it true
+            continue
+        if point.do_mg_l == 0 and (good is None or good.do_mg_l > ALIVE_MG_L):
+            failed = (0.0, _DEAD)
+        elif good and point.do_mg_l < good.do_mg_l * math.exp(3 * (good.t_s - point.t_s) / traits.lag_s) - margin_mg_l:
+            failed = (point.do_mg_l, _FELL)
+        else:
+            good, failed = point, None
+            continue
+        found[point.at] = failed[1]
+    return found
+
+
+def _flat_lines(points: Sequence[_Point], samples: Sequence[Sample], tentative: bool) -> dict[int, Verdict]:
+    found = {}
+    start = 0
+    for _, group in groupby(points, key=lambda point: point.do_mg_l):
+        run = list(group)
+        start += len(run)
+        if len(run) >= _FLAT_READINGS or (tentative and start == len(points) and len(run) > 1):
+            lead_in = [point.do_mg_l for point in points[max(start - len(run) - 12, 0) : start - len(run) + 1]]
+            if _is_stuck([samples[point.at] for point in run], lead_in):
+                found.update({point.at: _STUCK for point in run[1:]})
+    return found
+
+
+def _is_stuck(run: Sequence[Sample], lead_in: Sequence[float]) -> bool:
+    """A living sensor repeats itself only at zero, or if it is so quiet that it glided to the value."""
+    first, last = run[0].reading, run[-1].reading
+    lengths_m = [sample.line_out_m for sample in run if sample.line_out_m is not None] or [0.0]
+    travelled = max(lengths_m) - min(lengths_m) > 1.0
+    if travelled and first == last and (first.depth_m is not None or (first.temp_c is not None and first.do_mg_l)):
+        return True  # the other columns froze too
+    if lead_in[-1] == 0:
+        return False
+    if lead_in[-1] > ALIVE_MG_L and abs((first.temp_c or 0) - (last.temp_c or 0)) > 1.0:
+        return True  # mg/L is computed with the temperature, so it cannot have stayed
+    if len(lead_in) == 1:
+        return travelled
+    steps = [after - before for before, after in pairwise(lead_in)]
+    jitter = sum(abs(after - before) for before, after in pairwise(steps)) / max(len(steps) - 1, 1)
+    return abs(steps[-1]) > 2 * _RESOLUTION_MG_L or jitter > 1.5 * _RESOLUTION_MG_L

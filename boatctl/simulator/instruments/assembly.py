@@ -1,0 +1,171 @@
+"""A rig's sonde and winch, put together, with the faults that a scenario can give them."""
+
+import math
+from collections.abc import Mapping
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from boatctl.config.rig import Rig
+from boatctl.devices.drivers import check_rig, load_plugin, sonde_driver
+from boatctl.errors import InputError
+from boatctl.simulator.instruments.base import Emulator, SondeEmulator, WinchEmulator
+from boatctl.simulator.instruments.physics import Drum, Probe, Water
+
+_SONDES = {
+    "ysi_exo": "boatctl.simulator.instruments.exo:Exo",
+    "insitu_rdo": "boatctl.simulator.instruments.modbus:RdoPro",
+    "insitu_aquatroll": "boatctl.simulator.instruments.modbus:AquaTroll",
+    "yosemitech_y504": "boatctl.simulator.instruments.modbus:Y504",
+    "sdi12": "boatctl.simulator.instruments.sdi12:Sdi12",
+    "atlas_ezo": "boatctl.simulator.instruments.ezo:Ezo",
+}
+_WINCHES = {
+    "roboclaw": "boatctl.simulator.instruments.roboclaw:RoboClaw",
+    "tic": "boatctl.simulator.instruments.tic:Tic",
+    "pwm": "boatctl.simulator.instruments.servo:Servo",
+}
+_LONGEST_STEP_S = 0.25
+_SOAK_S = 0.5
+_WINDING_W = 15.0
+_STALLED_W = 60.0
+
+
+class Cable:
+    """The serial line to an emulator, which may be cut or noisy."""
+
+    def __init__(self, device: Emulator, random: Random) -> None:
+        self.device = device
+        self.cut = False
+        self.noisy = False
+        self._random = random
+
+    def receive(self, data: bytes) -> None:
+        if not self.cut:
+            self.device.receive(data)
+
+    def transmit(self) -> bytes:
+        data = self.device.transmit()
+        if self.cut:
+            return b""
+        return self._garble(data) if data and self.noisy else data
+
+    def _garble(self, data: bytes) -> bytes:
+        """Wrong digits and dropped bytes leave a line that still looks like data, which is the hard case."""
+        damaged = bytearray(data)
+        for _ in range(1 + len(data) // 12):
+            at = self._random.randrange(len(damaged))
+            choices = (b"", b"%d" % self._random.randrange(10), self._random.randbytes(1))
+            damaged[at : at + 1] = self._random.choice(choices)
+        return bytes(damaged)
+
+
+class Instruments:
+    """`sonde` and `winch` take and give bytes; the other attributes are the truth."""
+
+    def __init__(self, rig: Rig, water: Water, rng: np.random.Generator | Random) -> None:
+        check_rig(rig)
+        random = Random(rng.random())
+        self.drum = Drum(rig.winch)
+        self.probe = Probe(rig.sonde, sonde_driver(rig.sonde.driver).traits_for(rig.sonde), water, random)
+        self._sonde: SondeEmulator = _emulator("sonde", rig.sonde.driver, _SONDES)(self.probe, rig.sonde)
+        self._winch: WinchEmulator = _emulator("winch", rig.winch.driver, _WINCHES)(self.drum, rig.winch)
+        self.sonde = Cable(self._sonde, random)
+        self.winch = Cable(self._winch, random)
+        self.line_speed_mps = 0.0
+        """Positive paying out."""
+        self.on_bed = False
+        self._water = water
+        self._now_s: float | None = None
+        self._soaked_s = -math.inf
+
+    @property
+    def line_out_m(self) -> float:
+        return self.drum.line_out_m
+
+    @line_out_m.setter
+    def line_out_m(self, line_out_m: float) -> None:
+        jammed, self.drum.jammed = self.drum.jammed, False
+        while abs(error_m := line_out_m - self.drum.line_out_m) > 1e-6:
+            if not (turns := self.drum.turn(error_m / self.drum.turn_m())):
+                break
+            self._winch.wound(turns)
+        self.drum.jammed = jammed
+        self._hang()
+
+    @property
+    def sonde_depth_m(self) -> float:
+        return self.probe.depth_m
+
+    @property
+    def powered_w(self) -> float:
+        """What the winch's motor draws."""
+        if not self._winch.driving:
+            return 0.0
+        return _STALLED_W if self.drum.jammed else _WINDING_W
+
+    def step(self, now_s: float) -> None:
+        last_s = now_s if self._now_s is None else self._now_s
+        self._now_s = self._sonde.now_s = now_s
+        if now_s > last_s:
+            if self._winch.driving:
+                self._wind(last_s, now_s)
+            else:
+                self.line_speed_mps = 0.0
+                if self.drum.line_out_m > 0:  # the boat drifts over the bed
+                    self._hang()
+        self._winch.now_s = now_s
+
+    def set_servo(self, channel: int, pwm_us: float) -> None:
+        self._winch.set_servo(channel, pwm_us)
+
+    def set_fault(self, kind: str, active: bool) -> None:
+        if kind == "winch_reboot":
+            if active:
+                self._winch.reboot()
+            return
+        part, attribute = {
+            "winch_jam": (self.drum, "jammed"),
+            "winch_silent": (self.winch, "cut"),
+            "sonde_silent": (self.sonde, "cut"),
+            "sonde_garbage": (self.sonde, "noisy"),
+            "sonde_zeros": (self.probe, "zeros"),
+            "sonde_stuck": (self.probe, "stuck"),
+        }[kind]
+        setattr(part, attribute, active)
+
+    def _wind(self, from_s: float, to_s: float) -> None:
+        before_m = self.drum.line_out_m
+        steps = math.ceil((to_s - from_s) / _LONGEST_STEP_S)
+        dt_s = (to_s - from_s) / steps
+        for step in range(steps):
+            if from_s + step * dt_s - self._soaked_s >= _SOAK_S:
+                self._soak(from_s + step * dt_s)
+            self._winch.now_s = from_s + (step + 1) * dt_s
+            self._winch.drive(dt_s)
+            self._hang()
+            if not self._winch.driving:
+                self._soak(self._winch.now_s)
+                break
+        self.line_speed_mps = (self.drum.line_out_m - before_m) / (to_s - from_s)
+
+    def _soak(self, now_s: float) -> None:
+        self.probe.soak(now_s)
+        self._soaked_s = now_s
+
+    def _hang(self) -> None:
+        line_m, bed_m = self.drum.line_out_m, max(self._water.depth_m(), 0.0)
+        self.on_bed = self.drum.slack = line_m > 0 and line_m >= bed_m
+        self.probe.depth_m = min(line_m, bed_m)
+
+
+def _emulator(role: str, driver: str, built_in: Mapping[str, str]) -> Any:
+    group = f"boatctl.{role}_emulators"
+    emulator = load_plugin(group, driver, built_in)
+    if emulator is None:
+        raise InputError(
+            f"The {role} driver {driver} brings no emulator (entry point group {group}), so this rig cannot be "
+            "simulated. Rehearse with a built-in driver, or with --ideal."
+        )
+    return emulator

@@ -1,0 +1,115 @@
+"""A RoboClaw with a gearmotor and an encoder."""
+
+from functools import lru_cache
+
+from boatctl.config.rig import WinchRig
+from boatctl.devices.driver import read_options
+from boatctl.devices.winches.base import STOWED_COUNT
+from boatctl.devices.winches.roboclaw import RoboClawOptions
+from boatctl.simulator.instruments.base import WinchEmulator, ramp
+from boatctl.simulator.instruments.physics import Drum
+
+_WRITE_SIZES = {14: 1, 20: 0, 22: 4, 32: 2, 65: 17}
+_PACKET_GAP_S = 0.01
+_BOOT_S = 0.2
+
+
+@lru_cache(maxsize=64)  # keep-alives repeat
+def _crc(data: bytes) -> bytes:
+    crc = 0
+    for byte in data:
+        x = (crc >> 8) ^ byte
+        x ^= x >> 4
+        crc = ((crc << 8) ^ (x << 12) ^ (x << 5) ^ x) & 0xFFFF
+    return crc.to_bytes(2)
+
+
+class RoboClaw(WinchEmulator):
+    """Where the manual is silent it takes the worse case: the timeout starts off, and reads do not restart it."""
+
+    def __init__(self, drum: Drum, rig: WinchRig) -> None:
+        super().__init__(drum, rig)
+        self._options = read_options(RoboClawOptions, rig)
+        self._counts_per_turn = self._options.counts_per_turn * (-1 if self._options.reverse else 1)
+        self.count = float(-STOWED_COUNT if self._options.reverse else STOWED_COUNT)
+        self.errors = 0
+        self.timeout_s = 0.0
+        self._packet = b""
+        self._byte_s = self._written_s = self._booted_s = 0.0
+        self._target = self._top_speed = self._acceleration = self._speed = self._current_a = 0.0
+
+    def reboot(self) -> None:
+        self._stop()
+        self.count, self.timeout_s, self._booted_s = 0.0, 0.0, self.now_s + _BOOT_S
+
+    def wound(self, turns: float) -> None:
+        self.count += turns * self._counts_per_turn
+
+    def drive(self, dt_s: float) -> None:
+        self._speed, counts = ramp(self._speed, self._target - self.count, self._top_speed, self._acceleration, dt_s)
+        turns = counts / self._counts_per_turn
+        at_limit = self._slack() if turns > 0 else self._stowed()
+        if self.errors or at_limit or 0 < self.timeout_s < self.now_s - self._written_s:
+            self._stop()
+            return
+        made = self.drum.turn(turns)
+        self.wound(made)
+        self._current_a = 6.0 if abs(made - turns) > 1e-6 else 0.6 if turns > 0 else 1.4
+        if abs(self._target - self.count) < 0.5:
+            self._stop()
+
+    def receive(self, data: bytes) -> None:
+        if self.now_s < self._booted_s:
+            return
+        packet = (self._packet if self.now_s - self._byte_s <= _PACKET_GAP_S else b"") + data
+        self._byte_s = self.now_s
+        while len(packet) >= 2:
+            if packet[0] != self._options.address:
+                packet = packet[1:]
+            elif (size := _WRITE_SIZES.get(packet[1])) is None:
+                if (answer := self._read(packet[1])) is not None:
+                    self.reply(answer + _crc(packet[:2] + answer))
+                packet = packet[2:]
+            elif len(packet) >= size + 4:
+                if _crc(packet[: size + 2]) == packet[size + 2 : size + 4]:
+                    self._write(packet[1], packet[2 : size + 2])
+                packet = packet[size + 4 :]
+            else:
+                break
+        self._packet = packet
+
+    def _read(self, command: int) -> bytes | None:
+        match command:
+            case 16:
+                return (round(self.count) & 0xFFFFFFFF).to_bytes(4) + bytes([2 * (self._speed < 0)])
+            case 90:
+                return (self.errors | self._stowed() << 22 | self._slack() << 23).to_bytes(4)
+            case 49:
+                return round(self._current_a * 100).to_bytes(2) + bytes(2)
+            case 15:
+                return bytes([round(self.timeout_s * 10)])
+            case 21:
+                return b"Simulated Roboclaw 2x7a v4.2.8\n\0"
+        return None
+
+    def _write(self, command: int, data: bytes) -> None:
+        self._written_s = self.now_s
+        self.reply(b"\xff")
+        if command == 32:
+            self._stop()
+        elif command == 14:
+            self.timeout_s = data[0] / 10
+        elif command == 65:
+            self._acceleration, self._top_speed = int.from_bytes(data[:4]), int.from_bytes(data[4:8])
+            self._target, self.driving = int.from_bytes(data[12:16], signed=True), True
+        else:
+            self.count = int.from_bytes(data, signed=True)
+
+    def _stop(self) -> None:
+        self.driving, self._speed, self._current_a = False, 0.0, 0.0
+
+    def _stowed(self) -> bool:
+        return self._options.stowed_switch and self.drum.stowed
+
+    def _slack(self) -> bool:
+        return self._options.slack_switch and self.drum.slack
