@@ -31,9 +31,7 @@ def _uniform_policy(cell_time: float, cells: int) -> tuple[NDArray[np.float64], 
 
 
 @lru_cache(maxsize=256)
-def _warm_policy(
-    cell_time: float, cells: int, shape: Shape, width: float
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _warm_policy(cell_time: float, cells: int, shape: Shape, width: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Knots, and the knot to cast at for each [end where the boat is, inner knot, outer knot].
 
     The first cast is at the prior's centre, so every later bracket lies on one side of it, and one table serves both

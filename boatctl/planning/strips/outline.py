@@ -1,0 +1,139 @@
+"""From the edges that a tour found to the zone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import shapely
+from shapely import LineString, MultiPolygon, Polygon
+from shapely.geometry.base import BaseGeometry
+
+from boatctl.lake.geometry import polygons
+from boatctl.planning.strips.layout import LEFT, RIGHT, Layout, Strip
+
+_STEPS = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    """The hypoxic stretches of a strip, outwards."""
+
+    spans_m: list[tuple[float, float]]
+    to_shore: bool
+
+    @property
+    def near_m(self) -> float:
+        return self.spans_m[0][0]
+
+    @property
+    def far_m(self) -> float:
+        return self.spans_m[-1][1]
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    extents: dict[Strip, Extent | None]
+    """None for a strip with no hypoxia. A strip of which nothing is known is left out."""
+    ends_m: dict[tuple[int, int], float]
+    """How far along the spine the zone goes on, from a section and onwards (1) or back (−1)."""
+    pending: list[Strip]
+
+
+def outline(layout: Layout, findings: Findings) -> BaseGeometry:
+    """Straight lines from edge to edge, bent as the spine bends, and along the shore where the zone reaches it."""
+    found = {strip: extent for strip, extent in findings.extents.items() if extent}
+    if not found:
+        return Polygon()
+    pieces = [piece for side in (LEFT, RIGHT) for piece in _bands(layout, findings, side)]
+    if any(extent.to_shore for extent in found.values()):
+        full = {strip for strip, extent in found.items() if extent.to_shore and extent.near_m == 0}
+        pieces += [
+            sector for sector, around, way in _sectors(layout) if around <= full and _open(layout, findings, way)
+        ]
+    holes = [hole for strip, extent in found.items() for hole in _holes(layout, strip, extent)]
+    zone = _union(pieces).difference(_union(holes)).intersection(layout.site.lake.water)
+    # A corner that reaches over a headland into the next bay was never sampled.
+    sampled = shapely.multilinestrings(
+        [strip.line(*span) for strip, extent in found.items() for span in extent.spans_m]
+    )
+    return MultiPolygon([part for part in polygons(zone.simplify(0.01)) if part.dwithin(sampled, 0.1)])
+
+
+def unsurveyed(layout: Layout, pending: list[Strip]) -> BaseGeometry:
+    """The water on either hand of the strips that are still to do."""
+    return _union([sector for sector, around, _ in _sectors(layout) if not around.isdisjoint(pending)])
+
+
+def _union(pieces: list[BaseGeometry]) -> BaseGeometry:
+    valid = [part for piece in pieces for part in polygons(shapely.make_valid(piece))]
+    # Growing each piece by a hair closes the cracks that rounding leaves between neighbours.
+    return shapely.union_all(shapely.buffer(valid, 0.005, join_style="mitre", mitre_limit=2)) if valid else Polygon()
+
+
+def _bands(layout: Layout, findings: Findings, side: int) -> Iterator[BaseGeometry]:
+    """The zone between each two strips on one side, and its tapering ends."""
+    known = sorted((strip for strip in findings.extents if strip.side == side), key=lambda strip: strip.section)
+    for before, strip, after in zip([None, *known], known, [*known[1:], None], strict=False):
+        extent = findings.extents[strip]
+        if extent is None:
+            continue
+        here = layout.sections_m[strip.section], extent.near_m, extent.far_m
+        for other, way in ((before, -1), (after, 1)):
+            if other is None or (neighbour := findings.extents[other]) is None:
+                on_spine = extent.near_m == 0
+                end_m = findings.ends_m.get((strip.section, way)) if on_spine else None
+                across_m = 0.0 if on_spine else (extent.near_m + extent.far_m) / 2
+                tip = here[0] + way * (layout.spacing_m / 2 if end_m is None else end_m), across_m, across_m
+                yield _band(layout, side, here, tip, rounded=True)
+            elif way > 0:
+                yield _band(layout, side, here, (layout.sections_m[other.section], neighbour.near_m, neighbour.far_m))
+
+
+def _band(
+    layout: Layout, side: int, a: tuple[float, float, float], b: tuple[float, float, float], rounded: bool = False
+) -> Polygon:
+    """Each end is a place on the spine, and the distances from there to the zone's near and far edges."""
+    share = np.linspace(0, 1, _STEPS + 1)
+    # A smooth edge turns the end of a zone on a parabola; a straight taper would lose a quarter of that end.
+    along_m = a[0] + (b[0] - a[0]) * (share * (2 - share) if rounded else share)
+    origins, normals = layout.points(along_m), side * layout.normals(along_m)
+    near, far = (origins + normals * (a[i] + (b[i] - a[i]) * share)[:, None] for i in (1, 2))
+    return Polygon(np.vstack([near, far[::-1]]))
+
+
+def _holes(layout: Layout, strip: Strip, extent: Extent) -> Iterator[BaseGeometry]:
+    """A diamond of oxic water wherever a strip is hypoxic on both sides of some: the shallows round an island."""
+    for (_, near_m), (far_m, _) in pairwise(extent.spans_m):
+        if far_m - near_m > 0.01:
+            middle = np.array(strip.at((near_m + far_m) / 2))
+            aside = np.array([-strip.direction[1], strip.direction[0]]) * min((far_m - near_m) / 2, layout.spacing_m)
+            yield Polygon([strip.at(near_m), middle + aside, strip.at(far_m), middle - aside])
+
+
+def _open(layout: Layout, findings: Findings, way: int) -> bool:
+    """Whether the zone runs to the shore past this end of the spine. Way 0 is no end."""
+    if way == 0:
+        return True
+    end_m = findings.ends_m.get((0 if way < 0 else len(layout.sections_m) - 1, way), 0.0)
+    return end_m >= layout.spacing_m / 2 + layout.overruns_m[way][1] - 0.01
+
+
+def _sectors(layout: Layout) -> Iterator[tuple[BaseGeometry, set[Strip], int]]:
+    """The lake cut up by spine and strips: each piece, the strips round it, and the end of the spine that it lies at."""
+    strips = list(layout.strips.values())
+    first_m, last_m = -layout.overruns_m[-1][1] - 0.1, layout.spine.length + layout.overruns_m[1][1] + 0.1
+    axis = LineString(np.vstack([layout.points([first_m]), layout.spine.coords, layout.points([last_m])]))
+    cuts = [strip.line(-0.1, strip.length_m + 0.1) for strip in strips]
+    # Water much further off than the strips reach was not surveyed, whatever they found.
+    reach_m = max(layout.spacing_m, *(strip.length_m for strip in strips))
+    water = layout.site.lake.water
+    basin = Polygon(water.exterior).intersection(layout.spine.buffer(1.5 * reach_m))
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all([basin.boundary, axis, *cuts])]))
+    probes = shapely.STRtree([strip.line(0.2 * strip.length_m, 0.8 * strip.length_m) for strip in strips])
+    tips = {way: shapely.Point(layout.points([place_m])[0]) for way, place_m in ((-1, 0), (1, layout.spine.length))}
+    for face in faces:
+        around = {strips[i] for i in probes.query(face, predicate="dwithin", distance=0.01)}
+        if around and basin.contains(face.point_on_surface()):
+            way = next((way for way, tip in tips.items() if face.dwithin(tip, 0.01)), 0)
+            yield face.intersection(water), around, way
