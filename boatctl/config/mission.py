@@ -18,13 +18,25 @@ class LakeSection(Section):
 
     shoreline: Path | Ring
     """An outline file, or a list of {lat, lon}."""
+    feature: Annotated[int, Field(ge=1)] | str | None = None
+    """Which lake of the outline file, by name, layer or number. When absent: the one at the launch."""
+    crs: str | None = None
+    """Coordinate system of the files that do not state their own and are not in degrees, such as `EPSG:32616`."""
     islands: list[Path | Ring] = []
     """Islands besides those in the outline file."""
     depth_chart: Path | None = None
     """Depths of the bed, such as a CSV of lon,lat,depth_m."""
+    depth_column: str | None = None
+    """The chart's column or attribute of depths, if its name does not give it away."""
+    depth_unit: Literal["m", "ft"] | None = None
+    """The chart's unit, if it does not say."""
+    depth_sign: Literal["positive", "negative"] | None = None
+    """Whether the chart's values under water are positive (depths) or negative (elevations), if that is in doubt."""
+    surface_elevation_m: Annotated[float, Field(ge=-500, le=7000)] | None = None
+    """For a chart of the bed's height above a datum: the height of the water's surface above that datum."""
     no_go: list[Path | Ring] = []
     """Water that the boat must keep out of: files, or lists of {lat, lon}."""
-    margin_m: NonNegative = 10.0
+    margin_m: Annotated[float, Field(ge=0, le=10_000)] = 10.0
     """Distance kept from the shore and from no-go areas."""
 
 
@@ -65,7 +77,7 @@ class SurveySection(Section):
     """The method."""
     strips: Annotated[int, Field(ge=1, le=200)] = 5
     """Strips on each side of the spine."""
-    spine: Annotated[list[Coordinate], Field(min_length=2)] | None = None
+    spine: Annotated[list[Coordinate], Field(min_length=2, max_length=1000)] | None = None
     """The polyline that strips start from. Derived when absent."""
     search: SearchName = "dqs"
     """How the edge is found on each strip."""
@@ -73,7 +85,7 @@ class SurveySection(Section):
     """Quantile search steps 1/m into what is still uncertain."""
     penalty: NonNegative | Auto = "auto"
     """The proactive search's price of distance, λ."""
-    resolution_m: Positive = 5.0
+    resolution_m: Annotated[float, Field(ge=0.01, le=100_000)] = 5.0
     """The edge is found to ± this."""
     error_probability: Annotated[float, Field(ge=0, lt=0.5)] | Auto = 0.0
     """Chance that a cast lands on the wrong side of the threshold; `auto` judges each cast."""
@@ -90,7 +102,7 @@ class SurveySection(Section):
 class Mission(Section):
     """What to survey. Paths are relative to this file."""
 
-    name: str = "survey"
+    name: Annotated[str, Field(max_length=200)] = "survey"
     """Shown in the report."""
     lake: LakeSection
     launch: Coordinate

@@ -1,0 +1,70 @@
+"""The one place where a file that people bring becomes text."""
+
+import codecs
+import difflib
+import os
+from pathlib import Path
+
+from boatctl.errors import InputError
+
+MAX_FILE_BYTES = 250_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_head(path: Path, count: int, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """The first bytes of a file, or all of them for -1, once it is known to be a file of a bearable size."""
+    try:
+        if not path.is_file():
+            raise InputError(describe_missing(path))
+        if (size := path.stat().st_size) > max_bytes:
+            raise InputError(f"{path} is {size / 1e6:,.1f} MB, and the limit is {max_bytes / 1e6:g} MB")
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """A file in any usual encoding, with its lines ending in \\n."""
+    data = read_head(path, -1, max_bytes)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook, document or archive, not text. Save it as plain text or CSV")
+    text = decode(data)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    if text.startswith("{\\rtf"):
+        raise InputError(f"{path} is rich text (RTF). Save it as plain text")
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty")
+    return text
+
+
+def decode(data: bytes) -> str:
+    """Unmarked text that is not Unicode is taken as Windows-1252. Numbers read alike in every code page."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    even_zeros, odd_zeros = data[0:400:2].count(0), data[1:400:2].count(0)
+    if encoding == "utf-8" and abs(even_zeros - odd_zeros) > min(len(data), 400) / 4:
+        encoding = "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def describe_missing(path: Path) -> str:
+    """Why a path is not a file, with the near miss if there is one."""
+    if os.path.isdir(path):  # noqa: PTH112 (pathlib raises on a name that is too long)
+        return f"{path} is a folder, not a file"
+    try:
+        names = {other.name.casefold(): other.name for other in path.parent.iterdir()}
+    except (OSError, ValueError):
+        names = {}
+    close = difflib.get_close_matches(path.name.casefold(), names, n=1, cutoff=0.8)
+    return f"there is no file {path}" + (f". Did you mean {names[close[0]]}?" if close else "")
