@@ -1,0 +1,211 @@
+"""Who has the boat, and where it is sent.
+
+Only `take_control` ever changes the mode. Legs and stops are targets, which the firmware denies outside GUIDED, so
+neither a retry nor a late packet can take the boat back from a person or a failsafe.
+"""
+
+from math import inf, isfinite
+
+from boatctl.devices.ardupilot.commands import Commands
+from boatctl.devices.ardupilot.leg import Finding, Leg, PointE7, moved, offset_m
+from boatctl.devices.ardupilot.link import Link
+from boatctl.devices.ardupilot.telemetry import Telemetry
+from boatctl.devices.ardupilot.wire import Message, Mode, mavlink, mode_name, to_e7
+from boatctl.errors import DeviceError
+from boatctl.lake import LatLon
+
+_REPOSITION = mavlink.MAV_CMD_DO_REPOSITION
+_CHANGE_SPEED = mavlink.MAV_CMD_DO_CHANGE_SPEED
+_SLOWEST_MPS = 0.05
+_BRAKING_MPS2 = 0.5
+_STOPPING_SLACK_M = 3.0
+_AT_REST_S = 20.0
+_CAUSE_WINDOW_S = 6.0
+_FOREIGN_TARGET = "the boat's target changed: another ground station set one, or someone took the mode for a moment"
+
+
+class Helm:
+    """`overridden` latches until the next `begin`."""
+
+    def __init__(self, link: Link, telemetry: Telemetry, commands: Commands) -> None:
+        self.overridden: str | None = None
+        self.leg: Leg | None = None
+        """None while the boat is not ours."""
+        self._link = link
+        self._telemetry = telemetry
+        self._commands = commands
+        self._since = self._reboots = self._echo_serial = 0
+        self._takes_detours = False
+        self._disarming = False
+        self._speed_mps: float | None = None
+        self._moving_s = self._overridden_s = -inf
+        link.subscribe(mavlink.MAVLINK_MSG_ID_HEARTBEAT, self._on_heartbeat)
+        link.subscribe(mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT, self._on_echo)
+        link.subscribe(mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED, self._on_reached)
+
+    def begin(self, since: int, wp_radius_m: float, takes_detours: bool) -> None:
+        """The boat was armed and keeping station in GUIDED at serial `since`."""
+        self.leg = Leg(None, max(wp_radius_m, 0.0) + _STOPPING_SLACK_M, since, arrived=True)
+        self._since, self._reboots, self._takes_detours = since, self._link.timeline.reboots, takes_detours
+        self.overridden, self._speed_mps, self._disarming, self._overridden_s = None, None, False, -inf
+
+    def go_to(self, target: LatLon, speed_mps: float) -> None:
+        lat, lon = target
+        if not (abs(lat) <= 90 and abs(lon) <= 180 and isfinite(speed_mps) and speed_mps >= _SLOWEST_MPS):
+            raise DeviceError(f"The boat cannot be sent to {lat}, {lon} at {speed_mps} m/s.")
+        leg = self._start((to_e7(lat), to_e7(lon)), speed_mps, "start the leg")
+        self._set_speed(leg, speed_mps)
+
+    def hold(self) -> None:
+        leg = self._own_leg()
+        if leg.arrived or (leg.speed_mps is None and leg.taken):
+            return  # Another target would only set the boat manoeuvring, perhaps with the sonde down.
+        self._commands.repeat("stop", lambda: None, lambda: self._own_leg() and self._telemetry.fresh())
+        if not leg.arrived:
+            self._start(self._stopping_point(leg), None, "stop")
+
+    def disarm(self) -> None:
+        if self.leg is None and self.overridden is None and not self._telemetry.armed:
+            return
+        self._own_leg()
+        since, what = self._link.timeline.newest, "disarm"
+        message = self._commands.long(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
+
+        def attempt() -> None:
+            self._disarming = True
+            self._link.send(message)
+
+        def disarmed() -> bool:
+            if self.overridden:
+                self._own_leg()
+            self._commands.accepted(what, message.command, since)
+            return not self._telemetry.armed
+
+        self._commands.repeat(what, attempt, disarmed)
+
+    def _own_leg(self) -> Leg:
+        if self.overridden:
+            raise DeviceError(f"The boat is not boatctl's to command: {self.overridden}.")
+        if self.leg is None:
+            raise DeviceError("boatctl has not taken control of the boat.")
+        return self.leg
+
+    def _start(self, target: PointE7, speed_mps: float | None, what: str) -> Leg:
+        leg = self._own_leg().then(target, self._link.timeline.newest, speed_mps)
+
+        def attempt() -> None:
+            self.leg, self._moving_s = leg, self._link.clock.now_s()
+            self._send(leg)
+
+        def taken() -> bool:
+            self._own_leg()
+            if self.leg is not leg:
+                leg.since = self._link.timeline.newest  # Not sent yet, so no answer can be to this leg.
+            elif leg.taken is None and (ack := self._commands.ack(_REPOSITION, leg.since)):
+                if ack[1] == mavlink.MAV_RESULT_ACCEPTED:
+                    leg.taken = ack[0]
+                else:  # Most likely we are out of GUIDED, which the next heartbeat will say better.
+                    self._link.clock.wait_for(lambda: self.overridden, 1.0 + self._link.reply_s)
+                    self._own_leg()
+                    self._commands.accepted(what, _REPOSITION, leg.since)
+            return leg.taken is not None
+
+        self._commands.repeat(what, attempt, taken)
+        return leg
+
+    def _send(self, leg: Leg) -> None:
+        # With a speed in it, the firmware drops the target whenever the boat is keeping station.
+        assert leg.target is not None
+        leg.sent_s = self._link.clock.now_s()
+        self._link.send(self._commands.at(_REPOSITION, leg.target, param1=-1))
+
+    def _set_speed(self, leg: Leg, speed_mps: float) -> None:
+        """A speed is accepted only during a leg, and then lasts."""
+        if speed_mps == self._speed_mps:
+            return
+        self._speed_mps = None
+        since = self._link.timeline.newest
+        message = self._commands.long(_CHANGE_SPEED, mavlink.SPEED_TYPE_GROUNDSPEED, speed_mps, -1)
+
+        def settled() -> bool:
+            self._own_leg()
+            ack = self._commands.ack(_CHANGE_SPEED, since)
+            if ack and ack[1] == mavlink.MAV_RESULT_ACCEPTED:
+                self._speed_mps = speed_mps
+            return leg.arrived or self._speed_mps is not None
+
+        self._commands.repeat(f"go at {speed_mps:g} m/s", lambda: self._link.send(message), settled)
+
+    def _stopping_point(self, leg: Leg) -> PointE7:
+        """Where braking ends, on the way to the target: that way is known to be water."""
+        telemetry = self._telemetry
+        assert telemetry.position is not None
+        assert leg.target is not None
+        here = (to_e7(telemetry.position.lat), to_e7(telemetry.position.lon))
+        way_m = offset_m(here, leg.target)
+        if not way_m:
+            return here
+        ahead = way_m / abs(way_m)
+        closing_mps = max(0.0, (telemetry.velocity_mps / ahead).real)
+        blind_s = self._link.clock.now_s() - telemetry.position_s + self._link.timeline.round_trip_s
+        run_m = closing_mps * blind_s + closing_mps**2 / (2 * _BRAKING_MPS2)
+        return leg.target if run_m >= abs(way_m) else moved(here, ahead * run_m)
+
+    def _override(self, reason: str) -> None:
+        if self.overridden is None:
+            self._overridden_s = self._link.clock.now_s()
+        self.overridden, self.leg = reason, None
+
+    def _on_heartbeat(self, message: Message, serial: int) -> None:
+        """A late heartbeat counts too, if it was sent on our watch: it may be all we hear of a brief takeover."""
+        now_s = self._link.clock.now_s()
+        # The cause of a change may be reported after the change itself.
+        if (self.leg is None and now_s - self._overridden_s > _CAUSE_WINDOW_S) or serial <= self._since:
+            return
+        if self._link.timeline.reboots != self._reboots or message.custom_mode == Mode.INITIALISING:
+            self._reboots = -1
+            self._override("the autopilot rebooted")
+        elif message.custom_mode != Mode.GUIDED:
+            self._override(f"the mode changed to {mode_name(message.custom_mode)}{self._cause(now_s)}")
+        elif not message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED:
+            if self._disarming:
+                self.leg = None
+            else:
+                self._override("the boat was disarmed")
+
+    def _cause(self, now_s: float) -> str:
+        telemetry = self._telemetry
+        if failsafe := telemetry.failsafe():
+            return f", because {failsafe}"
+        if telemetry.fence(now_s)[0]:
+            return " with the boat outside the fence"
+        return " with the battery low" if telemetry.battery_low else ""
+
+    def _on_echo(self, message: Message, serial: int) -> None:
+        leg, now_s = self.leg, self._link.clock.now_s()
+        if leg is None or serial <= max(leg.since, self._echo_serial):
+            return
+        self._echo_serial = serial
+        finding = leg.hear_echo((message.lat_int, message.lon_int), serial, now_s)
+        if finding is Finding.FOREIGN:
+            # With object avoidance on, the echo also visits the corners of the autopilot's own detours.
+            if not self._takes_detours or leg.arrived:
+                self._override(_FOREIGN_TARGET)
+        elif finding is Finding.LOST:
+            if self._telemetry.fresh() and now_s - leg.sent_s > self._link.reply_s and leg.target:
+                self._send(leg)
+        elif leg.echoed and not leg.arrived:
+            # Should the boat stop on the very centimetre, the echo never changes.
+            if not self._is_near(leg) or self._telemetry.speed_mps > min(0.2, (leg.speed_mps or inf) / 2):
+                self._moving_s = now_s
+            leg.arrived = now_s - self._moving_s > _AT_REST_S and not self._telemetry.fence(now_s)[1]
+
+    def _on_reached(self, _message: Message, serial: int) -> None:
+        """It does not say which target was reached, so it must be newer than the news of this one."""
+        leg = self.leg
+        if leg is not None and leg.echoed and leg.taken is not None and serial > leg.taken and self._is_near(leg):
+            leg.arrived = True
+
+    def _is_near(self, leg: Leg) -> bool:
+        position = self._telemetry.position
+        return position is not None and leg.near((to_e7(position.lat), to_e7(position.lon)))

@@ -1,0 +1,114 @@
+"""Asks for the few messages we need, measures what arrives, and asks again when someone has undone that."""
+
+from boatctl.devices.ardupilot.commands import Commands
+from boatctl.devices.ardupilot.link import Link
+from boatctl.devices.ardupilot.telemetry import Telemetry
+from boatctl.devices.ardupilot.wire import mavlink
+from boatctl.errors import DeviceError
+
+
+def _ids(names: str) -> frozenset[int]:
+    return frozenset(getattr(mavlink, f"MAVLINK_MSG_ID_{name}") for name in names.split())
+
+
+_PERIODS_S = {
+    mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 0.5,
+    mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 1.0,
+    mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT: 1.0,
+    mavlink.MAVLINK_MSG_ID_SYS_STATUS: 2.0,
+    mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: 2.0,
+    mavlink.MAVLINK_MSG_ID_WATER_DEPTH: 1.0,
+    mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: 1.0,
+    mavlink.MAVLINK_MSG_ID_FENCE_STATUS: 2.0,
+    mavlink.MAVLINK_MSG_ID_ATTITUDE: 5.0,  # Only so that a replay of the log shows the heading.
+}
+_ESSENTIAL = _ids("GLOBAL_POSITION_INT GPS_RAW_INT EKF_STATUS_REPORT SYS_STATUS")
+"""Every boat sends these. The others need a sounder, a battery monitor, a target or a fence."""
+_UNNEEDED = _ids(
+    "AHRS AHRS2 DISTANCE_SENSOR LOCAL_POSITION_NED MEMINFO MISSION_CURRENT NAV_CONTROLLER_OUTPUT POWER_STATUS "
+    "RANGEFINDER RAW_IMU RC_CHANNELS RC_CHANNELS_SCALED SCALED_IMU2 SCALED_IMU3 SCALED_PRESSURE SCALED_PRESSURE2 "
+    "SERVO_OUTPUT_RAW SIMSTATE SYSTEM_TIME VFR_HUD VIBRATION"
+)
+_REVIEW_PERIOD_S = 10.0
+_SET_INTERVAL = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
+
+
+class Streams:
+    """Uses SET_MESSAGE_INTERVAL only, since REQUEST_DATA_STREAM would rewrite stored parameters."""
+
+    def __init__(self, link: Link, telemetry: Telemetry, commands: Commands) -> None:
+        self._link = link
+        self._telemetry = telemetry
+        self._commands = commands
+        self._reviews = 0
+        self._window = (0.0, 0, 0, 0)
+        self._as_asked = False
+        self._warned = False
+
+    def start(self, timeout_s: float) -> None:
+        """Returns once the boat has shown that it hears us, and the essential messages flow."""
+        link, heard = self._link, self._telemetry.serials
+        since = link.timeline.newest
+        deadline_s = link.clock.now_s() + timeout_s
+
+        def flowing() -> bool:
+            answered = self._commands.ack(_SET_INTERVAL, since)
+            return bool(answered) and _ESSENTIAL <= heard.keys() and self._telemetry.fresh()
+
+        while not flowing():
+            if link.clock.now_s() >= deadline_s:
+                raise DeviceError(f"The boat is heard, but does not answer. {link.why_no_answer()}")
+            for message_id in _PERIODS_S:
+                self.ask(message_id)
+            link.clock.wait_for(flowing, 2.0 + link.reply_s)
+        self._quieten()
+        extras = _ids("BATTERY_STATUS WATER_DEPTH")
+        link.clock.wait_for(lambda: extras <= heard.keys(), 6.0 if link.timeline.lossy(link.clock.now_s()) else 2.5)
+        if not self._reviews:
+            self._reviews = 1
+            self._open_window()
+            link.every(1.0, self._tick)
+
+    def ask(self, message_id: int) -> None:
+        self._link.send(self._commands.long(_SET_INTERVAL, message_id, _PERIODS_S[message_id] * 1e6))
+
+    def _quieten(self) -> None:
+        for message_id in sorted(_UNNEEDED & self._link.counts.keys()):
+            self._link.send(self._commands.long(_SET_INTERVAL, message_id, -1))
+
+    def _open_window(self) -> None:
+        timeline = self._link.timeline
+        self._link.counts.clear()
+        self._window = (self._link.clock.now_s(), timeline.newest, timeline.received, timeline.reboots)
+
+    def _tick(self) -> None:
+        link = self._link
+        start_s, newest, received, reboots = self._window
+        span_s = link.clock.now_s() - start_s
+        if span_s < _REVIEW_PERIOD_S:
+            return
+        if link.counts.get(mavlink.MAVLINK_MSG_ID_HEARTBEAT, 0) and self._telemetry.fresh():
+            delivered = (link.timeline.received - received) / max(1, link.timeline.newest - newest)
+            self._review(span_s, undisturbed=delivered > 0.9 and reboots == link.timeline.reboots)
+        self._open_window()
+
+    def _review(self, span_s: float, undisturbed: bool) -> None:
+        """An ACK does not say which message it is about, so the rates themselves are the confirmation."""
+        counts = self._link.counts
+        self._reviews += 1
+        undisturbed &= counts[mavlink.MAVLINK_MSG_ID_HEARTBEAT] >= span_s - 1.5
+        slow = {key for key, period_s in _PERIODS_S.items() if counts.get(key, 0) < 0.7 * span_s / period_s - 1}
+        undone = bool(slow & _ESSENTIAL)
+        for message_id in sorted(slow):
+            # What never comes at all is most likely not fitted, and is asked for less often.
+            if undone or counts.get(message_id) or self._reviews % 3 == 0:
+                self.ask(message_id)
+        if not self._link.peers.other_stations:  # Someone who is watching wants the rest.
+            self._quieten()
+        if undone and undisturbed and self._as_asked and not self._warned:
+            self._warned = True
+            self._link.warn(
+                "Another ground station has lowered the boat's message rates, and boatctl has asked for them again. "
+                "If it is MAVProxy, start it with --streamrate=-1."
+            )
+        self._as_asked = not undone

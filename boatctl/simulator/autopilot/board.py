@@ -1,0 +1,196 @@
+"""The autopilot as the world sees it: bytes in, bytes out, time, and faults."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from boatctl.devices.ardupilot.signing import Signer, Verdict
+from boatctl.devices.ardupilot.wire import Decoder, Encoder, Mode
+from boatctl.errors import InputError
+from boatctl.lake import Frame
+from boatctl.simulator.autopilot.fence import Fence
+from boatctl.simulator.autopilot.firmware import Firmware
+from boatctl.simulator.autopilot.neighbours import SecondBoat, SecondStation
+from boatctl.simulator.autopilot.outputs import UartDevice
+from boatctl.simulator.autopilot.parameters import initial_parameters
+from boatctl.simulator.autopilot.sensors import Estimator
+from boatctl.simulator.hull import Hull
+
+_WARM_UPTIME_S = 60.0
+_LONGEST_STEP_S = 0.25
+_LOW_CHARGE = 0.12
+_BANNER = b"\n\nInit ArduRover V4.6.2 (simulated)\n\n"
+
+
+class Autopilot:
+    """Simulates a boat whose time starts at 0. `sounder` gives the depth under it, or None for no echo."""
+
+    def __init__(
+        self,
+        hull: Hull,
+        frame: Frame,
+        rng: np.random.Generator,
+        *,
+        sounder: Callable[[], float | None] | None,
+        gps_noise_m: float,
+        parameters: Mapping[str, float] | None = None,
+        warm: bool = False,
+        signing_key: bytes | None = None,
+    ) -> None:
+        self.parameters = initial_parameters(hull.battery, sounder is not None, parameters or {})
+        self.pilot_overruled = 0
+        """Times that a message changed the mode, or armed or disarmed, while the pilot had the boat."""
+        self._hull = hull
+        self._frame = frame
+        self._sounder = sounder
+        self._sounder_silent = False
+        self._estimator = Estimator(hull, rng, gps_noise_m)
+        self._fence = Fence(frame, self.parameters)
+        self._uart_devices: dict[int, UartDevice] = {}
+        # With no date of its own, its timestamps count up and follow the laptop's.
+        self._signer = Signer(signing_key, lambda: 0.0) if signing_key else None
+        self._decoder = Decoder()
+        self._neighbours: dict[str, SecondStation | SecondBoat] = {}
+        self._output = bytearray()
+        self._now_s = self._second_s = 0.0
+        self._earlier_breaches = 0
+        self._pilot_modes: tuple[int, int] | None = None
+        self._power_on()
+        if warm:
+            self._boot_s = -_WARM_UPTIME_S
+            self._estimator.step(0.0, _WARM_UPTIME_S)
+            self._vehicle.uptime_s = _WARM_UPTIME_S
+            self._sound()
+            self._vehicle.step(_WARM_UPTIME_S, 0.0)
+            self._firmware.outbox.clear()
+        else:
+            self._output += _BANNER
+
+    @property
+    def armed(self) -> bool:
+        return self._vehicle.armed
+
+    @property
+    def mode(self) -> str:
+        return self._vehicle.mode.name
+
+    @property
+    def on_leg(self) -> bool:
+        """Driving to a target, as against keeping station."""
+        return self._vehicle.armed and self._vehicle.leg is not None
+
+    @property
+    def fence_breaches(self) -> int:
+        return self._earlier_breaches + self._vehicle.breaches
+
+    def servo_us(self, channel: int) -> int:
+        """0 for no pulses."""
+        return self._firmware.outputs.servo_us.get(channel, 0)
+
+    def attach_uart(self, serial_number: int, device: UartDevice) -> None:
+        self._uart_devices[serial_number] = device
+
+    def receive(self, data: bytes) -> None:
+        """One stream: with several senders, pass whole frames."""
+        self._handle(self._decoder, data)
+
+    def transmit(self) -> bytes:
+        if self._firmware.outbox:
+            self._flush()
+        data = bytes(self._output)
+        self._output.clear()
+        return data
+
+    def step(self, now_s: float) -> None:
+        while self._now_s < now_s:
+            dt_s = min(now_s - self._now_s, _LONGEST_STEP_S)
+            self._now_s = min(now_s, self._now_s + _LONGEST_STEP_S)
+            if self._firmware.wants_reboot:
+                self._reboot()
+            uptime_s = self._now_s - self._boot_s
+            self._hull.step(dt_s)
+            self._estimator.step(self._now_s, uptime_s)
+            if self._now_s >= self._second_s:
+                self._second_s = self._now_s + 1 - 1e-6
+                self._sound()
+                self._hear_neighbours()
+            self._firmware.step(uptime_s, dt_s)
+
+    def set_fault(self, kind: str, active: bool, amount: float | None = None) -> None:
+        """A reboot and a drained battery are not undone when the fault ends. docs/autopilot.md lists the amounts."""
+        if kind == "gps_loss":
+            self._estimator.gps_jammed = active
+        elif kind == "sounder_silent":
+            self._sounder_silent = active
+        elif kind == "no_progress":
+            self._hull.fouled = active
+        elif kind == "pilot_takeover":
+            self._hand_to_pilot(active, int(amount or Mode.MANUAL))
+        elif kind in ("second_station", "second_boat"):
+            self._set_neighbour(kind, active, amount)
+        elif kind not in ("autopilot_reboot", "low_battery"):
+            raise InputError(f"The simulated autopilot has no fault {kind}.")
+        elif active and kind == "low_battery":
+            self._hull.charge_fraction = min(self._hull.charge_fraction, _LOW_CHARGE if amount is None else amount)
+        elif active:
+            self._reboot()
+
+    def _power_on(self) -> None:
+        self._boot_s = self._now_s
+        self._firmware = Firmware(
+            self._hull, self._frame, self.parameters, self._estimator, self._fence, self._uart_devices
+        )
+        self._vehicle = self._firmware.vehicle
+        self._encoder = Encoder(self._firmware.system, 1, self._signer)
+        self._fence.breached, self._hull.demand, self._pilot_modes = 0, None, None
+
+    def _reboot(self) -> None:
+        self._flush()
+        self._earlier_breaches = self.fence_breaches
+        self._power_on()
+
+    def _flush(self) -> None:
+        self._output += b"".join(map(self._encoder.encode, self._firmware.outbox))
+        self._firmware.outbox.clear()
+
+    def _handle(self, decoder: Decoder, data: bytes) -> None:
+        vehicle = self._vehicle
+        for message in decoder.decode(data):
+            if self._signer is None or self._signer.judge(message.get_msgbuf()) is Verdict.GOOD:
+                before = vehicle.mode, vehicle.armed
+                self._firmware.handle(message)
+                self.pilot_overruled += self._pilot_modes is not None and before != (vehicle.mode, vehicle.armed)
+
+    def _sound(self) -> None:
+        if self._sounder is None or self._sounder_silent or not self.parameters["RNGFND1_TYPE"]:
+            return
+        if (depth_m := self._sounder()) is not None:
+            self._vehicle.depth_m, self._vehicle.depth_s = depth_m, self._now_s - self._boot_s
+
+    def _hand_to_pilot(self, active: bool, mode: int) -> None:
+        """The pilot stops the boat and keeps it there, and in the end switches back to the mode that it was in."""
+        vehicle = self._vehicle
+        if active and self._pilot_modes is None and vehicle.mode != Mode.INITIALISING:
+            self._pilot_modes, vehicle.pilot_station = (vehicle.mode, mode), complex(*self._hull.position)
+            vehicle.set_mode(mode)
+        elif not active and self._pilot_modes is not None:
+            if vehicle.mode == self._pilot_modes[1]:
+                vehicle.set_mode(self._pilot_modes[0])
+            self._pilot_modes = vehicle.pilot_station = None
+
+    def _set_neighbour(self, kind: str, active: bool, amount: float | None) -> None:
+        if not active:
+            self._neighbours.pop(kind, None)
+        elif kind == "second_station":
+            self._neighbours[kind] = SecondStation(1.0 if amount is None else amount, self._signer)
+        else:
+            east_m, north_m = self._hull.position
+            position = self._frame.to_geo((east_m + 200, north_m + 200))
+            self._neighbours[kind] = SecondBoat(self._firmware.system % 250 + 1, position, self._signer)
+
+    def _hear_neighbours(self) -> None:
+        for neighbour in self._neighbours.values():
+            frames = neighbour.second()
+            self._output += frames
+            if isinstance(neighbour, SecondStation):
+                self._handle(Decoder(), frames)

@@ -1,0 +1,81 @@
+"""Steering: along a leg, and round a station. Positions are east + j north, as the autopilot believes them."""
+
+from cmath import phase, rect
+from math import atan2, degrees, sqrt
+
+from boatctl.simulator.hull import Hull
+
+Demand = tuple[float, float]
+"""Speed through the water, and heading."""
+
+_BRAKING_MPS2 = 0.7
+_CREEP_MPS = 0.5
+"""Rounds off the end of the braking curve, so that the boat never overshoots."""
+_AT_END_M = 0.1
+_TURNING_MPS = 0.75
+_LOOK_AHEAD_M = 8.0
+_SHORT_LEG_S = 10.0
+_LEAST_THRUST_MPS = 2.0
+"""The boat has thrust for this, or for a little more than the speed that it is set to. A faster current wins."""
+
+
+class Leg:
+    """A straight line, with a stop at its end."""
+
+    def __init__(self, origin: complex, target: complex, radius_m: float) -> None:
+        self.target = target
+        self._radius_m = radius_m
+        # The firmware takes 10 s or more over a leg that is shorter than WP_RADIUS.
+        self._dither_s = _SHORT_LEG_S if abs(target - origin) <= max(radius_m, _AT_END_M) else None
+        self._track = _unit(target - origin)
+
+    def steer(self, hull: Hull, position: complex, speed_mps: float, dt_s: float) -> Demand | None:
+        """None on arrival."""
+        way_m = self.target - position
+        if self._dither_s is not None:
+            self._dither_s -= dt_s
+            if self._dither_s <= 0 and abs(way_m) <= self._radius_m:
+                return None
+            return keep_station(hull, way_m, radius_m=0.3, gain=0.5, top_mps=speed_mps)
+        to_go_m = way_m / self._track  # Along the track, and to port of it.
+        if to_go_m.real < _AT_END_M:
+            if abs(way_m) <= self._radius_m:
+                return None
+            self._track, to_go_m = _unit(way_m), complex(abs(way_m))
+
+        ground_mps = min(speed_mps, sqrt(2 * _BRAKING_MPS2 * to_go_m.real + _CREEP_MPS**2) - _CREEP_MPS)
+        aim = _unit(complex(min(to_go_m.real, _LOOK_AHEAD_M), to_go_m.imag))
+        water_mps = aim * ground_mps - complex(*hull.current_mps) / self._track
+        # In a following current the boat goes astern. It does not turn round.
+        bow = rect(1.0, atan2(water_mps.imag, max(water_mps.real, 0.05)))
+        demand_mps = min((water_mps / bow).real, max(_LEAST_THRUST_MPS, speed_mps + 0.5))
+        bow *= self._track
+        if (bow / hull.bow).real < 0.7:
+            demand_mps = min(demand_mps, _TURNING_MPS)
+        return demand_mps, bearing_deg(bow)
+
+
+def keep_station(hull: Hull, way_m: complex, radius_m: float, gain: float, top_mps: float) -> Demand:
+    """Inside the radius, only aim for no speed. Outside, drive back, astern if that is the smaller turn."""
+    bow = hull.bow
+    stem_mps = -(complex(*hull.current_mps) / bow).real
+    excess_m = abs(way_m) - radius_m
+    heading_deg = hull.heading_deg
+    if excess_m > 0 and way_m:
+        alignment = (_unit(way_m) / bow).real
+        stem_mps += min(gain * excess_m, top_mps) * alignment
+        heading_deg = bearing_deg(way_m if alignment >= 0 else -way_m)
+    limit_mps = max(_LEAST_THRUST_MPS, top_mps)
+    return max(-limit_mps, min(limit_mps, stem_mps)), heading_deg
+
+
+def stopping_point(hull: Hull, position: complex) -> complex:
+    return position + hull.velocity_mps * abs(hull.velocity_mps) / 2  # at 1 m/s²
+
+
+def bearing_deg(vector: complex) -> float:
+    return (90 - degrees(phase(vector))) % 360
+
+
+def _unit(vector: complex) -> complex:
+    return vector / abs(vector) if vector else 1j

@@ -1,0 +1,106 @@
+"""What the autopilot believes: its position, from GPS and estimator, and its battery."""
+
+from cmath import rect
+from math import exp, inf, sqrt, tau
+
+import numpy as np
+
+from boatctl.devices.ardupilot.wire import mavlink
+from boatctl.simulator.hull import Hull
+
+FIX_S = 10.0
+ESTIMATE_S = 42.0
+_GOOD_FLAGS = 831
+_ERROR_TIME_S = 60.0
+"""GPS error wanders; it does not jump from one fix to the next."""
+_ERROR_PERIOD_S = 1.0
+_EMPTY_V, _FULL_V = 13.2, 16.8
+
+
+class Estimator:
+    """The times are those measured on the firmware, from power-on and from a loss of GPS."""
+
+    def __init__(self, hull: Hull, rng: np.random.Generator, noise_m: float) -> None:
+        self._hull = hull
+        self._rng = rng
+        self._noise_m = noise_m
+        self._error_m = noise_m * self._normal()
+        self._wander_s = -inf
+        self._lost_s: float | None = None
+        self._drift = 0j
+        self.gps_jammed = False
+        self.position = complex(*hull.position) + self._error_m
+        self.fix_type = 0
+        self.flags = 0
+        self.failed = False
+        """For long enough that the EKF failsafe acts."""
+
+    @property
+    def good(self) -> bool:
+        return self.flags == _GOOD_FLAGS
+
+    def step(self, now_s: float, uptime_s: float) -> None:
+        if now_s >= self._wander_s:
+            self._wander_s = now_s + _ERROR_PERIOD_S
+            kept = exp(-_ERROR_PERIOD_S / _ERROR_TIME_S)
+            self._error_m = kept * self._error_m + sqrt(1 - kept**2) * self._noise_m * self._normal()
+        self.position = complex(*self._hull.position) + self._error_m
+        lost_for_s = 0.0
+        if not self.gps_jammed:
+            self._lost_s = None
+        elif self._lost_s is None:
+            self._lost_s, self._drift = now_s, rect(1.0, self._rng.uniform(0, tau))
+        else:
+            lost_for_s = now_s - self._lost_s
+            self.position += self._drift * 0.03 * lost_for_s * min(lost_for_s, 40.0)  # 48 m after 40 s
+
+        self.fix_type = 3 if uptime_s >= FIX_S and lost_for_s < 0.6 else 1
+        self.failed = lost_for_s >= 8 and uptime_s >= ESTIMATE_S
+        if uptime_s < 7:
+            self.flags = 1024
+        elif uptime_s < ESTIMATE_S or lost_for_s >= 15:
+            self.flags = 167
+        else:
+            self.flags = 39 if lost_for_s >= 7 else _GOOD_FLAGS
+
+    def _normal(self) -> complex:
+        return complex(self._rng.standard_normal(), self._rng.standard_normal())
+
+
+class BatteryMonitor:
+    """It counts from power-on, so after a reboot it takes any battery for a full one. The voltage does not lie."""
+
+    def __init__(self, hull: Hull, parameters: dict[str, float]) -> None:
+        self._hull = hull
+        self._parameters = parameters
+        self._start_wh = hull.used_wh
+        self._start_fraction = hull.charge_fraction
+        self._healthy_s = dict.fromkeys(("BATT_LOW_VOLT", "BATT_CRT_VOLT"), inf)
+        self.charge_state: int = mavlink.MAV_BATTERY_CHARGE_STATE_OK
+        """Latches."""
+
+    @property
+    def voltage_v(self) -> float:
+        return _EMPTY_V + (_FULL_V - _EMPTY_V) * self._hull.charge_fraction
+
+    @property
+    def current_a(self) -> float:
+        return self._hull.power_w / self.voltage_v
+
+    @property
+    def used_wh(self) -> float:
+        return self._hull.used_wh - self._start_wh
+
+    @property
+    def remaining_percent(self) -> int:
+        return max(0, min(100, round(100 * (1 - self._start_fraction + self._hull.charge_fraction))))
+
+    def worsened(self, now_s: float) -> bool:
+        """Whether the state has just moved to low or to critical."""
+        before = self.charge_state
+        for state, name in enumerate(self._healthy_s, start=mavlink.MAV_BATTERY_CHARGE_STATE_LOW):
+            if self.voltage_v >= self._parameters[name] or self._healthy_s[name] == inf:
+                self._healthy_s[name] = now_s
+            elif now_s - self._healthy_s[name] >= self._parameters["BATT_LOW_TIMER"]:
+                self.charge_state = max(self.charge_state, state)
+        return self.charge_state > before
