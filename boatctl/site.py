@@ -11,10 +11,12 @@ import shapely
 from shapely import LineString, Polygon
 from shapely.geometry.base import BaseGeometry
 
+from boatctl.config.base import Coordinate
 from boatctl.config.load import load_mission
 from boatctl.config.mission import Mission
 from boatctl.errors import InputError, NoRouteError
 from boatctl.lake import DepthChart, Frame, Lake, LatLon, Point, Router, read_chart
+from boatctl.lake.files.outline import Source, read_areas, read_outline
 from boatctl.lake.geometry import nearest_point, polygons, shrink, square, to_millimetres
 from boatctl.lake.packing import pack_area, pack_rows, unpack_area, unpack_rows
 
@@ -136,16 +138,64 @@ def _find_berth(lake: Lake, launch: Point) -> Point:
 
 def load_site(mission_path: Path) -> Site:
     """Reads a mission and every file that it names."""
-    mission = load_mission(mission_path)
+    return read_site(load_mission(mission_path))
 
-    def read(source: Any) -> Any:
-        if isinstance(source, Path):
-            return shapely.union_all(shapely.get_parts(shapely.from_geojson(source.read_bytes())))
-        return Polygon([(p.lon, p.lat) for p in source])
 
-    outline = read(mission.lake.shoreline)
-    frame = Frame.around(shapely.get_coordinates(outline))
-    no_go = shapely.union_all([frame.project(read(source)) for source in mission.lake.no_go])
-    lake = Lake(frame, polygons(frame.project(outline))[0], no_go, mission.lake.margin_m)
-    chart = mission.lake.depth_chart and read_chart(mission.lake.depth_chart, frame)
-    return Site.build(mission, lake, chart)
+def read_site(mission: Mission) -> Site:
+    """Reads the files that a mission names."""
+    section, launch = mission.lake, LatLon(mission.launch.lat, mission.launch.lon)
+    outline = read_outline(_source(section.shoreline), feature=section.feature, launch=launch, crs=section.crs)
+    frame, water, notes = outline.frame, outline.water, list(outline.notes)
+
+    def areas_in_lake(sources: Sequence[Path | list[Coordinate]], key: str) -> BaseGeometry:
+        areas = []
+        for number, source in enumerate(sources, 1):
+            area = read_areas(_source(source), f"{key}[{number}]", frame, section.crs, notes)
+            _check_placing(area, f"{key}[{number}]", frame, outline.water, notes)
+            areas += [part for part in polygons(area) if part.intersects(outline.water)]
+        return shapely.union_all(areas)
+
+    if section.islands:
+        parts = polygons(water.difference(areas_in_lake(section.islands, "lake.islands")))
+        if not parts:
+            raise InputError("lake.islands cover the whole lake")
+        water = parts[0]
+    lake = Lake(frame, water, areas_in_lake(section.no_go, "lake.no_go"), section.margin_m)
+
+    chart = earlier_zone = None
+    if section.depth_chart is not None:
+        chart = read_chart(
+            section.depth_chart,
+            frame,
+            lake.water,
+            column=section.depth_column,
+            unit=section.depth_unit,
+            sign=section.depth_sign,
+            surface_elevation_m=section.surface_elevation_m,
+            crs=section.crs,
+            notes=notes,
+        )
+    if isinstance(mission.survey.edge_slope, Path):
+        earlier_zone = read_areas(mission.survey.edge_slope, "survey.edge_slope", frame, section.crs, notes)
+        if not earlier_zone.intersects(water):
+            raise InputError(f"survey.edge_slope: the zone in {mission.survey.edge_slope} is not in this lake")
+    site = Site.build(mission, lake, chart, earlier_zone, notes)
+    if site.spine is not None and not site.spine.intersection(water).length > 0:
+        raise InputError("survey.spine does not run through the lake. Are its lat and lon right?")
+    return site
+
+
+def _source(source: Path | list[Coordinate]) -> Source:
+    return source if isinstance(source, Path) else [LatLon(corner.lat, corner.lon) for corner in source]
+
+
+def _check_placing(area: BaseGeometry, key: str, frame: Frame, water: Polygon, notes: list[str]) -> None:
+    """An area that misses the lake protects nothing. Far off, it is surely a mistake."""
+    away_m = area.distance(water)
+    if away_m > max(10_000, water.area**0.5):
+        where = frame.to_geo((area.centroid.x, area.centroid.y))
+        raise InputError(
+            f"{key} is at {where}, far from the lake at {frame.origin}. Are latitude and longitude swapped?"
+        )
+    if away_m > 0:
+        notes.append(f"{key} does not touch the lake, and has no effect: it is {away_m:,.0f} m from the water.")

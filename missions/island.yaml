@@ -9,8 +9,8 @@ lake:
   margin_m: 12                    # kept from the shore, the island and no-go areas
   no_go:                          # each a file or a list of corners; it may overlap the land
     - - {lat: 45.31029, lon: -85.20107}
-      - {lat: 45.31011, lon: -85.19979}
-      - {lat: 45.31120, lon: -85.19966}
+      - {lat: 45.31011, lon: -85.19850}
+      - {lat: 45.31120, lon: -85.19850}
       - {lat: 45.31120, lon: -85.20110}
 
 launch: {lat: 45.310649, lon: -85.205472}   # at the shore

@@ -1,10 +1,10 @@
 """Outlines, a local metric frame, depth charts and routes over water."""
 
 from boatctl.lake.chart import DepthChart
-from boatctl.lake.chart_files import read_chart
+from boatctl.lake.files.depths import read_chart
 from boatctl.lake.frame import Frame, LatLon, Point
 from boatctl.lake.lake import Lake
-from boatctl.lake.oxygen_files import Profile, read_profile, read_surface
+from boatctl.lake.files.oxygen import Profile, read_profile, read_surface
 from boatctl.lake.router import Router
 
 __all__ = [

@@ -1,0 +1,1 @@
+"""Outlines, depth charts and oxygen data from the files that people have."""
