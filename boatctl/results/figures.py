@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -108,8 +109,8 @@ def _draw_casts(axes: Axes, casts: Sequence[Cast], place: Callable[[Cast], tuple
     size_pt = float(np.interp(len(casts), (30, 150, 1000), (4.5, 3.4, 2)))
     for hypoxic, (colour, marker, face, label) in _KINDS.items():
         if points := [place(cast) for cast in casts if cast.hypoxic is hypoxic]:
-            style = {"mec": face if hypoxic else colour, "mfc": face, "mew": size_pt / 5, "markersize": size_pt}
-            axes.plot(*np.array(points).T, marker, **style, zorder=7, label=label)
+            style: dict[str, Any] = {"mec": face if hypoxic else colour, "mfc": face, "mew": size_pt / 5}
+            axes.plot(*np.array(points).T, marker, **style, markersize=size_pt, zorder=7, label=label)
 
 
 def _best_do_mg_l(reading: ProfileReading) -> float | None:
@@ -120,7 +121,7 @@ def _draw_profile(
     axes: Axes,
     readings: Sequence[ProfileReading],
     value: Callable[[ProfileReading], float | None],
-    style: dict[str, object],
+    style: dict[str, Any],
 ) -> None:
     """The way down, averaged over short steps of depth: correcting for lag magnifies noise."""
     good = [r for r in readings if r.phase != "raising" and r.flag in (Flag.PASS, Flag.NOT_EVALUATED)]

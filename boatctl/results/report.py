@@ -50,11 +50,11 @@ def render_report(findings: Findings) -> str:
     return environment.get_template("report.html").render(
         units=units,
         summary=summary,
-        mission=mission,
         start=history.start,
         dates=_dates(history),
         place=_place(mission.launch.lat, mission.launch.lon),
         headline=wording.headline(summary),
+        particulars=wording.particulars(history.visits, mission),
         acres=units.figure(summary.hypoxic_area_m2 / _ACRE_M2) if summary.hypoxic_area_m2 >= 1e3 else None,
         volume=findings.volume,
         casts=history.casts,
@@ -85,7 +85,8 @@ def _place(lat: float, lon: float) -> str:
 def _events(history: History) -> list[_Event]:
     """Each distinct event once, at the time it first happened."""
     # A run's seconds leave out the gap before each resume, so the time of day starts afresh from there.
-    anchors = [history.start, *(event for event in history.events if isinstance(event, records.Resumed))]
+    anchors: list[records.Start | records.Resumed] = [history.start]
+    anchors += [event for event in history.events if isinstance(event, records.Resumed)]
     events: dict[str, _Event] = {}
     for record in history.events:
         anchor = anchors[max(bisect_right(anchors, record.t_s, key=lambda anchor: anchor.t_s) - 1, 0)]
@@ -113,7 +114,7 @@ def _describe(record: records.Event | records.Order | records.Resumed | records.
 
 def _settings(findings: Findings) -> list[tuple[str, str]]:
     """What shaped the result. Paths and ports are left out: they mean nothing to whoever is sent the page."""
-    mission, start = findings.site.mission, findings.history.start
+    mission, start, rig = findings.site.mission, findings.history.start, findings.history.rig
     survey = mission.survey
     settings = [
         ("Hypoxic below", f"{mission.hypoxia.below_mg_l:g} mg/L"),
@@ -138,7 +139,7 @@ def _settings(findings: Findings) -> list[tuple[str, str]]:
         if isinstance(value, int | float) and not isinstance(value, bool)
     ]
     if not start.ideal:
-        settings += [("Rig", start.rig.name), ("Sonde", start.rig.sonde.driver), ("Winch", start.rig.winch.driver)]
+        settings += [("Rig", rig.name), ("Sonde", rig.sonde.driver), ("Winch", rig.winch.driver)]
     if start.simulated:
         settings.append(("Simulation", f"{'ideal boat and sonde, ' if start.ideal else ''}seed {start.seed}"))
     return settings

@@ -1,6 +1,7 @@
 """The volume of hypoxic water: the layer between the oxycline and the bed, summed over the zone."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from boatctl.planning.planner import Evidence
+from boatctl.planning.planner import Evidence, Visit
 from boatctl.site import Site
 
 Array = NDArray[np.float64]
@@ -41,12 +42,17 @@ def oxycline_m(profile: Array, threshold_mg_l: float) -> float | None:
     return float(np.interp(threshold_mg_l, [below[1], above[1]], [below[0], above[0]]))
 
 
+def oxyclines(visits: Sequence[Visit], threshold_mg_l: float) -> Array:
+    """Rows of x_m, y_m, oxycline_m, one for each hypoxic cast that shows it."""
+    crossings = ((visit.position, oxycline_m(visit.profile, threshold_mg_l)) for visit in visits if visit.hypoxic)
+    return np.array([(*position, depth_m) for position, depth_m in crossings if depth_m is not None]).reshape(-1, 3)
+
+
 def hypoxic_volume(site: Site, evidence: Evidence, zone: BaseGeometry) -> Volume:
     if zone.area == 0:
         return Volume(0.0, "")
     threshold_mg_l = site.mission.hypoxia.below_mg_l
-    crossings = ((v.position, oxycline_m(v.profile, threshold_mg_l)) for v in evidence.visits if v.hypoxic)
-    tops = np.array([(*position, depth_m) for position, depth_m in crossings if depth_m is not None])
+    tops = oxyclines(evidence.visits, threshold_mg_l)
     if not len(tops):
         return Volume(None, "No volume is given, because no profile shows where the hypoxic layer begins.")
     cells = _cells(zone)
@@ -102,7 +108,7 @@ def _bed(site: Site, measured: Array, cells: Array, area_m2: float) -> tuple[Arr
     chart = " and the part that is charted" if len(charted) else ""
     source = (
         f"The bed is interpolated between the shoreline and the depths measured during the survey{chart}, "
-        "so the volume is rough. A depth chart of the whole zone would improve it."
+        "so the volume is rough, and more often too low than too high. A depth chart of the whole zone would improve it."
     )
     return _spline(site, points, cells), source, True
 
@@ -127,7 +133,9 @@ def _spline(site: Site, points: Array, cells: Array) -> Array:
     scale_m = math.sqrt(site.lake.water.area)
     xy = np.vstack((points[:, :2], shapely.get_coordinates(shore))) / scale_m
     spline = RBFInterpolator(xy, np.append(points[:, 2], np.zeros(len(shore))), smoothing=1e-5)
-    return np.asarray(spline(cells / scale_m), dtype=np.float64)
+    # Below a steep bank the plate plunges on where a real bed levels out, so it goes no deeper than was seen nearby.
+    nearby = _nearest(points, cells, max(8, len(points) // 6))[1]
+    return np.asarray(np.minimum(spline(cells / scale_m), points[nearby, 2].max(axis=1)))
 
 
 def _inverse_distance(points: Array, cells: Array) -> Array:

@@ -1,8 +1,14 @@
 """The answer and the method, in words for someone who was not there."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from boatctl.config.mission import Mission, PlannerName
+from boatctl.planning.planner import Visit
 from boatctl.results import units
 from boatctl.results.summary import Summary
+from boatctl.results.volume import oxyclines
 
 _STATIONS: dict[PlannerName, str] = {
     "strips": (
@@ -36,6 +42,22 @@ def headline(summary: Summary) -> str:
         return f"Incomplete survey: {area} of hypoxic water was mapped, and there may be more."
     share = units.percent(summary.hypoxic_area_m2 / summary.lake_area_m2)
     return f"The bottom water is hypoxic over {area}, {share} of the lake."
+
+
+def particulars(visits: Sequence[Visit], mission: Mission) -> str:
+    """What the headline means, and the one figure that a limnologist asks for next."""
+    threshold_mg_l = mission.hypoxia.below_mg_l
+    text = (
+        f"Hypoxic means less than {threshold_mg_l:g} mg/L of dissolved oxygen, "
+        f"{mission.cast.clearance_m:g} m above the bed."
+    )
+    if len(tops_m := oxyclines(visits, threshold_mg_l)[:, 2]):
+        low_m, middle_m, high_m = np.quantile(tops_m, (0.1, 0.5, 0.9))
+        depth = f"about {middle_m:.1f}" if high_m - low_m < 0.5 else f"mostly {low_m:.1f} to {high_m:.1f}"
+        return f"{text} The hypoxic layer begins {depth} m below the surface."
+    if readings_mg_l := [visit.bottom_do_mg_l for visit in visits if visit.bottom_do_mg_l is not None]:
+        return f"{text} The lowest reading there was {min(readings_mg_l):.1f} mg/L."
+    return text
 
 
 def method(mission: Mission) -> list[str]:

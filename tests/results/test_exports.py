@@ -102,6 +102,18 @@ def test_xarray_reads_the_profiles(boatctl, folder):
         assert second.oxygen_saturation.isnull().all()
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:compliance_checker")
+def test_the_netcdf_passes_the_ioos_cf_checker(boatctl, folder, tmp_path):
+    checker = pytest.importorskip("compliance_checker.runner", reason="compliance-checker is not installed")
+    path, verdict = export(boatctl, folder, "netcdf"), tmp_path / "verdict.txt"
+    checker.CheckSuite.load_all_available_checkers()
+    passed, crashed = checker.ComplianceChecker.run_checker(
+        str(path), ["cf:1.8"], verbose=0, criteria="strict", output_filename=str(verdict)
+    )
+    assert passed, verdict.read_text(encoding="utf-8")
+    assert not crashed
+
+
 def test_netcdf_without_its_extra(boatctl, folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "netCDF4", None)
     finished = boatctl("export", folder, "--format", "netcdf")

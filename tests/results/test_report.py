@@ -44,6 +44,7 @@ def test_a_whole_survey(run, boatctl):
     for words in (
         "SIMULATED This is a dry run",
         answer,
+        "begins about 8.0 m below the surface",
         "15.5 acres",
         "250,000 m³",
         "from the depth chart",
@@ -64,6 +65,7 @@ def test_a_real_run_with_no_hypoxia(tmp_path, planner):
     planner.result = Estimate(shapely.Polygon())
     report = page(Run(tmp_path, bowl(charted=False), simulated=False).launch().sail((0, -160)).cast().end())
     assert "No hypoxic zone was found." in report.text
+    assert "The lowest reading there was 4.7 mg/L." in report.text
     assert "simulat" not in report.text.lower()
 
 

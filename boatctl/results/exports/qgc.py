@@ -22,8 +22,7 @@ _SAME_POINT_M = 0.01
 def write_plan(path: Path, findings: Findings) -> list[str]:
     site = findings.site
     frame = site.lake.frame
-    fence = design_fence(site.lake, site.reachable, site.berth)
-    rings = [] if fence is None else [fence.boundary, *fence.exclusions]
+    fence = design_fence(site.lake, site.reachable, site.berth, site.router)
     waypoints = _tour(site, findings.history.planner.guides)
     plan = {
         "fileType": "Plan",
@@ -53,13 +52,13 @@ def write_plan(path: Path, findings: Findings) -> list[str]:
             "circles": [],
             "polygons": [
                 {"version": 1, "inclusion": number == 0, "polygon": [frame.to_geo(point) for point in ring]}
-                for number, ring in enumerate(rings)
+                for number, ring in enumerate([fence.boundary, *fence.exclusions])
             ],
         },
         "rallyPoints": {"version": 2, "points": []},
     }
     path.write_text(json.dumps(plan, indent=2) + "\n", encoding="utf-8")
-    notes = ["This lake has no useful fence, so the plan holds none."] if fence is None else list(fence.notes)
+    notes = list(fence.notes)
     if not waypoints:
         notes.append("This planner lays out no strips or stations, so the plan holds no waypoints.")
     return notes
