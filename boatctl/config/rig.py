@@ -40,7 +40,7 @@ class InstrumentRig(Section):
     """The driver's default when absent."""
     parity: Parity | None = None
     """The driver's default when absent."""
-    options: dict[str, JsonValue] = {}
+    options: dict[str, JsonValue] = Field(default_factory=dict)
     """Settings that only this driver has."""
 
 

@@ -1,4 +1,4 @@
-"""From a rig file to drivers. A package adds its own through the entry points `boatctl.sondes` and `boatctl.winches`."""
+"""From a rig file to drivers. Packages add their own under the entry points `boatctl.sondes` and `boatctl.winches`."""
 
 import re
 from collections.abc import Callable, Mapping

@@ -112,7 +112,7 @@ def _spikes(points: Sequence[_Point], traits: SondeTraits) -> dict[int, Verdict]
 
 
 def _falls(points: Sequence[_Point], traits: SondeTraits) -> dict[int, Verdict]:
-    """Readings lower than a plunge into anoxic water could give, were the sensor even three times as quick as stated."""
+    """Readings lower than a plunge into anoxic water could give, even with a third of the stated lag."""
     found = {}
     margin_mg_l = 6 * traits.noise_mg_l
     good: _Point | None = None

@@ -26,15 +26,20 @@ _TICK_S = 0.2
 _PULSE_S = 1.0
 _SETTLE_S = 0.6
 _FRESH_S = 2.0
-_BLIND_S = 6.0
+_BLIND_S = 5.0
+_PATIENCE_S = 20.0
 _CREEP_MPS = 0.08
-_APPROACH_S = 2.5
+_APPROACH_S = 3.0
+_RECKONING_DOUBT = 0.5
 _ARRIVED_M = 0.04
 _FOLLOWS_M = 0.05
 _STOWED_M = 0.1
 _CRADLE_M = 0.25
 _SLACK_M = 0.3
 _RUN_ON_S = 2.0
+_SLACK_MARGIN = 1.3  # the motor pays out faster than it winds in
+_MOST_MISSES = 3
+_NOT_RISING = "the sonde is not rising: the line is snagged, or the motor has stalled"
 
 
 class PwmOptions(Section):
@@ -75,6 +80,7 @@ class DepthGauge:
         self.depth_s = -math.inf
         self.tried_s = -math.inf
         self.busy = False
+        self._last = Reading(None)
         self._sonde = sonde
         self._clock = clock
 
@@ -95,8 +101,10 @@ class DepthGauge:
             reading = self._sonde.read()
         finally:
             self.busy, self.tried_s = False, self._clock.now_s()
-        if reading.depth_m is not None and (reading.depth_m, reading.temp_c) != (0, 0):  # a dead row is not the surface
+        alive = reading != self._last and (reading.depth_m, reading.temp_c) != (0, 0)  # neither frozen nor zeroed
+        if alive and reading.depth_m is not None:
             self.depth_m, self.depth_s = reading.depth_m, self.tried_s
+        self._last = reading
         return reading
 
     def close(self) -> None:
@@ -124,7 +132,8 @@ class PwmWinch:
         self._sure_s = -math.inf  # time of the last depth that was believed
         self._taken_s = -math.inf
         self._pulse_mps = 0.0
-        self._pulse_end_s = self._reckoned_s = -math.inf
+        self._pulse_end_s = self._reckoned_s = self._moved_s = -math.inf
+        self._misses = 0
 
     def connect(self) -> str:
         channel, stop_us = self._options.channel, self._options.stop_us
@@ -141,27 +150,22 @@ class PwmWinch:
         return f"PWM winch on output {channel}"
 
     def state(self) -> WinchState:
-        if self._clock.now_s() - self._gauge.tried_s > _FRESH_S:
+        state = self._reckoned_state()
+        if state.line_out_m != 0 and self._clock.now_s() - self._gauge.tried_s > _FRESH_S:
             self._look()
-        self._update()
-        moving = self._target_m is not None
-        if self._depth_m is None or (not moving and self._unconfirmed()):
-            fault = self._fault or "the sonde gives no depth, so the length of line out is unknown"
-            return WinchState(None, moving, fault)
-        line_m = self._line_m()
-        return WinchState(line_m if moving or line_m > _STOWED_M else 0.0, moving, self._fault, self._slack)
+            return self._reckoned_state()
+        return state
 
     def move_to(self, line_out_m: float, speed_mps: float) -> None:
         check_move(self._rig, line_out_m, speed_mps)
         if self.state().line_out_m is None:
             raise DeviceError("The winch will not move: the sonde gives no depth to steer by.")
         self._target_m, self._speed_mps = line_out_m, min(speed_mps, self._options.full_speed_mps)
-        if self._fault is not None and not self._slack:
-            self._run_m = 0.0  # the stalled pulses moved nothing
-        self._fault, self._slack = None, False
+        self._fault, self._slack, self._misses = None, False, 0
         self._drive()
 
     def stop(self) -> None:
+        self._update()
         self._end(None)
 
     def set_line_out(self, line_out_m: float) -> None:
@@ -180,9 +184,13 @@ class PwmWinch:
     def _line_m(self) -> float:
         return max((self._depth_m or 0.0) + self._run_m, 0.0)
 
-    def _unconfirmed(self) -> bool:
-        """Wound in by reckoning alone, which must not pass for stowed."""
-        return self._line_m() <= _CRADLE_M < (self._depth_m or 0.0)
+    def _reckoned_state(self) -> WinchState:
+        self._update()
+        moving, line_m = self._target_m is not None, self._line_m()
+        unseen = not moving and line_m <= _CRADLE_M and self._sure_s < self._moved_s  # must not pass for stowed
+        if self._depth_m is None or unseen:
+            return WinchState(None, False, "the sonde gives no depth, so the length of line out is unknown")
+        return WinchState(line_m if moving or line_m > _STOWED_M else 0.0, moving, self._fault, self._slack)
 
     def _look(self) -> None:
         if not self._gauge.busy:
@@ -190,14 +198,15 @@ class PwmWinch:
                 self._gauge.read()
 
     def _watch(self) -> None:
-        if self._target_m is not None and self._clock.now_s() - self._gauge.tried_s > _FRESH_S / 2:
+        if self._target_m is not None and self._clock.now_s() - self._gauge.tried_s > _FRESH_S:
             self._look()
 
     def _update(self) -> None:
         """Reckon up to now, and fold in a new depth."""
         now_s = self._clock.now_s()
-        if self._reckoned_s < self._pulse_end_s:
-            self._run_m += self._pulse_mps * (min(now_s, self._pulse_end_s) - self._reckoned_s)
+        if self._pulse_mps and self._reckoned_s < self._pulse_end_s:
+            self._moved_s = min(now_s, self._pulse_end_s)
+            self._run_m += self._pulse_mps * (self._moved_s - self._reckoned_s)
         self._reckoned_s = now_s
         if self._gauge.depth_s <= self._taken_s:
             return
@@ -218,16 +227,16 @@ class PwmWinch:
         allowed_m = _SLACK_M + abs(self._pulse_mps) * _RUN_ON_S
         at_surface = (self._depth_m or 0.0) <= _CRADLE_M
         if self._target_m is None:
-            if not self._slack and self._taken_s > self._pulse_end_s + _SETTLE_S and (self._run_m < 0 or at_surface):
-                self._run_m = 0.0
+            self._run_m = max(self._run_m, 0.0)  # line can lie slack, but cannot be shorter than the depth
         elif self._pulse_mps > 0 and self._run_m > allowed_m:
             self._end("the sonde is not sinking: the line is slack, or the motor has stalled")
             self._slack = not at_surface
+            self._run_m *= _SLACK_MARGIN
         elif self._target_m == 0 and at_surface and self._run_m < -_CRADLE_M:
             self._end(None)  # it is in its cradle
-            self._depth_m = self._run_m = 0.0
+            self._depth_m, self._run_m, self._sure_s = 0.0, 0.0, self._clock.now_s()
         elif self._run_m < -allowed_m:
-            self._end("the sonde is not rising: the line is snagged, or the motor has stalled")
+            self._end(_NOT_RISING)
             self._run_m = 0.0
 
     def _drive(self) -> None:
@@ -237,22 +246,22 @@ class PwmWinch:
         self._update()
         if self._target_m is None or self._depth_m is None:
             return
-        now_s = self._clock.now_s()
         aim_m = self._target_m or -2 * _CRADLE_M  # stowing ends at the cradle, not at a depth
         to_go_m = aim_m - self._depth_m - self._run_m
-        blind = now_s - self._sure_s > _BLIND_S
-        if blind and (to_go_m > 0 or abs(to_go_m) <= _ARRIVED_M):
-            self._end("the sonde gives no depth to steer by")
-        elif abs(to_go_m) <= _ARRIVED_M:
-            if self._sure_s > self._pulse_end_s + _SETTLE_S:  # seen at rest
-                if self._target_m == 0 or abs(self._run_m) <= 2 * _FOLLOWS_M or self._run_m > 0:
-                    self._end(None)
-                else:
-                    self._run_m = 0.0
-        else:
-            near_m = abs(self._target_m - self._line_m())
+        blind_s = self._clock.now_s() - self._sure_s
+        if to_go_m < -_ARRIVED_M or (to_go_m > _ARRIVED_M and blind_s < _BLIND_S):
+            near_m = abs(self._target_m - self._line_m()) - _RECKONING_DOUBT * abs(self._run_m)
             speed_mps = min(self._speed_mps, max(near_m / _APPROACH_S, _CREEP_MPS))
             self._pulse(math.copysign(speed_mps, to_go_m), min(_PULSE_S, abs(to_go_m) / speed_mps))
+        elif blind_s > _PATIENCE_S:
+            self._end("the sonde gives no depth to steer by")
+        elif abs(to_go_m) <= _ARRIVED_M and self._sure_s > self._pulse_end_s + _SETTLE_S:  # seen at rest
+            if self._run_m >= -2 * _FOLLOWS_M:
+                self._end(None)
+            else:
+                self._run_m, self._misses = 0.0, self._misses + 1
+                if self._misses >= _MOST_MISSES:
+                    self._end(_NOT_RISING)
 
     def _pulse(self, speed_mps: float, duration_s: float) -> None:
         options = self._options

@@ -1,5 +1,6 @@
 """Basicmicro RoboClaw in packet serial mode, with a gearmotor and its encoder on channel M1."""
 
+import math
 import re
 import struct
 from binascii import crc_hqx
@@ -19,6 +20,7 @@ _DUTY, _READ_CURRENTS, _MOVE, _READ_STATUS = 32, 49, 65, 90
 _ACK = b"\xff"
 _REPLY_S = 0.1
 _RAMP_S = 0.5
+_RADIO_CHECK_S = 3.0  # there, each question costs the cast half a second
 _ERRORS = {
     0x1: "an emergency stop",
     0x2: "overheating",
@@ -51,6 +53,7 @@ class RoboClaw(WinchDriver):
         self._stop = self._packet(_DUTY, bytes(2))
         self._status_bytes = 4
         self._overloaded = False
+        self._checked_s = -math.inf
 
     def set_up(self) -> str:
         self.halt()
@@ -67,9 +70,12 @@ class RoboClaw(WinchDriver):
         return int.from_bytes(self._read(_READ_COUNT, 5)[:4], signed=True)
 
     def read_signals(self, moving: bool) -> Signals:
-        if not (moving or self.options.stowed_switch):
+        now_s = self.link.clock.now_s()
+        due = moving and (self._overloaded or not self.link.lossy or now_s - self._checked_s >= _RADIO_CHECK_S)
+        if not (due or self.options.stowed_switch):
             self._overloaded = False
             return Signals()
+        self._checked_s = now_s
         status = int.from_bytes(self._read(_READ_STATUS, self._status_bytes))
         if self._status_bytes == 2:  # its other bits mean other things
             status = 0x1 if status & _OLD_EMERGENCY_STOP else 0
