@@ -84,6 +84,7 @@ class Clock(ABC):
         # A daemon, so that a second Ctrl-C leaves at once whatever the work is doing.
         threading.Thread(target=run, daemon=True).start()
         while not wait([outcome], timeout=_OFFLOAD_POLL_S).done:
+            self._pass_until(self.now_s())  # a clock that follows another catches up
             self._run_due_tasks()
         return outcome.result()
 

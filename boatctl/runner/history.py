@@ -24,6 +24,7 @@ class History:
     def __init__(self, start: records.Start, site: Site | None = None) -> None:
         self.start = start
         self.site = site or Site.from_record(start.site)
+        self.rig = start.rig
         self.t_s = start.t_s
         self.casts: list[records.Cast] = []
         self.visits: list[Visit] = []
@@ -32,6 +33,8 @@ class History:
         self.leg: records.Leg | None = None
         self.end: records.End | None = None
         self.launches_s: list[float] = []
+        self.battery_wh: float | None = None
+        """The last that was known to be left."""
         self.sonde_down = False
         """A lowering was announced, and no stowing has been confirmed since."""
         self.position: Point = self.site.berth
@@ -82,6 +85,7 @@ class History:
                 self.launches_s.append(record.t_s)
             case records.Resumed():
                 self.end = None
+                self.rig = record.rig or self.rig
                 self.events.append(record)
             case records.Event() | records.Order():
                 self.events.append(record)
@@ -93,6 +97,8 @@ class History:
             phase = self.status.phase
             self.phase_s[phase] = self.phase_s.get(phase, 0.0) + status.t_s - self.status.t_s
         self.status = status
+        if status.battery_wh is not None:
+            self.battery_wh = status.battery_wh
         if status.lat is None or status.lon is None:
             return
         self.position = self.site.lake.frame.to_local(status.lat, status.lon)

@@ -1,10 +1,11 @@
 """The journal file: append-only JSON Lines, with one writer at a time."""
 
 import contextlib
+import errno
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -15,14 +16,19 @@ from boatctl.runner.records import FORMAT_VERSION, Record, Start
 
 JOURNAL_NAME = "journal.jsonl"
 _LOCK_NAME = ".lock"
-_SPARE_NAME = ".spare"
-_SPARE_BYTES = 1 << 20
+SPARE_NAME = ".spare"
+SPARE_BYTES = 1 << 20
 _RECORD: TypeAdapter[Record] = TypeAdapter(Record)
 
 
 def site_sha256(site: Mapping[str, JsonValue]) -> str:
     """Ties a run's progress to its mission and outline."""
     return hashlib.sha256(json.dumps(site, sort_keys=True).encode()).hexdigest()
+
+
+def holds_run(folder: Path) -> bool:
+    """Whether a new run there would overwrite anything of an earlier one."""
+    return any(path.is_file() and path.stat().st_size for path in (folder / JOURNAL_NAME, folder / "casts.csv"))
 
 
 def read_journal(folder: Path) -> Iterator[Record]:
@@ -70,7 +76,9 @@ class Journal:
             self._lock.acquire(blocking=False)
             if resume:
                 _mend_last_line(folder / JOURNAL_NAME)
-            self._file = (folder / JOURNAL_NAME).open("ab" if resume else "xb", buffering=0)
+            elif holds_run(folder):
+                raise FileExistsError(errno.EEXIST, "it already holds one")
+            self._file = (folder / JOURNAL_NAME).open("ab", buffering=0)
         except Timeout:
             raise InputError(f"Another boatctl is driving the run in {folder}. Stop that one first.") from None
         except OSError as error:
@@ -78,7 +86,7 @@ class Journal:
             raise InputError(f"Cannot write a run to {folder}: {error.strerror}.") from None
         # Room that is given back when the disk fills, so that the cast in hand is still recorded.
         with contextlib.suppress(OSError):
-            (folder / _SPARE_NAME).write_bytes(os.urandom(_SPARE_BYTES))
+            (folder / SPARE_NAME).write_bytes(os.urandom(SPARE_BYTES))
 
     def append(self, record: Record) -> None:
         """Hand a record to the operating system. If that fails, it is kept and goes out with the next."""
@@ -86,17 +94,17 @@ class Journal:
         with contextlib.suppress(JournalError):
             self._flush()
 
-    def sync(self) -> None:
-        """Return only when all that was appended would survive a power cut."""
+    def sync(self, run: Callable[[Callable[[], None]], None] = lambda work: work()) -> None:
+        """Return only when all that was appended would survive a power cut. `run` is given the slow part."""
         self._flush()
         try:
-            self._sync_file()
+            run(lambda: os.fsync(self._file.fileno()))
         except OSError as error:
             raise JournalError(self._note(error)) from None
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
-            (self.folder / _SPARE_NAME).unlink(missing_ok=True)
+            (self.folder / SPARE_NAME).unlink(missing_ok=True)
         with contextlib.suppress(JournalError):
             self.sync()
         self._file.close()
@@ -105,9 +113,6 @@ class Journal:
     def _write(self, data: bytearray) -> int:
         return self._file.write(data)
 
-    def _sync_file(self) -> None:
-        os.fsync(self._file.fileno())
-
     def _flush(self) -> None:
         while self._unwritten:
             try:
@@ -115,7 +120,7 @@ class Journal:
             except OSError as error:
                 trouble = self._note(error)
                 try:
-                    (self.folder / _SPARE_NAME).unlink()
+                    (self.folder / SPARE_NAME).unlink()
                 except OSError:
                     raise JournalError(trouble) from None
 

@@ -11,6 +11,7 @@ from boatctl.config.rig import Rig
 FORMAT_VERSION = 1
 
 Phase = Literal["preflight", "transit", "lowering", "bottom", "raising", "holding", "returning"]
+CastPhase = Literal["lowering", "bottom", "raising"]
 Outcome = Literal["complete", "stopped", "failed"]
 OrderName = Literal["pause", "continue", "skip", "cast_here", "come_home", "stop"]
 DepthSource = Literal["sounder", "chart", "felt"]
@@ -58,6 +59,8 @@ class Start(Timed):
 class Resumed(Timed):
     type: Literal["resumed"] = "resumed"
     time: datetime
+    rig: Rig | None = None
+    """The rig from here on, if another was given."""
 
 
 class Launched(Timed):
@@ -99,7 +102,7 @@ class StationRecord(Model):
 class ProfileReading(Model):
     t_s: float
     """Seconds since the cast began."""
-    phase: Literal["lowering", "bottom", "raising"]
+    phase: CastPhase
     depth_m: float | None
     depth_from_line: bool = False
     line_out_m: float | None = None

@@ -1,0 +1,165 @@
+"""One process's share of a run: hold the journal, do the work, record how it ended, and write the results."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import structlog
+from pydantic import JsonValue
+
+from boatctl import __version__
+from boatctl.config.rig import Rig
+from boatctl.devices.clock import Clock
+from boatctl.errors import InputError
+from boatctl.planning.select import make_planner
+from boatctl.results import Summary, write_results
+from boatctl.runner import records
+from boatctl.runner.history import History
+from boatctl.runner.journal import Journal, holds_run, site_sha256
+from boatctl.runner.logbook import Logbook
+from boatctl.runner.outing import Operator
+from boatctl.site import Site
+
+TLOG_NAME = "telemetry.tlog"
+LOG_NAME = "boatctl.log"
+
+_log = structlog.get_logger()
+
+
+def free_folder(name: str, wanted: Path | None) -> Path:
+    """The folder for a new run: the one wanted, or a new one under `runs`. Nothing is created."""
+    if wanted is not None:
+        if holds_run(wanted):
+            raise InputError(f"{wanted} already holds a run. Choose another folder, or carry on with `boatctl resume`.")
+        return wanted
+    slug = "-".join("".join(c if c.isalnum() else " " for c in name.lower()).split())[:40] or "survey"
+    stem = f"{slug}-{datetime.now().astimezone():%Y%m%d-%H%M%S}"
+    folder, count = Path("runs", stem), 1
+    while folder.exists():
+        count += 1
+        folder = Path("runs", f"{stem}-{count}")
+    return folder
+
+
+def start_record(
+    site: Site,
+    rig: Rig,
+    clock: Clock,
+    *,
+    seed: int,
+    simulated: bool,
+    ideal: bool = False,
+    scenario: dict[str, JsonValue] | None = None,
+) -> records.Start:
+    """Also proves that the mission can be planned, before any folder is made."""
+    choices = make_planner(site, seed=seed).choices
+    site_record = site.to_record()
+    return records.Start(
+        t_s=0.0,
+        version=__version__,
+        time=datetime.fromtimestamp(round(clock.unix_s()), UTC),
+        simulated=simulated,
+        ideal=ideal,
+        seed=seed,
+        site=site_record,
+        site_sha256=site_sha256(site_record),
+        rig=rig,
+        choices=choices,
+        scenario=scenario,
+    )
+
+
+@dataclass(frozen=True)
+class Sitting:
+    journal: Journal
+    logbook: Logbook
+    clock: Clock
+    operator: Operator
+
+    @classmethod
+    def begin(cls, journal: Journal, start: records.Start, site: Site, clock: Clock, operator: Operator) -> Self:
+        sitting = cls._open(journal, History(start, site), clock, operator)
+        sitting.logbook.announce(start)
+        return sitting
+
+    @classmethod
+    def resume(cls, journal: Journal, history: History, rig: Rig | None, clock: Clock, operator: Operator) -> Self:
+        sitting = cls._open(journal, history, clock, operator)
+        sitting.logbook.announce(records.Resumed(t_s=sitting.logbook.t_s, time=sitting.logbook.time, rig=rig))
+        return sitting
+
+    @classmethod
+    def _open(cls, journal: Journal, history: History, clock: Clock, operator: Operator) -> Self:
+        return cls(journal, Logbook(journal, history, clock, [*operator.listeners, _log_record]), clock, operator)
+
+    @contextlib.contextmanager
+    def files(self) -> Iterator[BinaryIO]:
+        """Opens the text log and the telemetry log, and gives the latter. Neither may fail a run."""
+        with contextlib.ExitStack() as stack:
+
+            def appender(name: str) -> BinaryIO:
+                try:
+                    stream = (self.journal.folder / name).open("ab")
+                except OSError:
+                    stream = Path(os.devnull).open("ab")  # noqa: SIM115 - closed by the stack
+                stack.callback(_quietly, stream.close)
+                return stream
+
+            _log_to(appender(LOG_NAME))
+            stack.callback(structlog.reset_defaults)
+            yield appender(TLOG_NAME)
+
+    def conduct(self, work: Callable[[], tuple[records.Outcome, str]], stop_winch: Callable[[], None]) -> None:
+        """A second Ctrl-C arrives as KeyboardInterrupt: it stops the winch, is journalled, and passes on."""
+        try:
+            status, reason = work()
+        except KeyboardInterrupt:
+            with contextlib.suppress(Exception):  # its own timeout stops it if this does not
+                stop_winch()
+            down = self.logbook.history.sonde_down
+            reason = "Left at once, on request." + (" THE SONDE MAY STILL BE DOWN: resume to raise it." * down)
+            self.logbook.write(records.End(t_s=self.logbook.t_s, status="failed" if down else "stopped", reason=reason))
+            raise
+        finally:
+            self.operator.orders.close()
+        self.logbook.write(records.End(t_s=self.logbook.t_s, status=status, reason=reason))
+        _quietly(self.journal.sync)
+
+    def results(self, *, report: bool) -> Summary:
+        """Offloaded, so that a boat left keeping station still gets its heartbeats."""
+        return self.clock.offload(lambda: write_results(self.journal.folder, self.logbook.history, report=report))
+
+
+def _quietly(action: Callable[[], object]) -> None:
+    with contextlib.suppress(Exception):
+        action()
+
+
+def _log_to(stream: BinaryIO) -> None:
+    render = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "event"])
+
+    def write(logger: object, method: str, event: structlog.typing.EventDict) -> structlog.typing.EventDict:
+        with contextlib.suppress(OSError):
+            stream.write(render(logger, method, event).encode(errors="replace") + b"\n")
+            stream.flush()
+        raise structlog.DropEvent
+
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso"),
+            structlog.processors.format_exc_info,
+            write,
+        ]
+    )
+
+
+def _log_record(record: records.Record, history: History) -> None:
+    if not isinstance(record, records.Start | records.Status | records.Upcast):
+        fields = record.model_dump(mode="json", exclude={"type", "readings", "route", "station", "rig", "level"})
+        alarming = isinstance(record, records.Event) and record.level != "info"
+        (_log.warning if alarming else _log.info)(record.type, **fields)

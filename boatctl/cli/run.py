@@ -1,0 +1,51 @@
+"""`boatctl run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from boatctl.cli import _options
+from boatctl.errors import InputError
+
+
+def command(
+    mission: _options.Mission,
+    rig: Annotated[Path | None, typer.Option(metavar="FILE", help="The hardware; with --sim, what to emulate.")] = None,
+    sim: Annotated[bool, typer.Option("--sim", help="A dry run, against the simulator.")] = False,
+    scenario: _options.Scenario = None,
+    ideal: Annotated[
+        bool, typer.Option("--ideal", help="With --sim: skip the wire, the hull and the battery.")
+    ] = False,
+    speedup: Annotated[
+        float | None, typer.Option(metavar="X", help="With --sim: times real time. Default: as fast as possible.")
+    ] = None,
+    seed: _options.Seed = 0,
+    out: _options.Out = None,
+    yes: _options.Yes = False,
+) -> None:
+    """Survey a lake, with hardware or as a dry run."""
+    for name, given in (("--scenario", scenario), ("--ideal", ideal), ("--speedup", speedup is not None)):
+        if given and not sim:
+            raise InputError(f"{name} belongs to a dry run. Add --sim, or leave it out.")
+    _options.check_speedup(speedup)
+    if not sim and rig is None:
+        raise InputError("Say what to run on: --rig FILE for hardware, or --sim for a dry run.")
+
+    from functools import partial
+
+    from boatctl.app.sitting import free_folder
+    from boatctl.app.wiring import load_inputs
+    from boatctl.cli._terminal import survey
+
+    site, hardware, truth = load_inputs(mission, rig, scenario)
+    folder = free_folder(site.mission.name, out)
+    if sim:
+        from boatctl.app.dry_run import DryRun
+
+        run = partial(DryRun(site, hardware, truth, seed, ideal, speedup).run, folder)
+    else:
+        from boatctl.app.field_run import field_run
+
+        run = partial(field_run, site, hardware, folder, seed=seed)
+    survey(run, folder, yes=yes or sim)

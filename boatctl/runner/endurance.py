@@ -1,0 +1,137 @@
+"""How much energy and time are left, and how much of each the way home needs."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+from boatctl.config.rig import BatteryRig
+from boatctl.devices.boat import BoatState
+from boatctl.errors import NoRouteError
+from boatctl.lake import Point
+from boatctl.runner.logbook import Logbook
+
+# The way back may be against a wind or a current that helped on the way out.
+_ENERGY_FACTOR = 1.3
+_TIME_FACTOR = 1.15
+_TURNS_S = 40.0
+# The rig's figures count for this much sailing, and old measurements fade over about as much as the second.
+_PRIOR_S = 60.0
+_MEMORY_S = 900.0
+_REROUTE_M = 20.0
+_BATTERY_FRESH_S = 10.0
+
+
+@dataclass
+class _Rate:
+    """A running mean over time, in which the past fades."""
+
+    value: float
+    weight_s: float = _PRIOR_S
+
+    def add(self, amount: float, duration_s: float) -> None:
+        self.value = (self.value * self.weight_s + amount) / (self.weight_s + duration_s)
+        self.weight_s = min(self.weight_s + duration_s, _MEMORY_S)
+
+
+class Endurance:
+    """Starts from the rig's figures and moves to measured ones. With no battery, only time is counted."""
+
+    def __init__(self, logbook: Logbook, battery: BatteryRig | None) -> None:
+        self._logbook = logbook
+        self._site = logbook.history.site
+        self._battery = battery
+        speed_mps = self._site.mission.boat.speed_mps
+        self._made_good_mps = _Rate(speed_mps)
+        self._sailing_w = _Rate(battery.power_w(speed_mps) if battery else 0.0)
+        self._holding_w = _Rate(battery.power_w(0.3) if battery else 0.0)
+        self._longest_cast_s = self._site.mission.cast.time_s
+        self.energy_wh = battery.capacity_wh if battery else math.inf
+        self._low = False
+        self._used_wh: float | None = None
+        self._observed_s = logbook.t_s
+        self._home: tuple[Point, float] = (self._site.berth, 0.0)
+
+    @property
+    def reserve_wh(self) -> float:
+        return self._battery.capacity_wh * self._battery.reserve_fraction if self._battery else 0.0
+
+    @property
+    def day_left_s(self) -> float:
+        limit_h, launches_s = self._site.mission.limits.duration_h, self._logbook.history.launches_s
+        if limit_h is None:
+            return math.inf
+        return limit_h * 3600 - (self._logbook.t_s - launches_s[-1] if launches_s else 0.0)
+
+    @property
+    def time_left_s(self) -> float:
+        """Of surveying and returning, by the day or by the battery if that is shorter."""
+        if self._battery is None:
+            return self.day_left_s
+        mean_w = (self._sailing_w.value + self._holding_w.value) / 2
+        return min(self.day_left_s, max(0.0, self.energy_wh - self.reserve_wh) * 3600 / mean_w)
+
+    def observe(self, state: BoatState, *, sailing: bool) -> None:
+        """Energy only ever falls: an autopilot that has rebooted calls any battery full."""
+        if self._battery is None:
+            return
+        duration_s, self._observed_s = self._logbook.t_s - self._observed_s, self._logbook.t_s
+        power_w = self._sailing_w if sailing else self._holding_w
+        fresh = state.battery_age_s < _BATTERY_FRESH_S
+        used_wh = state.battery_used_wh if fresh else None
+        if used_wh and self._used_wh and used_wh >= self._used_wh:
+            spent_wh = used_wh - self._used_wh
+            power_w.add(spent_wh * 3600, duration_s)
+        else:
+            spent_wh = power_w.value * duration_s / 3600
+        self._used_wh = used_wh
+        self.energy_wh = min(self.energy_wh - spent_wh, self._battery.capacity_wh - (used_wh or 0.0))
+        if fresh:
+            self._low = state.battery_low
+            if state.battery_fraction is not None:
+                self.energy_wh = min(self.energy_wh, state.battery_fraction * self._battery.capacity_wh)
+
+    def note_leg(self, distance_m: float, duration_s: float) -> None:
+        # A short leg is all turning, which is allowed for separately.
+        if duration_s > 2 * _TURNS_S:
+            self._made_good_mps.add(distance_m, duration_s)
+
+    def note_cast(self, duration_s: float) -> None:
+        self._longest_cast_s = max(self._longest_cast_s, duration_s)
+
+    def home_wh(self, position: Point) -> float:
+        """What must be in the battery on turning home from there, the reserve included."""
+        return self._energy_wh(self._sailing_s(self._home_m(position)), 0.0)
+
+    def shortfall(self, position: Point, *, holding_s: float = 0.0) -> str | None:
+        """Why the boat must turn home now, given how long it has to stay here first."""
+        return self._shortfall(self._sailing_s(self._home_m(position)), holding_s)
+
+    def shortfall_for(self, position: Point, station: Point, *, cast: bool) -> str | None:
+        """Why the boat could not do this station and still get home."""
+        length_m = self._site.router.length_m
+        sailing_s = self._sailing_s(length_m(position, station)) + self._sailing_s(length_m(station, self._site.berth))
+        return self._shortfall(sailing_s, self._longest_cast_s if cast else 0.0)
+
+    def _shortfall(self, sailing_s: float, holding_s: float) -> str | None:
+        if self._low:
+            return "The autopilot reports a low battery. Swap it, then resume."
+        if self._energy_wh(sailing_s, holding_s) > self.energy_wh:
+            return f"The battery ({self.energy_wh:.0f} Wh left) is needed for the way home. Swap it, then resume."
+        if sailing_s + holding_s > self.day_left_s:
+            return "The time in limits.duration_h is used up, counting the way home."
+        return None
+
+    def _sailing_s(self, distance_m: float) -> float:
+        speed_mps = min(self._made_good_mps.value, self._site.mission.boat.speed_mps)
+        return _TIME_FACTOR * distance_m / speed_mps + _TURNS_S
+
+    def _energy_wh(self, sailing_s: float, holding_s: float) -> float:
+        work_j = sailing_s * self._sailing_w.value + holding_s * self._holding_w.value
+        return self.reserve_wh + _ENERGY_FACTOR * work_j / 3600
+
+    def _home_m(self, position: Point) -> float:
+        """The route's length from the last place it was worked out, plus the way back to that place."""
+        if math.dist(position, self._home[0]) > _REROUTE_M:
+            with contextlib.suppress(NoRouteError):  # off the water, the last figure is the best there is
+                self._home = (position, self._site.router.length_m(position, self._site.berth))
+        return self._home[1] + math.dist(position, self._home[0])

@@ -1,0 +1,218 @@
+"""The guard: every command that moves the boat or the winch passes through here, and it starts closed.
+
+Each safety rule is one method that returns its objection, or None. The runner asks the same methods while a move
+is under way, so a rule that stops holding also stops the move. Stopping and winding in are never refused by a rule.
+"""
+
+import math
+from dataclasses import dataclass
+
+import shapely
+
+from boatctl.devices.boat import Boat, BoatState
+from boatctl.devices.clock import Clock
+from boatctl.devices.winch import Winch, WinchState
+from boatctl.errors import DeviceError, RefusedError
+from boatctl.lake import Point
+from boatctl.runner.endurance import Endurance
+from boatctl.runner.logbook import Logbook
+from boatctl.runner.records import DepthSource
+
+STOWED_M = 0.15
+FEELING_MPS = 0.1
+LINK_FRESH_S = 5.0
+POSITION_FRESH_S = 3.0
+DEPTH_FRESH_S = 4.0
+WINCH_FRESH_S = 5.0
+# A boat can be this far "on land" by the outline's error and its own.
+_ASHORE_M = 5.0
+
+_CLOSED = "The guard is closed until a person gives the word."
+
+
+def _refuse(*objections: str | None) -> None:
+    for objection in objections:
+        if objection:
+            raise RefusedError(objection)
+
+
+@dataclass(frozen=True, slots=True)
+class Bed:
+    """What is known of the bed under the sonde."""
+
+    depth_m: float | None
+    """None when no depth can be trusted."""
+    source: DepthSource
+
+
+class WinchGuard:
+    """The winch's half of the guard. It is all that the dockside commands need."""
+
+    def __init__(self, winch: Winch, clock: Clock, line_length_m: float, clearance_m: float) -> None:
+        self._winch = winch
+        self._clock = clock
+        self._line_length_m = line_length_m
+        self._clearance_m = clearance_m
+        self._open = False
+        self._state = WinchState(line_out_m=None, moving=False)
+        self._heard_s = -math.inf
+
+    def open(self) -> None:
+        """On a person's word."""
+        self._open = True
+
+    @property
+    def measures_line(self) -> bool:
+        return self._winch.measures_line
+
+    @property
+    def line_out_m(self) -> float | None:
+        """As last heard, without asking. None if that is unknown or old."""
+        return self._state.line_out_m if self._clock.now_s() - self._heard_s <= WINCH_FRESH_S else None
+
+    def state(self) -> WinchState:
+        self._state = self._winch.state()
+        self._heard_s = self._clock.now_s()
+        return self._state
+
+    def reconnect(self) -> None:
+        self._winch.connect()
+
+    def sonde_down(self) -> str | None:
+        """Rule 2: the boat goes nowhere with the sonde down, and an unknown length counts as down."""
+        try:
+            self.state()
+        except DeviceError as error:
+            if self.line_out_m is None:
+                return f"The winch does not answer, so the sonde may be down. {error}"
+        if self.line_out_m is None:
+            return "The winch has lost its count, so the sonde may be down."
+        if self.line_out_m > STOWED_M:
+            return f"The sonde is down, on {self.line_out_m:.1f} m of line."
+        return None
+
+    def most_line_m(self, bed: Bed) -> float:
+        """Rule 3: the sonde keeps its clearance from the bed, and stays within the line."""
+        if bed.depth_m is None:
+            return self._line_length_m
+        return max(0.0, min(self._line_length_m, bed.depth_m - self._clearance_m))
+
+    def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
+        most_m = self.most_line_m(bed)
+        _refuse(
+            None if self._open else _CLOSED,
+            None if 0 <= line_out_m <= most_m else f"{line_out_m:.2f} m of line is outside 0 to {most_m:.2f} m.",
+            None if speed_mps > 0 else "The winch's speed must be above zero.",
+            "With no depth to trust, the sonde may only feel its way down."
+            if bed.depth_m is None and speed_mps > FEELING_MPS
+            else None,
+        )
+        self._winch.move_to(line_out_m, speed_mps)
+
+    def wind_in(self, speed_mps: float) -> None:
+        _refuse(None if self._open else _CLOSED)
+        self._winch.move_to(0.0, speed_mps)
+
+    def set_line_out(self, line_out_m: float) -> None:
+        _refuse(None if self._open else _CLOSED)
+        self._winch.set_line_out(min(line_out_m, self._line_length_m))
+        self._heard_s = -math.inf
+
+    def stop(self) -> None:
+        self._winch.stop()
+
+
+class Guard:
+    """The whole guard, for a boat on the water."""
+
+    def __init__(self, boat: Boat, winch: WinchGuard, logbook: Logbook, endurance: Endurance) -> None:
+        self.winch = winch
+        self._boat = boat
+        self._logbook = logbook
+        self._endurance = endurance
+        self._site = logbook.history.site
+        self._water = self._site.lake.open_water
+        shapely.prepare(self._water)
+        self._open = False
+
+    def overridden(self, state: BoatState) -> str | None:
+        """Rule 1: after a change that was not ours, we command the boat no more until told to."""
+        if not self._open:
+            return _CLOSED
+        return state.overridden and f"The boat was taken from boatctl: {state.overridden}."
+
+    def sonde_down(self) -> str | None:
+        """Rule 2. The journal has a say too, since a winch that lost power may count from zero again."""
+        if self._logbook.history.sonde_down:
+            return "The sonde has not been confirmed stowed."
+        return self.winch.sonde_down()
+
+    def crosses_land(self, start: Point, end: Point) -> str | None:
+        """Rule 4: no leg crosses land, an island or a no-go area. A boat that has strayed onto one may leave it."""
+        leg = shapely.LineString([start, end])
+        if self._water.covers(leg):
+            return None
+        ashore_m = self._water.distance(shapely.Point(start))
+        if 0 < ashore_m <= _ASHORE_M or (ashore_m > 0 and self._site.lake.water.covers(leg)):
+            wet = leg.intersection(self._water)
+            if wet.geom_type == "LineString" and wet.distance(shapely.Point(end)) < 1e-6:
+                return None
+        return "The straight line to the next point crosses land or a no-go area."
+
+    def out_of_range(self, position: Point, *, holding_s: float = 0.0) -> str | None:
+        """Rule 5: the boat turns home while it still has the energy and the time to get there."""
+        return self._endurance.shortfall(position, holding_s=holding_s)
+
+    def too_far(self, position: Point, station: Point, *, cast: bool) -> str | None:
+        """Rule 5, before setting out for a station."""
+        return self._endurance.shortfall_for(position, station, cast=cast)
+
+    def stale(self, state: BoatState) -> str | None:
+        """Rule 6: old or doubtful data permit nothing."""
+        if state.link_age_s > LINK_FRESH_S:
+            return "The link to the boat is down."
+        if state.position is None or state.position_age_s > POSITION_FRESH_S:
+            return "The boat's position is out of date."
+        if not state.position_trusted:
+            return "The boat has no GPS position to trust."
+        return None
+
+    def sounding_m(self, state: BoatState) -> float | None:
+        """Rule 6, for the sounder."""
+        return state.water_depth_m if state.water_depth_age_s <= DEPTH_FRESH_S else None
+
+    def unrecorded(self) -> str | None:
+        """Rule 7: no cast begins that might not be kept."""
+        return self._logbook.trouble
+
+    def position(self, state: BoatState) -> Point:
+        return self._site.lake.frame.to_local(*state.position) if state.position else self._logbook.history.position
+
+    def take_control(self, timeout_s: float) -> None:
+        """On a person's word, and only then. This is what opens the guard."""
+        _refuse(self.stale(self._boat.state()), self.sonde_down())
+        self._boat.take_control(self._site.lake.frame.to_geo(self._site.berth), timeout_s)
+        self._open = True
+
+    def go_to(self, target: Point, *, homeward: bool) -> None:
+        sonde_down = self.sonde_down()  # first, since asking the winch takes time
+        state = self._boat.state()
+        here = self.position(state)
+        _refuse(self.overridden(state), self.stale(state), sonde_down, self.crosses_land(here, target))
+        if not homeward:
+            _refuse(self.out_of_range(here))
+        self._boat.go_to(self._site.lake.frame.to_geo(target), self._site.mission.boat.speed_mps)
+
+    def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
+        state = self._boat.state()
+        _refuse(self.overridden(state), self.stale(state))
+        self.winch.lower(line_out_m, speed_mps, bed)
+
+    def hold(self) -> None:
+        _refuse(self.overridden(self._boat.state()))
+        self._boat.hold()
+
+    def disarm(self) -> None:
+        _refuse(self.overridden(self._boat.state()))
+        self._boat.disarm()
+        self._open = False

@@ -1,0 +1,196 @@
+"""Preflight: look at everything before anything moves."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from boatctl.config.rig import Rig
+from boatctl.devices.boat import BoatState
+from boatctl.devices.clock import Clock
+from boatctl.devices.sonde import Reading
+from boatctl.errors import DeviceError, NoRouteError
+from boatctl.runner import preflight_parameters, quality
+from boatctl.runner.checks import Check
+from boatctl.runner.guard import DEPTH_FRESH_S, STOWED_M
+from boatctl.runner.vessel import AT_LAUNCH_M, Devices
+from boatctl.site import Site
+
+_CONNECT_S = 20.0
+_GPS_S = 90.0
+_TELEMETRY_S = 6.0
+_WARM_UP_S = 45.0
+_TURNING_M = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """What the whole survey is forecast to take, at the high end."""
+
+    energy_wh: float
+    duration_s: float
+
+
+class Preflight:
+    def __init__(self, devices: Devices, site: Site, rig: Rig, clock: Clock) -> None:
+        self._devices = devices
+        self._site = site
+        self._rig = rig
+        self._clock = clock
+        self._links: dict[str, Check] = {}
+        self._parameters: dict[str, float] = {}
+        self._deepest_m = float(site.chart.points[:, 2].max()) if site.chart else None
+
+    def connect(self) -> None:
+        """The boat first, since the instruments may be reached through it."""
+        devices = self._devices
+        self._link("Autopilot", self._connect_boat, "Check the boat's power, the radio, and boat.connection.")
+        self._link("Sonde link", devices.sonde.connect, "Check the sonde's power and cable, and sonde.port.")
+        self._link("Winch link", devices.winch.connect, "Check the winch's power and cable, and winch.port.")
+
+    def linked(self, name: str) -> bool:
+        return self._links[name].verdict == "pass"
+
+    @property
+    def may_fence(self) -> bool:
+        return self._rig.boat.fence and not preflight_parameters.fence_obstacle(self._parameters, self._site)
+
+    @property
+    def fence_room_m(self) -> float:
+        """Between a station and the fence: room to turn, to loiter, and for the autopilot's own margin."""
+        return _TURNING_M + sum(max(self._parameters.get(name, 0.0), 2.0) for name in ("LOIT_RADIUS", "FENCE_MARGIN"))
+
+    def checks(self, need: Need | None, *, resuming: bool = False) -> list[Check]:
+        """A run that is resumed may find its boat anywhere on the lake, and must be able to bring it home."""
+        checks = list(self._links.values())
+        if self.linked("Autopilot"):
+            checks += self._boat_checks(need, resuming)
+        if self.linked("Winch link"):
+            checks.append(self._winch())
+        if self.linked("Sonde link"):
+            checks.append(self._sonde())
+        return [*checks, self._line()]
+
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        """Only with a person's consent."""
+        for name, value in values.items():
+            self._devices.boat.set_parameter(name, value)
+        self._parameters = self._devices.boat.parameters(preflight_parameters.NAMES)
+
+    def _link(self, name: str, connect: Callable[[], str], remedy: str) -> None:
+        try:
+            self._links[name] = Check(name, "pass", connect())
+        except DeviceError as error:
+            self._links[name] = Check(name, "fail", str(error), remedy)
+
+    def _connect_boat(self) -> str:
+        self._devices.boat.connect(_CONNECT_S)
+        self._parameters = self._devices.boat.parameters(preflight_parameters.NAMES)
+        return "ArduPilot Rover answers."
+
+    def _boat_checks(self, need: Need | None, resuming: bool) -> Iterator[Check]:
+        look, wait_for = self._devices.boat.state, self._clock.wait_for
+        wait_for(lambda: look().position_trusted, _GPS_S, 0.5)
+        wait_for(lambda: look().battery_age_s < _TELEMETRY_S, _TELEMETRY_S, 0.5)
+        if self._parameters.get("RNGFND1_TYPE"):
+            wait_for(lambda: look().water_depth_age_s < DEPTH_FRESH_S, _TELEMETRY_S, 0.5)
+        state = look()
+        yield self._position(state, resuming)
+        yield from preflight_parameters.check_parameters(self._parameters, state, self._site, self._rig.boat)
+        obstacle = preflight_parameters.fence_obstacle(self._parameters, self._site)
+        if obstacle and (self._rig.boat.fence or obstacle.verdict == "fail"):
+            yield obstacle
+        yield self._battery(state, need)
+        yield self._sounder(state)
+        limit_h = self._site.mission.limits.duration_h
+        if need and limit_h and need.duration_s > limit_h * 3600:
+            finding = f"The survey may take {need.duration_s / 3600:.1f} h, and limits.duration_h is {limit_h:g}."
+            yield Check("Time", "warn", finding, "The boat will turn home in time. Plan on resuming, or survey less.")
+
+    def _position(self, state: BoatState, resuming: bool) -> Check:
+        if state.position is None or not state.position_trusted:
+            return Check("Position", "fail", "Not ready to navigate.", "Give the GPS open sky, and a few minutes.")
+        here = self._site.lake.frame.to_local(*state.position)
+        away_m = math.dist(here, self._site.berth)
+        finding = f"Ready to navigate, {away_m:.0f} m from the launch."
+        if away_m > AT_LAUNCH_M and not resuming:
+            return Check("Position", "fail", finding, "Put the boat in at the launch, or correct `launch`.")
+        try:
+            self._site.router.route(here, self._site.berth)
+        except NoRouteError as error:
+            return Check("Position", "fail", f"{finding} {error}", "Put the boat on open water.")
+        return Check("Position", "pass", finding)
+
+    def _battery(self, state: BoatState, need: Need | None) -> Check:
+        battery = self._rig.battery
+        if state.battery_fraction is None:
+            finding = "The autopilot does not report it, so it is taken to be full, and its use is reckoned."
+            return Check("Battery", "warn", finding, "Set up BATT_MONITOR and BATT_CAPACITY.")
+        usable_wh = (state.battery_fraction - battery.reserve_fraction) * battery.capacity_wh
+        finding = f"{state.battery_fraction:.0%} charged: {max(usable_wh, 0):.0f} Wh above the reserve."
+        if usable_wh <= 0 or state.battery_low:
+            return Check("Battery", "fail", finding, "Charge it, or swap it.")
+        if need is None:
+            return Check("Battery", "pass", finding)
+        finding += f" The survey may need {need.energy_wh:.0f} Wh."
+        if need.energy_wh > usable_wh:
+            return Check("Battery", "warn", finding, "The boat will turn home in time. Bring a spare, and resume.")
+        return Check("Battery", "pass", finding)
+
+    def _sounder(self, state: BoatState) -> Check:
+        can_feel = self._devices.sonde.traits.has_depth
+        if state.water_depth_age_s > DEPTH_FRESH_S:
+            remedy = "Check the sounder's cable, RNGFND1_TYPE and RNGFND1_ORIENT."
+            if self._site.chart:
+                return Check("Sounder", "warn", "No depth is coming in, so the chart will be trusted.", remedy)
+            if can_feel:
+                return Check("Sounder", "warn", "No depth is coming in, so the sonde will feel for the bed.", remedy)
+            finding = "No depth is coming in, there is no chart, and this sonde cannot feel for the bed."
+            return Check("Sounder", "fail", finding, remedy)
+        range_m = self._parameters.get("RNGFND1_MAX_CM", math.inf) / 100
+        needed_m = self._deepest_m or self._rig.winch.line_length_m
+        if range_m < needed_m:
+            finding = f"Its range is set to {range_m:g} m, and the water may be {needed_m:.0f} m deep."
+            return Check.setting(
+                "Sounder", "warn", finding, RNGFND1_MAX_CM=min(32_000, math.ceil(needed_m * 1.2) * 100)
+            )
+        return Check("Sounder", "pass", "Depths are coming in.")
+
+    def _winch(self) -> Check:
+        remedy = "Wind the sonde up with `boatctl winch jog`, then run `boatctl winch zero`."
+        try:
+            line_m = self._devices.winch.state().line_out_m
+        except DeviceError as error:
+            return Check("Winch", "fail", str(error), "Check the winch's power and cable.")
+        if line_m is None:
+            return Check("Winch", "fail", "It has not been zeroed since it was switched on.", remedy)
+        if abs(line_m) > STOWED_M:
+            return Check("Winch", "fail", f"It counts {line_m:.2f} m of line out.", remedy)
+        return Check("Winch", "pass", "Zeroed, with the sonde stowed.")
+
+    def _sonde(self) -> Check:
+        sonde = self._devices.sonde
+        readings: list[Reading] = []
+
+        def complaint() -> str | None:
+            readings.clear()
+            try:
+                for _ in range(3):
+                    self._clock.sleep(sonde.traits.period_s)
+                    readings.append(sonde.read())
+            except DeviceError as error:
+                return str(error)
+            return quality.check_surface(readings, sonde.traits)
+
+        if not self._clock.wait_for(lambda: not complaint(), _WARM_UP_S, 2.0) and (finding := complaint()):
+            remedy = "Check its cap and its calibration, and that it is stowed with its sensors in the water."
+            return Check("Sonde", "fail", f"Not plausible: {finding.rstrip('.')}.", remedy)
+        return Check("Sonde", "pass", f"{readings[-1].do_mg_l or 0:.1f} mg/L at the surface.")
+
+    def _line(self) -> Check:
+        line_m = self._rig.winch.line_length_m
+        if self._deepest_m is None:
+            return Check("Line", "pass", f"{line_m:g} m. With no chart, the greatest depth is not known.")
+        finding = f"{line_m:g} m, for water up to {self._deepest_m:.1f} m deep."
+        if line_m < self._deepest_m - self._site.mission.cast.clearance_m:
+            return Check("Line", "warn", finding, "Fit a longer line: casts that stop short of the bed may not count.")
+        return Check("Line", "pass", finding)

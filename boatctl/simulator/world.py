@@ -1,0 +1,199 @@
+"""Everything on the far side of the byte streams, moved along together."""
+
+import math
+import random
+from collections.abc import Callable
+
+import numpy as np
+
+from boatctl.config.rig import Rig
+from boatctl.config.scenario import FaultKind, FaultPhase, Scenario
+from boatctl.devices.drivers import tunnel_number
+from boatctl.devices.ports import split_address
+from boatctl.lake import Point
+from boatctl.simulator.account import DOWN_M, Account
+from boatctl.simulator.craft import Craft, Device, SimCraft, Sounder
+from boatctl.simulator.faults import FaultSchedule
+from boatctl.simulator.instruments import Instruments
+from boatctl.simulator.lake import SimLake
+from boatctl.simulator.radio import Radio
+from boatctl.simulator.water import Water
+from boatctl.site import Site
+
+STEP_S = 0.2
+_FEELING_MPS = 0.13
+_CHART_SWING_M = 4.0
+_SOUNDER_NOISE_M = 0.02
+_PHASE_S = 2.0
+_RADIO_FAULTS = {"packet_loss": "loss", "packet_duplication": "duplication", "packet_delay": "delay_s"}
+
+
+class World:
+    """`mavlink`, `sonde` and `winch` are the three streams that a controller connects to."""
+
+    def __init__(
+        self,
+        site: Site,
+        rig: Rig,
+        scenario: Scenario,
+        sim_lake: SimLake,
+        seed: int,
+        *,
+        start: Point | None = None,
+        outside_craft: Callable[[Sounder], Craft] | None = None,
+    ) -> None:
+        start = start or site.berth
+        self.now_s = 0.0
+        self.disk_full = False
+        self.account = Account(site, sim_lake, start)
+        self.faults = FaultSchedule(scenario.faults, self._switch)
+        self._site = site
+        self._scenario = scenario
+        self._random = random.Random(f"world {seed}")
+        self._water = Water(sim_lake, site.mission, lambda: self.account.position)
+        self.instruments = Instruments(rig, self._water, np.random.default_rng([seed, 1]))
+        self.craft: Craft = (
+            outside_craft(self._sound) if outside_craft else SimCraft(site, rig, scenario, seed, self._sound, start)
+        )
+        self._radio = Radio(
+            None if split_address(rig.boat.connection) else rig.boat.baud, random.Random(f"radio {seed}")
+        )
+        self.mavlink: Device = _OverRadio(self, self._radio)
+        self.sonde: Device = _Instrument(self, self.instruments.sonde)
+        self.winch: Device = _Instrument(self, self.instruments.winch)
+        for instrument, device in ((rig.sonde, self.sonde), (rig.winch, self.winch)):
+            if number := tunnel_number(instrument):
+                self.craft.attach_uart(number, device)
+        self._servo = rig.winch.options.get("channel") if rig.winch.driver == "pwm" else None
+        self._steps = 0
+        self._sounder_works = scenario.sounder
+        self._shoaling_m = 0.0
+        self._deepest_line_m = 0.0
+        self._on_bed = False
+        self._phase: tuple[FaultPhase | None, float] = (None, 0.0)
+
+    def advance(self, now_s: float) -> None:
+        while (step_s := (self._steps + 1) * STEP_S) <= now_s:
+            self._steps += 1
+            self.now_s = step_s
+            self._step()
+        self.now_s = max(self.now_s, now_s)
+
+    def settle_account(self) -> Account:
+        self.account.line_out_m = self.instruments.line_out_m
+        self.account.battery_fraction = self.craft.battery_fraction
+        self.account.link_load = self._radio.load(self.now_s)
+        return self.account
+
+    def _step(self) -> None:
+        craft, instruments, account = self.craft, self.instruments, self.account
+        self.faults.step(self.now_s, self._settled_phase)
+        if data := self._radio.up.deliver(self.now_s):
+            craft.receive(data)
+        before, breaches = account.position, craft.fence_breaches
+        craft.step(self.now_s, instruments.powered_w)
+        account.fence_breaches += craft.fence_breaches - breaches
+        if not account.note_position(craft.position, STEP_S):
+            craft.run_aground(before)
+            account.position = craft.position
+        self._radio.down.send(craft.transmit(), self.now_s)
+        instruments.step(self.now_s)
+        if isinstance(self._servo, int):
+            instruments.set_servo(self._servo, craft.servo_us(self._servo))
+        if craft.on_leg and instruments.line_out_m > DOWN_M:
+            account.towed_m += math.dist(before, account.position)
+        self._follow_line()
+
+    def _follow_line(self) -> None:
+        line_m = self.instruments.line_out_m
+        if line_m > 0.05:
+            if not self._deepest_line_m:
+                self._water.draw_for_cast(self._scenario.flip_probability, self._random)
+            self._deepest_line_m = max(self._deepest_line_m, line_m)
+        elif self._deepest_line_m:
+            self._deepest_line_m = 0.0
+            self._water.end_cast()
+        # A lake does not fall in a moment: the bed never jumps up under a hanging sonde.
+        shoaling_m = self._shoaling_m - self._water.shoaling_m
+        if shoaling_m and (not self._deepest_line_m or line_m + 3 < self._water.depth_m() - shoaling_m):
+            self._water.shoaling_m = self._shoaling_m
+        if self.instruments.on_bed and line_m > 0.05 and not self._on_bed:
+            gentle = self.instruments.line_speed_mps <= _FEELING_MPS
+            if gentle and not self._depth_is_known():
+                self.account.bottom_touches += 1
+            else:
+                self.account.bottom_strikes += 1
+        self._on_bed = self.instruments.on_bed
+
+    def _depth_is_known(self) -> bool:
+        """A chart that has been seen to be wrong is not to be trusted, and so is as good as none."""
+        chart = self._site.chart
+        if self._sounder_works or chart is None or self.account.bottom_strikes:
+            return self._sounder_works
+        return chart.least_depth_m(self.account.position, _CHART_SWING_M) is not None
+
+    def _settled_phase(self) -> FaultPhase | None:
+        """A fault is to come well within its phase, and not on its edge."""
+        phase = self._true_phase()
+        if phase != self._phase[0]:
+            self._phase = (phase, self.now_s)
+        return phase if self.now_s - self._phase[1] >= _PHASE_S else None
+
+    def _true_phase(self) -> FaultPhase | None:
+        line_m, speed_mps = self.instruments.line_out_m, self.instruments.line_speed_mps
+        if line_m <= DOWN_M:
+            return "transit" if self.craft.on_leg else None
+        if speed_mps > 0.01:
+            return "lowering"
+        return "raising" if speed_mps < -0.01 and line_m < self._deepest_line_m - 0.3 else "bottom"
+
+    def _sound(self) -> float:
+        return max(0.0, self._random.gauss(self._water.depth_m(), _SOUNDER_NOISE_M))
+
+    def _switch(self, kind: FaultKind, active: bool, amount: float | None) -> None:
+        if kind.startswith(("winch_", "sonde_")):
+            self.instruments.set_fault(kind, active)
+        elif kind in _RADIO_FAULTS:
+            setattr(self._radio, _RADIO_FAULTS[kind], amount or 0.0)
+        elif kind == "link_loss":
+            self._radio.dead = active
+        elif kind == "disk_full":
+            self.disk_full = active
+        elif kind == "shallow_water":
+            self._shoaling_m = amount or 0.0
+        else:
+            self.craft.set_fault(kind, active, amount)
+            if kind == "sounder_silent":
+                self._sounder_works = self._scenario.sounder and not active
+
+
+class _OverRadio:
+    def __init__(self, world: World, radio: Radio) -> None:
+        self._world = world
+        self._radio = radio
+
+    def receive(self, data: bytes) -> None:
+        now_s, craft = self._world.now_s, self._world.craft
+        self._radio.up.send(data, now_s)
+        if arrived := self._radio.up.deliver(now_s):
+            craft.receive(arrived)
+            self._radio.down.send(craft.transmit(), now_s)
+
+    def transmit(self) -> bytes:
+        return self._radio.down.deliver(self._world.now_s)
+
+
+class _Instrument:
+    """Brings the instruments up to the moment before any byte passes, since they answer between steps."""
+
+    def __init__(self, world: World, device: Device) -> None:
+        self._world = world
+        self._device = device
+
+    def receive(self, data: bytes) -> None:
+        self._world.instruments.step(self._world.now_s)
+        self._device.receive(data)
+
+    def transmit(self) -> bytes:
+        self._world.instruments.step(self._world.now_s)
+        return self._device.transmit()
