@@ -22,7 +22,7 @@ class LakeSection(Section):
     """Which lake of the outline file, by name, layer or number. When absent: the one at the launch."""
     crs: str | None = None
     """Coordinate system of the files that do not state their own and are not in degrees, such as `EPSG:32616`."""
-    islands: list[Path | Ring] = []
+    islands: list[Path | Ring] = Field(default=[], max_length=1000)
     """Islands besides those in the outline file."""
     depth_chart: Path | None = None
     """Depths of the bed, such as a CSV of lon,lat,depth_m."""
@@ -34,7 +34,7 @@ class LakeSection(Section):
     """Whether the chart's values under water are positive (depths) or negative (elevations), if that is in doubt."""
     surface_elevation_m: Annotated[float, Field(ge=-500, le=7000)] | None = None
     """For a chart of the bed's height above a datum: the height of the water's surface above that datum."""
-    no_go: list[Path | Ring] = []
+    no_go: list[Path | Ring] = Field(default=[], max_length=1000)
     """Water that the boat must keep out of: files, or lists of {lat, lon}."""
     margin_m: Annotated[float, Field(ge=0, le=10_000)] = 10.0
     """Distance kept from the shore and from no-go areas."""

@@ -2,9 +2,9 @@
 
 from boatctl.lake.chart import DepthChart
 from boatctl.lake.files.depths import read_chart
+from boatctl.lake.files.oxygen import Profile, read_profile, read_surface
 from boatctl.lake.frame import Frame, LatLon, Point
 from boatctl.lake.lake import Lake
-from boatctl.lake.files.oxygen import Profile, read_profile, read_surface
 from boatctl.lake.router import Router
 
 __all__ = [

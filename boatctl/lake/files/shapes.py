@@ -77,7 +77,7 @@ def mend(polygon: Polygon, name: str, layer: str, frame: Frame, keep_loops: bool
     if lobes and not shell.is_valid:
         where = _crossings(shell, frame)
         total_m2 = sum(lobe.area for lobe in lobes)
-        # A loop winds the wrong way, or twice, so it shows in the signed area. A ring that only touches itself has none.
+        # A loop winds the wrong way, or twice, so it shows in the signed area. A mere touch does not.
         looped_m2 = abs(total_m2 - shell.area) / 2
         if looped_m2 > SMALL_LOOP_FRACTION * total_m2:
             fault = f"crosses itself near {where}, by too much to repair. Are its vertices in order?"

@@ -1,0 +1,36 @@
+"""`boatctl init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    outline: Annotated[
+        Path,
+        typer.Argument(metavar="OUTLINE", help="GeoJSON, KML, KMZ, shapefile, GeoPackage, GPX, a fence file or CSV."),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The mission to write.")] = Path(
+        "mission.yaml"
+    ),
+    feature: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_NUMBER", help="Which lake or layer, if the file has several.")
+    ] = None,
+    launch: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="Where the boat starts. Default: a spot on the shore.")
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="EPSG:N", help="The coordinate system, if the file states none.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the mission if it exists.")] = False,
+) -> None:
+    """Write a mission for the lake in an outline file."""
+    from boatctl.app.authoring import parse_position, write_mission
+    from boatctl.cli._findings import print_findings
+
+    position = parse_position(launch) if launch else None
+    site = write_mission(outline, output, feature=feature, launch=position, crs=crs, overwrite=force)
+    print_findings(site, site.notes)
+    shown = f'"{output}"' if " " in str(output) else output
+    print(f"Wrote {output}. For a dry run: boatctl run {shown} --sim")
