@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 from shapely.geometry.base import BaseGeometry
 
 from boatctl.lake import DepthChart
@@ -34,14 +35,14 @@ _BORDER_IN = 0.45  # land round the lake, where the scale bar and the arrow stan
 _DEPTH_CELLS = 140
 
 
-def base_map(site: Site, guides: Sequence[tuple[str, BaseGeometry]] = ()) -> Axes:
+def base_map(site: Site, guides: Sequence[tuple[str, BaseGeometry]] = (), view: BaseGeometry | None = None) -> Axes:
     """Water, depths, no-go areas, margin, a planner's guides, launch, scale bar and north arrow.
 
-    The axes fill a figure of their own. Draw more at a zorder from 3 to 8, call `add_legend`, and save
-    `axes.figure` with `bbox_inches="tight"`, since the legend hangs below it.
+    It shows the whole lake, unless given a `view` to close in on. The axes fill a figure of their own. Draw more at
+    a zorder from 3 to 8, call `add_legend`, and save `axes.figure` with `bbox_inches="tight"`: the legend hangs below.
     """
     lake = site.lake
-    axes = _blank(shapely.union(lake.water.envelope, shapely.Point(site.launch)).bounds)
+    axes = _blank((view or shapely.union(lake.water.envelope, shapely.Point(site.launch))).bounds)
     water = fill(axes, lake.water, facecolor=_WATER, edgecolor="none", zorder=1)
     if site.chart is not None and water is not None:
         _draw_depths(axes, site.chart, water)
@@ -72,7 +73,7 @@ def fill(axes: Axes, geometry: BaseGeometry, **style: Any) -> PathPatch | None:
 
 def stroke(axes: Axes, geometry: BaseGeometry, **style: Any) -> None:
     """Draw lines, as one entry of the legend."""
-    if geometry is None or geometry.is_empty:
+    if geometry is None or geometry.is_empty:  # shapely gives no boundary for a collection
         return
     lines = shapely.get_parts(shapely.get_parts(_simplified(axes, geometry)))
     gap = np.full((1, 2), np.nan)
@@ -96,8 +97,10 @@ def add_legend(axes: Axes) -> None:
 
 def _blank(bounds: tuple[float, float, float, float]) -> Axes:
     west, south, east, north = bounds
-    m_per_in = max((east - west) / (WIDTH_IN - 2 * _BORDER_IN), (north - south) / (_HEIGHTS_IN[1] - 2 * _BORDER_IN))
-    height_in = max((north - south) / m_per_in + 2 * _BORDER_IN, _HEIGHTS_IN[0])
+    # A tall lake leaves the corners free by itself.
+    border_in = _BORDER_IN / 2.5 if east - west < 0.75 * (north - south) else _BORDER_IN
+    m_per_in = max((east - west) / (WIDTH_IN - 2 * border_in), (north - south) / (_HEIGHTS_IN[1] - 2 * border_in))
+    height_in = max((north - south) / m_per_in + 2 * border_in, _HEIGHTS_IN[0])
     axes = Figure(figsize=(WIDTH_IN, height_in)).add_axes((0, 0, 1, 1), facecolor=_LAND, xticks=[], yticks=[])
     axes.set_xlim((west + east - WIDTH_IN * m_per_in) / 2, (west + east + WIDTH_IN * m_per_in) / 2)
     axes.set_ylim((south + north - height_in * m_per_in) / 2, (south + north + height_in * m_per_in) / 2)
@@ -116,7 +119,7 @@ def _simplified(axes: Axes, geometry: BaseGeometry) -> BaseGeometry:
 
 
 def _draw_depths(axes: Axes, chart: DepthChart, water: PathPatch) -> None:
-    west, south, east, north = water.get_path().get_extents().extents
+    west, south, east, north = (Bbox.intersection(water.get_path().get_extents(), axes.viewLim) or axes.viewLim).extents
     x, y = np.meshgrid(np.linspace(west, east, _DEPTH_CELLS), np.linspace(south, north, _DEPTH_CELLS))
     depths_m = np.ma.masked_invalid(chart.depths_m(np.column_stack((x.ravel(), y.ravel()))).reshape(x.shape))
     if depths_m.count() == 0 or depths_m.max() - depths_m.min() < 0.1:

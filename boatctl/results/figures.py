@@ -7,8 +7,10 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from shapely.geometry.base import BaseGeometry
 
 from boatctl.results.basemap import BLUE, FONT_PT, GREY, INK, VERMILION, WIDTH_IN, add_legend, base_map, fill, stroke
 from boatctl.results.findings import Findings
@@ -53,8 +55,19 @@ def as_svg(draw: Callable[[Findings], Figure], findings: Findings) -> str:
     return re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
 
 
-def zone_map(findings: Findings) -> Figure:
-    axes = base_map(findings.site, findings.history.planner.guides)
+def needs_close_up(findings: Findings) -> bool:
+    """Whether the survey is too small a part of the lake to be read on a map of all of it."""
+    return (
+        findings.summary.usable_casts > 2 and _surveyed(findings).length < findings.site.lake.water.envelope.length / 5
+    )
+
+
+def close_up(findings: Findings) -> Figure:
+    return zone_map(findings, _surveyed(findings))
+
+
+def zone_map(findings: Findings, view: BaseGeometry | None = None) -> Figure:
+    axes = base_map(findings.site, findings.history.planner.guides, view)
     estimate, frame = findings.estimate, findings.site.lake.frame
     stroke(axes, track_line(findings), color=INK, linewidth=0.45, alpha=0.55, zorder=5, label="Boat's track")
     unsurveyed = {"facecolor": ("white", 0.6), "edgecolor": "#8b979f", "hatch": "////", "linewidth": 0.5}
@@ -62,8 +75,11 @@ def zone_map(findings: Findings) -> Figure:
     label = "Hypoxic zone so far" if findings.summary.partial else "Hypoxic zone"
     fill(axes, estimate.zone, facecolor=(_ZONE_FILL, 0.8), edgecolor=VERMILION, linewidth=1, zorder=3.5, label=label)
     _draw_casts(axes, findings.history.casts, lambda cast: frame.to_local(cast.lat, cast.lon))
+    if findings.summary.simulated:  # for when the map is copied out of the page
+        axes.annotate("SIMULATED", (0, 1), (12, -17), "axes fraction", "offset points", color=GREY, weight="bold")
     add_legend(axes)
-    return _figure(axes)
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
 
 
 def profile_plots(findings: Findings) -> Figure:
@@ -72,11 +88,13 @@ def profile_plots(findings: Findings) -> Figure:
         1, 3, sharey=True, gridspec_kw={"left": 0.07, "right": 0.99, "top": 0.87, "bottom": 0.09, "wspace": 0.1}
     )
     usable = [cast for cast in findings.history.casts if cast.hypoxic is not None]
-    shown = {usable[round(index)].number for index in np.linspace(0, len(usable) - 1, MOST_PROFILES)}
-    alpha = 0.9 if len(shown) < 10 else 0.45
+    by_depth = sorted(usable, key=lambda cast: cast.water_depth_m or 0)
+    shown = {by_depth[round(index)].number for index in np.linspace(0, len(usable) - 1, MOST_PROFILES)}
+    alpha = 0.9 if len(shown) < 10 else 0.55
     for cast, readings in findings.profiles():
         if cast.number in shown:
-            style = {"color": _KINDS[cast.hypoxic][0], "linewidth": 0.7, "alpha": alpha}
+            # The hypoxic casts go deeper, so they still show from behind.
+            style = {"color": _KINDS[cast.hypoxic][0], "lw": 0.8, "alpha": alpha, "zorder": 2 if cast.hypoxic else 3}
             _draw_profile(oxygen, readings, _best_do_mg_l, style)
             _draw_profile(temperature, readings, lambda reading: reading.temp_c, style)
     sounded = [cast for cast in usable if cast.water_depth_m is not None and cast.bottom_do_mg_l is not None]
@@ -99,10 +117,16 @@ def profile_plots(findings: Findings) -> Figure:
             axes.axvline(threshold_mg_l, color=INK, linewidth=0.7, linestyle=(0, (4, 3)), label=label)
             axes.set_xlim(min(-0.4, axes.get_xlim()[0]), max(2 * threshold_mg_l, axes.get_xlim()[1]))
     oxygen.set_ylim(max(oxygen.get_ylim()), 0)
+    oxygen.locator_params("y", nbins=8, steps=[1, 2, 5, 10])
     oxygen.set_ylabel("Depth (m)")
     if bottom.lines:
         figure.legend(loc="lower center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
     return figure
+
+
+def _surveyed(findings: Findings) -> BaseGeometry:
+    visited = shapely.MultiPoint([visit.position for visit in findings.history.visits])
+    return shapely.GeometryCollection([visited, findings.estimate.zone]).envelope.buffer(10).envelope
 
 
 def _draw_casts(axes: Axes, casts: Sequence[Cast], place: Callable[[Cast], tuple[float | None, float | None]]) -> None:
@@ -132,8 +156,3 @@ def _draw_profile(
     step_m = max(rows[:, 1].max() / _PROFILE_STEPS, 0.4)
     _, index, counts = np.unique(rows[:, 1] // step_m, return_inverse=True, return_counts=True)
     axes.plot(*(np.bincount(index, column) / counts for column in rows.T), "-" if len(counts) > 1 else ".", **style)
-
-
-def _figure(axes: Axes) -> Figure:
-    assert isinstance(axes.figure, Figure)
-    return axes.figure

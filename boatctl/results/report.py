@@ -10,6 +10,7 @@ from boatctl.results import figures, units, wording
 from boatctl.results.findings import Findings
 from boatctl.runner import records
 from boatctl.runner.history import History
+from boatctl.site import Site
 
 _ACRE_M2 = 4046.8564224
 _MOST_EVENTS = 60
@@ -22,6 +23,7 @@ _PHASES: dict[records.Phase, str] = {
     "returning": "Returning to the launch",
     "preflight": "Checks at the launch",
 }
+_CHOICES = {"m": "Search step, m", "penalty": "Price of distance, λ", "spacing_m": "Grid spacing (m)"}
 _LEVELS = ("alarm", "warning", "info")
 
 
@@ -56,11 +58,13 @@ def render_report(findings: Findings) -> str:
         headline=wording.headline(summary),
         particulars=wording.particulars(history.visits, mission),
         acres=units.figure(summary.hypoxic_area_m2 / _ACRE_M2) if summary.hypoxic_area_m2 >= 1e3 else None,
+        out_of_reach_m2=_out_of_reach_m2(findings.site),
         volume=findings.volume,
         casts=history.casts,
         hypoxic_casts=sum(cast.hypoxic is True for cast in history.casts),
         flagged=[cast for cast in history.casts if cast.hypoxic is None],
         map_svg=figures.as_svg(figures.zone_map, findings),
+        close_up_svg=figures.as_svg(figures.close_up, findings) if figures.needs_close_up(findings) else None,
         profiles_svg=figures.as_svg(figures.profile_plots, findings) if summary.usable_casts else None,
         most_profiles=figures.MOST_PROFILES,
         phases=[(label, history.phase_s[phase]) for phase, label in _PHASES.items() if history.phase_s.get(phase)],
@@ -70,6 +74,13 @@ def render_report(findings: Findings) -> str:
         settings=_settings(findings),
         notes=findings.site.notes,
     )
+
+
+def _out_of_reach_m2(site: Site) -> float | None:
+    """Water that no plan could cover, the margin aside, if there is enough of it to change the answer."""
+    lake = site.lake
+    area_m2 = (lake.water.area - lake.open_water.area) + (lake.navigable.area - site.reachable.area)
+    return area_m2 if area_m2 > 0.05 * lake.water.area else None
 
 
 def _dates(history: History) -> str:
@@ -130,13 +141,15 @@ def _settings(findings: Findings) -> list[tuple[str, str]]:
             ("Strips", f"{survey.strips} on each side"),
             ("Search", f"{survey.search}, {'warm' if survey.warm_start else 'cold'} start"),
             ("Edge found to", f"± {survey.resolution_m:g} m"),
+            ("Prior for the edge", survey.prior),
+            ("Chance of a wrong cast", str(survey.error_probability)),
         ]
     if survey.planner == "adaptive":
         settings.append(("Target zone error", f"{survey.target_error:g}"))
     settings += [
-        (f"Derived {name.replace('_', ' ')}", f"{value:g}")
-        for name, value in start.choices.items()
-        if isinstance(value, int | float) and not isinstance(value, bool)
+        (label, f"{value:.3g}")
+        for key, label in _CHOICES.items()
+        if isinstance(value := start.choices.get(key), int | float)
     ]
     if not start.ideal:
         settings += [("Rig", rig.name), ("Sonde", rig.sonde.driver), ("Winch", rig.winch.driver)]

@@ -62,7 +62,8 @@ def hypoxic_volume(site: Site, evidence: Evidence, zone: BaseGeometry) -> Volume
             None, "No volume is given, because too little of the zone is charted or sounded. A depth chart gives one."
         )
     bed_m, source, rough = bed
-    thickness_m = np.clip(bed_m - _inverse_distance(tops, cells), 0, None)
+    # In the zone, water at the sonde's clearance is hypoxic, so the layer is at least that thick.
+    thickness_m = np.maximum(bed_m - _inverse_distance(tops, cells), site.mission.cast.clearance_m)
     return Volume(
         float(thickness_m.mean() * zone.area),
         f"The volume is the water between the bed and the depth at which oxygen falls through {threshold_mg_l:g} mg/L, "
@@ -108,7 +109,7 @@ def _bed(site: Site, measured: Array, cells: Array, area_m2: float) -> tuple[Arr
     chart = " and the part that is charted" if len(charted) else ""
     source = (
         f"The bed is interpolated between the shoreline and the depths measured during the survey{chart}, "
-        "so the volume is rough, and more often too low than too high. A depth chart of the whole zone would improve it."
+        "so the volume is rough, and more often too low than too high. A chart of the whole zone would improve it."
     )
     return _spline(site, points, cells), source, True
 

@@ -56,7 +56,7 @@ def test_a_whole_survey(run, boatctl):
         "flagged: fail the sonde was silent",
     ):
         assert words in report.text
-    assert "Not surveyed" not in report.text
+    assert not re.search("Not surveyed|closer|could not go", report.text)
     assert all(link.startswith("#") for link in report.links)
     assert not re.search(r"https?:|@import|url\((?!#)", report.source)
 
@@ -76,6 +76,17 @@ def test_part_of_a_survey_is_not_passed_off_as_the_whole(run, planner):
     assert "The run ended early. The battery ran low. 8.20 ha of the lake was not surveyed" in report.text
     assert "Hypoxic area so far" in report.text
     assert "Not surveyed" in report.text
+
+
+def test_a_small_survey_gets_a_close_up_and_closed_water_is_owned_up_to(tmp_path, planner):
+    planner.result = Estimate(disc(12))
+    run = Run(tmp_path, bowl(no_go=disc(60, (100, 0)))).launch()
+    for y in (-15, 0, 15):
+        run.sail((0, y)).cast()
+    report = page(run.end())
+    assert "The boat could not go into 1.13 ha of the lake" in report.text
+    assert "The surveyed part, closer." in report.text
+    assert report.source.count("<svg") == 3
 
 
 def test_failed_casts_are_no_clean_bill_of_health(run, planner):
