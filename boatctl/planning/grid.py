@@ -61,7 +61,7 @@ class GridPlanner:
     def estimate(self, evidence: Evidence) -> Estimate:
         """Each place takes the reading of the nearest cast, unless a station that is still to do is nearer."""
         done = sum(visit.station.label.startswith(_LABEL) for visit in evidence.visits)
-        kinds: dict[Point, bool | None] = {(x, y): None for x, y in self._points[done:].round(2).tolist()}
+        kinds: dict[Point, bool | None] = dict.fromkeys(self._points[done:].round(2).tolist())
         for visit in evidence.visits:
             if visit.hypoxic is not None:
                 kinds[round(visit.position[0], 2), round(visit.position[1], 2)] = visit.hypoxic

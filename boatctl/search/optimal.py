@@ -44,7 +44,7 @@ def _warm_policy(cell_time: float, cells: int, shape: Shape, width: float) -> tu
     knots = np.array(offsets)
     count = len(knots)
     # Summed from the tail inwards, where the small terms are.
-    tail = np.append(np.cumsum(Prior(shape, 0, width).density(np.arange(cells, 0, -1) - 0.5))[::-1], 0.0)[knots]
+    tail = np.append(np.cumsum(Prior(shape, 0, width).density(np.linspace(cells - 0.5, 0.5, cells)))[::-1], 0.0)[knots]
 
     time = np.zeros((2, count, count))
     best = np.zeros((2, count, count), dtype=np.intp)
@@ -80,6 +80,7 @@ class Optimal(BracketSearch):
         require("cast_s", cast_s, cast_s > 0, "above 0")
         require("travel_s", travel_s, travel_s >= 0, "at least 0")
         require("tolerance", tolerance, tolerance > 0, "above 0")
+        start = prior.centre if prior and start is None else start
         super().__init__(tolerance, start, most_casts=min(0.5 / tolerance, 8 * MOST_CELLS))
         self._travel_in_casts = travel_s / cast_s
         self._prior = prior
@@ -104,7 +105,7 @@ class Optimal(BracketSearch):
         """None where the bracket is so narrow that the prior makes no difference."""
         inner, outer = sorted((abs(self._low - prior.centre), abs(self._high - prior.centre)))
         cell, cell_time, size = self._grid(outer)
-        if self._low < prior.centre < self._high and (inner > cell / 2 or self._casts == 0):
+        if self._low < prior.centre < self._high and inner > cell / 2:
             return prior.centre
         knots, best = _warm_policy(cell_time, size, prior.shape, float(f"{prior.width / cell:.2g}"))
         i = int(np.abs(knots - inner / cell).argmin())

@@ -37,6 +37,7 @@ class PosteriorSearch(Search):
         self._bins = int(bins)
         self._knots = np.arange(self._bins + 1) / self._bins
         self._mass = np.ones(self._bins) if prior is None else prior.density(self._knots[1:] - 0.5 / self._bins)
+        self._outcomes: set[bool] = set()
         self._normalise()
 
     @property
@@ -54,7 +55,7 @@ class PosteriorSearch(Search):
 
     def _quantile(self, share: float) -> float:
         i = min(int(self._cdf.searchsorted(share)), len(self._mass)) - 1
-        left, right = self._knots[i : i + 2].tolist()
+        left, right = float(self._knots[i]), float(self._knots[i + 1])
         return left + (right - left) * min(float((share - self._cdf[i]) / self._mass[i]), 1.0)
 
     def _update(self, x: float, inside: bool, p: float | None) -> None:
@@ -64,6 +65,7 @@ class PosteriorSearch(Search):
             halves = self._mass[i - 1] * np.array([share, 1 - share])
             self._mass = np.concatenate([self._mass[: i - 1], halves, self._mass[i:]])
             self._knots = np.concatenate([self._knots[:i], [x], self._knots[i:]])
+        self._outcomes.add(inside)
         wrong = max(self._p if p is None else p, LEAST_P)
         self._mass[slice(i) if inside else slice(i, None)] *= wrong / (1 - wrong)
         np.maximum(self._mass, 1e-250, out=self._mass)
@@ -74,6 +76,9 @@ class PosteriorSearch(Search):
         confidence = CONFIDENCE if self._p > 0 else 1 - 1e-9
         width = (1 + 1e-9) / self._bins
         if self._quantile(CONFIDENCE) - self._quantile(1 - CONFIDENCE) > width:
+            return False
+        # Readings all of one kind have not met the edge: it is only the rim of a prior that holds the mass there.
+        if (self._outcomes != {True, False}) and width < self.estimate < 1 - width:
             return False
         starts = np.concatenate([self._knots, self._knots - width])
         held = np.interp(starts + width, self._knots, self._cdf) - np.interp(starts, self._knots, self._cdf)
@@ -118,7 +123,7 @@ class PQS(PosteriorSearch):
     def _choose(self) -> float:
         x = self._quantile(self._share())
         if self._p == 0:
-            return x
+            return round(x, 13)
         # To one of the bin's two edges, the nearer being the likelier.
         return min(math.floor(x * self._bins + self._draw), self._bins) / self._bins
 

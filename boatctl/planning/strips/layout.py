@@ -51,8 +51,10 @@ class Strip:
 class Layout:
     """A spine, with a section at each (k + ½)/n of its length and a strip to each side of every section."""
 
-    def __init__(self, site: Site, spine: Array, count: int) -> None:
+    def __init__(self, site: Site, spine: Array, count: int, *, drawn: bool = False) -> None:
         self.site = site
+        self.drawn = drawn
+        """Whether a person drew the spine."""
         self.spine = LineString(spine)
         count = max(1, min(count, int(self.spine.length / SCATTER_M)))
         self.spacing_m = self.spine.length / count
@@ -74,7 +76,8 @@ class Layout:
         inside_m = np.clip(places_m, 0, self._along_m[-1])
         xy = np.column_stack([np.interp(inside_m, self._along_m, column) for column in self._vertices.T])
         beyond_m = (places_m - inside_m)[:, None]
-        return xy + beyond_m * np.where(beyond_m < 0, *self._end_headings)
+        xy += beyond_m * np.where(beyond_m < 0, *self._end_headings)
+        return xy
 
     def normals(self, along_m: ArrayLike) -> Array:
         """Unit vectors to the left."""
@@ -104,7 +107,7 @@ class Layout:
         return {way: self._overrun_m(way) for way in (1, -1)}
 
     def _overrun_m(self, way: int) -> tuple[float, float]:
-        """A spine that stops short of a long lake's end was meant to, so it runs on no further than the strips reach."""
+        """A spine that stops short of a long lake's end was meant to, so it runs on only as far as the strips reach."""
         last = 0 if way < 0 else len(self.sections_m) - 1
         most_m = max(self.spacing_m, *(self.strips[last, side].length_m for side in (LEFT, RIGHT)))
         end_m = 0.0 if way < 0 else self.spine.length

@@ -120,7 +120,7 @@ def _open(layout: Layout, findings: Findings, way: int) -> bool:
 
 
 def _sectors(layout: Layout) -> Iterator[tuple[BaseGeometry, set[Strip], int]]:
-    """The lake cut up by spine and strips: each piece, the strips round it, and the end of the spine that it lies at."""
+    """The lake cut up by spine and strips: each piece, the strips round it, and which end of the spine it lies at."""
     strips = list(layout.strips.values())
     first_m, last_m = -layout.overruns_m[-1][1] - 0.1, layout.spine.length + layout.overruns_m[1][1] + 0.1
     axis = LineString(np.vstack([layout.points([first_m]), layout.spine.coords, layout.points([last_m])]))

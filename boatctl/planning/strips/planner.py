@@ -24,7 +24,7 @@ class StripsPlanner:
     def __init__(self, site: Site, seed: int, choices: Mapping[str, JsonValue]) -> None:
         spine = choices.get("spine_m")
         self._spine = find_spine(site) if spine is None else np.array(spine, dtype=float)
-        self._layout = Layout(site, self._spine, site.mission.survey.strips)
+        self._layout = Layout(site, self._spine, site.mission.survey.strips, drawn=site.spine is not None)
         self._tactics = Tactics.choose(self._layout, seed, choices)
         self._restart()
 

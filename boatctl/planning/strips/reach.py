@@ -1,7 +1,8 @@
 """An unbroken stretch of water along a line, and the hypoxic part of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 from boatctl.planning.strips.hunt import Hunt, Reading, verdict
 from boatctl.planning.strips.layout import SCATTER_M
@@ -18,8 +19,10 @@ class Hint:
 
     near_is_hypoxic: bool = False
     """Take the near end to be hypoxic without a cast, as the paper does."""
-    looks_m: Sequence[float] = ()
-    """Where to look for hypoxia otherwise, the likeliest first."""
+    try_near: bool = False
+    """Failing that, cast there before anywhere else."""
+    looks_m: Iterable[float] = ()
+    """Where else to look for hypoxia, the likeliest first."""
     near_edge_m: float | None = None
     far_edge_m: float | None = None
     spread_m: float = 1.0
@@ -96,7 +99,7 @@ class Reach:
         if self._trusts(hint, self.near_m):
             return self.near_m
         seen_m = [reading.asked_m for reading in self.readings if reading.hypoxic]
-        for wish_m in (*seen_m, *self._looked_m, *hint.looks_m):
+        for wish_m in chain([self.near_m] if hint.try_near else [], seen_m, list(self._looked_m), hint.looks_m):
             place_m = self._usable_m(min(max(wish_m, self.near_m), self.far_m))
             if verdict(self.readings, place_m):
                 return place_m

@@ -47,7 +47,7 @@ def _sounding_run(layout: Layout, deepest: Point) -> list[Point]:
 
 
 def close_up(layout: Layout, findings: Findings, visits: Sequence[Visit]) -> Layout | None:
-    """Strips across the zone alone, in place of those that found nothing. None if the first tour drew it well enough."""
+    """Strips across the zone alone, in place of those that found nothing. None if the first tour drew it well."""
     found = {strip: extent for strip, extent in findings.extents.items() if extent}
     spine, count = layout.spine, len(layout.sections_m)
     if not found:
@@ -61,7 +61,7 @@ def close_up(layout: Layout, findings: Findings, visits: Sequence[Visit]) -> Lay
 
     sections = sorted({strip.section for strip in found})
     first, last = sections[0], sections[-1]
-    if layout.site.spine is not None or 3 * (last - first + 1) > count:
+    if layout.drawn or 3 * (last - first + 1) > count:
         return None
     first_m = layout.sections_m[first] - findings.ends_m.get((first, -1), layout.spacing_m / 2)
     last_m = layout.sections_m[last] + findings.ends_m.get((last, 1), layout.spacing_m / 2)

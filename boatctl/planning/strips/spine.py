@@ -93,9 +93,9 @@ def _derive(site: Site) -> Array:
     # An end is where the core's last wide water lies: a corner or a creek gains less in distance than it loses here.
     bonus_m = np.where(inside_m >= 0.25 * inside_m.max(), 1.5 * inside_m, -np.inf)
     plain = raster.graph(np.ones(len(raster.xy)))
-    start = int(np.argmax(dijkstra(plain, indices=int(inside_m.argmax())) + bonus_m))
-    end = int(np.argmax(dijkstra(plain, indices=start) + bonus_m))
-    _, previous = dijkstra(raster.graph(appeal.max() / appeal), indices=start, return_predecessors=True)
+    start = int(np.argmax(dijkstra(plain, indices=[int(inside_m.argmax())]) + bonus_m))
+    end = int(np.argmax(dijkstra(plain, indices=[start]) + bonus_m))
+    previous = dijkstra(raster.graph(appeal.max() / appeal), indices=[start], return_predecessors=True)[1][0]
     path = [end]
     while path[-1] != start:
         path.append(int(previous[path[-1]]))
@@ -166,7 +166,7 @@ class _Raster:
         self._cell_m = max(math.sqrt(water.area / _WET_CELLS), finest_m)
         x, y = np.meshgrid(*(np.arange(lo - self._cell_m, hi + self._cell_m, self._cell_m) for lo, hi in
                              ((west, east), (south, north))))  # fmt: skip
-        self._wet = shapely.contains_xy(water, x, y)
+        self._wet: NDArray[np.bool_] = np.asarray(shapely.contains_xy(water, x, y))
         self.xy: Array = np.column_stack([x[self._wet], y[self._wet]])
         if len(self.xy):
             self._links = self._find_links(water)
@@ -197,7 +197,8 @@ class _Raster:
         """Each cell's distance to the nearest one that is not chosen."""
         mask = np.zeros_like(self._wet)
         mask[self._wet] = chosen
-        return np.asarray(ndimage.distance_transform_edt(mask), dtype=float)[self._wet] * self._cell_m
+        clearance_m: Array = np.asarray(ndimage.distance_transform_edt(mask), dtype=float)[self._wet] * self._cell_m
+        return clearance_m
 
     def outline(self, chosen: NDArray[np.bool_]) -> BaseGeometry:
         rim = self.xy[chosen]

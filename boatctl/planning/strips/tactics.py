@@ -19,7 +19,7 @@ from boatctl.search.tuning import M_VALUES, PENALTIES, quickest
 # With `error_probability: auto`: what a cast is expected to be worth, and the most that one is ever trusted.
 _USUAL_P, _LEAST_P = 0.01, 0.001
 # How far an edge moves per metre along the spine: the priors' L where none is given, and the usual figure.
-_BOLD_SLOPE, _USUAL_SLOPE = 1.0, 0.25
+_BOLD_SLOPE, _USUAL_SLOPE = 1.0, 0.5
 _MOST_BINS = 5000
 
 

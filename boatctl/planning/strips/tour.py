@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import shapely
 
 from boatctl.lake import Point
 from boatctl.lake.geometry import nearest_point
 from boatctl.planning.planner import Station, Visit
+from boatctl.planning.strips.chart_advice import ChartAdvice
 from boatctl.planning.strips.hunt import Reading
 from boatctl.planning.strips.layout import LEFT, RIGHT, SCATTER_M, Layout, Strip
 from boatctl.planning.strips.outline import Extent, Findings
@@ -36,6 +36,9 @@ class _End:
     way: int
 
 
+_FIRST_END = _End(0, -1)
+
+
 class Tour:
     """`ask` and `tell` take turns. What it asks depends on nothing but what it was told."""
 
@@ -54,9 +57,8 @@ class Tour:
         self._passed: set[Strip] = set()
         self._asked: tuple[_Part | _End, float, Station] | None = None
         self._position = layout.site.berth
-        self._deepest_m = 0.0
-        self._hypoxic_below_m = math.inf
-        """The least charted depth of any hypoxic cast."""
+        self._depths_m: list[float] = []
+        self._chart = ChartAdvice(layout.site.chart)
 
     def _itinerary(self) -> Iterator[tuple[Strip, list[_Part | _End]]]:
         """At each stop, the first of its lines that wants a cast gets it."""
@@ -84,7 +86,8 @@ class Tour:
 
     def tell(self, visit: Visit) -> None:
         self._position = visit.position
-        self._note_depths(visit)
+        self._depths_m += [visit.water_depth_m] if visit.water_depth_m else []
+        self._chart.note(visit)
         if self._asked and self._answers(visit, self._asked[2]):
             line, asked_m, _ = self._asked
         elif visit.hypoxic is not None and (part := self._part_under(visit.position)):
@@ -145,7 +148,7 @@ class Tour:
             return line.strip.locate(position)
         assert self._asked is not None
         _, asked_m, station = self._asked
-        east, north = self.layout.normals([self.layout.sections_m[line.section] + line.way * asked_m])[0].tolist()
+        east, north = map(float, self.layout.normals([self.layout.sections_m[line.section] + line.way * asked_m])[0])
         return asked_m + line.way * (north * (position[0] - station.point[0]) - east * (position[1] - station.point[1]))
 
     def _part_under(self, position: Point) -> _Part | None:
@@ -153,21 +156,15 @@ class Tour:
         parts = [part for parts in self._parts.values() for part in parts]
         lines = [part.strip.line(*part.strip.spans[part.index]) for part in parts]
         off_m = shapely.distance(lines, shapely.Point(position))
-        return parts[off_m.argmin()] if off_m.min() <= max(self._resolution_m, SCATTER_M) else None
-
-    def _note_depths(self, visit: Visit) -> None:
-        self._deepest_m = max(self._deepest_m, visit.water_depth_m or 0.0)
-        chart = self.layout.site.chart
-        if chart is not None and visit.hypoxic:
-            self._hypoxic_below_m = min(self._hypoxic_below_m, chart.depth_m(visit.position) or math.inf)
+        return parts[int(off_m.argmin())] if off_m.min() <= max(self._resolution_m, SCATTER_M) else None
 
     def _shore_share(self, visit: Visit) -> float:
-        """A bed that has begun to rise is taken to rise evenly to the shore, and any other to end at a wall."""
+        """On a bed that rises evenly from this cast to the shore."""
         mission, depth_m = self._tactics.mission, visit.water_depth_m
-        if not depth_m or depth_m > 0.9 * self._deepest_m:
-            return 1.0
         low_m = visit.profile[visit.profile[:, 1] < mission.hypoxia.below_mg_l, 0]
-        return max(1 - (float(low_m.min()) + mission.cast.clearance_m) / depth_m, 0.0) if len(low_m) else 1.0
+        if not depth_m or not len(low_m):
+            return 1.0
+        return max(1 - (float(low_m.min()) + mission.cast.clearance_m) / depth_m, 0.0)
 
     def _origin(self, section: int) -> bool | None:
         """Whether a section's origin is hypoxic, by a cast there or else by the casts on its strips."""
@@ -175,25 +172,34 @@ class Tour:
         for reach in reaches:
             if (cast := reach.near_verdict) is not None:
                 return cast
-        return any((extent := reach.extent_m) and extent[0] == 0 for reach in reaches) or None
+        from_origin = any((extent := reach.extent_m) and extent[0] == 0 for reach in reaches)
+        return from_origin or (section == 0 and self._opening()) or None
+
+    def _opening(self) -> bool | None:
+        """What the first cast at the start of the spine found. Its reach begins with a reading that stands for none."""
+        reach = self._reaches.get(_FIRST_END)
+        return reach.readings[1].hypoxic if reach and len(reach.readings) > 1 else None
 
     def _extent(self, strip: Strip) -> Extent | None:
         found = [(part, extent) for part in self._parts[strip] if (extent := self._reaches[part].extent_m)]
         if not found:
             return None
         spans_m = [extent for _, extent in found]
-        for index, (part, (near_m, far_m)) in enumerate(found):
+        for index, (part, (near_m, _)) in enumerate(found):
             reach = self._reaches[part]
             if reach.reaches_far_end:
                 following = strip.spans[part.index + 1 :]
                 spans_m[index] = near_m, self._past_m(reach, following[0][0] if following else strip.length_m)
         return Extent(spans_m, to_shore=spans_m[-1][1] >= strip.length_m - 0.01)
 
-    @staticmethod
-    def _past_m(reach: Reach, limit_m: float) -> float:
+    def _past_m(self, reach: Reach, limit_m: float) -> float:
         """How far towards `limit_m` a zone goes that was still there at the last place the boat could reach."""
         last = max((reading for reading in reach.readings if reading.hypoxic), key=lambda reading: reading.asked_m)
-        return reach.far_m + last.shore_share * (limit_m - reach.far_m)
+        # Banks are steeper than that where there is a thick hypoxic layer so near them, or the bed is level elsewhere.
+        is_level = min(self._depths_m, default=1.0) > 0.9 * max(self._depths_m, default=1.0)
+        return (
+            limit_m if is_level or last.shore_share >= 0.5 else reach.far_m + last.shore_share * (limit_m - reach.far_m)
+        )
 
     def _end_m(self, line: _End, reach: Reach) -> float:
         assert reach.extent_m is not None
@@ -205,7 +211,10 @@ class Tour:
         """None where the zone is not known to end."""
         layout = self.layout
         is_last = not 0 <= line.section + line.way < self._count
-        if not self._origin(line.section) or not (is_last or self._origin(line.section + line.way) is False):
+        origin = self._origin(line.section)
+        # Whoever drew a spine meant it to end where the zone does, so the tour opens with a cast there.
+        opening = line == _FIRST_END and layout.drawn and origin is None and self._opening() is None
+        if not opening and not (origin and (is_last or self._origin(line.section + line.way) is False)):
             return None
         if line not in self._reaches:
             far_m = layout.spacing_m / 2 + layout.overruns_m[line.way][0] if is_last else layout.spacing_m
@@ -213,50 +222,57 @@ class Tour:
             self._reaches[line] = Reach(self._tactics, 0.0, far_m, tolerance_m, len(self._reaches))
             for place_m in [0.0] if is_last else [0.0, far_m]:
                 self._reaches[line].tell(Reading(place_m, place_m, hypoxic=place_m == 0, doubt=0.0))
-        # Whoever drew a spine meant it to end where the zone does.
-        guess_m = layout.spacing_m / 2 if is_last and layout.site.spine is not None else None
+        guess_m = layout.spacing_m / 2 if is_last and layout.drawn else None
         return Hint(near_is_hypoxic=True, far_edge_m=guess_m, spread_m=self._tactics.spread_m(layout.spacing_m))
 
-    def _hint_for_part(self, part: _Part) -> Hint | None:
+    def _hint_for_part(self, part: _Part) -> Hint:
         strip, strips = part.strip, self.layout.strips
         # The strip before it on the tour comes first.
         around = [strips.get((strip.section + step, strip.side)) for step in (-strip.side, strip.side)]
         if around[0] is None and strip.side == RIGHT:
             around[0] = strips[strip.section, LEFT]
-        extents = [extent for other in around if other and (extent := self._extent(other))]
-        looks_m = list(self._looks_m(part, extents))
+        found = [(other, extent) for other in around if other and (extent := self._extent(other))]
+        trusted = self._origin(strip.section) is True or (
+            bool(found) and found[0][1].near_m == 0 and not self._chart.too_shallow(strip.origin)
+        )
+        far_edge_m, spread_m = self._expect(strip, found[0] if found else None)
+        return Hint(
+            near_is_hypoxic=trusted and part.index == 0,
+            try_near=part.index == 0 or self._reaches[self._parts[strip][part.index - 1]].reaches_far_end,
+            looks_m=self._looks_m(part, [extent for _, extent in found]),
+            near_edge_m=found[0][1].near_m if found else None,
+            far_edge_m=far_edge_m,
+            spread_m=spread_m,
+        )
+
+    def _expect(self, strip: Strip, neighbour: tuple[Strip, Extent] | None) -> tuple[float | None, float]:
+        """Where a strip's edge should be, and how far out that may be. The paper takes its neighbour's as it is."""
         spread_m = self._tactics.spread_m(self.layout.spacing_m)
-        if not extents:
-            return Hint(part.index == 0 and self._origin(strip.section) is True, looks_m, spread_m=spread_m)
-        expected = part.index == 0 and extents[0].near_m == 0 and not self._looks_too_shallow(strip.origin)
-        far_edge_m = strip.length_m if extents[0].to_shore else extents[0].far_m
-        trusted = expected or (part.index == 0 and self._origin(strip.section) is True)
-        return Hint(trusted, looks_m, extents[0].near_m, far_edge_m, spread_m)
+        predicts = self._tactics.mission.survey.search == "optimal"
+        if neighbour is None:
+            return (strip.spans[0][1] / 2, strip.length_m / 2) if predicts else (None, spread_m)
+        other, extent = neighbour
+        if extent.to_shore:
+            return strip.length_m, spread_m
+        if not predicts:
+            return extent.far_m, spread_m
+        if (contour_m := self._chart.contour_m(strip, other.at(extent.far_m))) is not None:
+            return contour_m, spread_m / 8
+        # A zone widens and narrows with the lake.
+        return extent.far_m * min(strip.length_m / other.length_m, 2.0), spread_m
 
     def _looks_m(self, part: _Part, neighbours: list[Extent]) -> Iterator[float]:
         """Where a span might be hypoxic, leaving out places that a cast nearby has answered for."""
         strip, reach = part.strip, self._reaches[part]
-        if part.index == 0 or self._reaches[self._parts[strip][part.index - 1]].reaches_far_end:
-            yield reach.near_m
-        wishes = []
-        if self.layout.site.chart is not None and math.isfinite(self._hypoxic_below_m):
-            places_m = np.linspace(reach.near_m, reach.far_m, 25)
-            depths_m = np.nan_to_num(self.layout.site.chart.depths_m([strip.at(m) for m in places_m.tolist()]))
-            if depths_m.max() >= self._hypoxic_below_m:
-                wishes.append((float(places_m[depths_m.argmax()]), self._resolution_m))
+        deep_m = self._chart.deep_place_m(strip, reach.near_m, reach.far_m)
+        wishes = [] if deep_m is None else [(deep_m, 0.0)]
         for near_m, far_m in (span for extent in neighbours for span in extent.spans_m):
             near_m, far_m = max(near_m, reach.near_m), min(far_m, reach.far_m)
-            if far_m - near_m > self._resolution_m and not self._looks_too_shallow(strip.at((near_m + far_m) / 2)):
+            if far_m - near_m > self._resolution_m and not self._chart.too_shallow(strip.at((near_m + far_m) / 2)):
                 wishes.append(((near_m + far_m) / 2, (far_m - near_m) / 4))
         if part.index and reach.far_m - reach.near_m > strip.length_m / 5 and self._origin(strip.section):
             middle_m = (reach.near_m + reach.far_m) / 2
-            wishes += [] if self._looks_too_shallow(strip.at(middle_m)) else [(middle_m, (reach.far_m - middle_m) / 2)]
+            wishes += [] if self._chart.too_shallow(strip.at(middle_m)) else [(middle_m, (reach.far_m - middle_m) / 2)]
         for place_m, apart_m in wishes:
             if all(abs(reading.asked_m - place_m) > max(apart_m, self._resolution_m) for reading in reach.readings):
                 yield place_m
-
-    def _looks_too_shallow(self, point: Point) -> bool:
-        """Whether the chart has it well above every hypoxic cast so far."""
-        chart = self.layout.site.chart
-        depth_m = None if chart is None else chart.depth_m(point)
-        return depth_m is not None and depth_m < 0.9 * self._hypoxic_below_m < math.inf
