@@ -15,7 +15,9 @@ from boatctl.config.scenario import Scenario
 from boatctl.devices.drivers import tunnel_number
 from boatctl.errors import InputError
 from boatctl.results.files import replacing
+from boatctl.simulator.craft import Sounder
 from boatctl.simulator.server import HOST, Server
+from boatctl.simulator.sitl import SitlCraft
 from boatctl.simulator.truth import simulated_lake
 from boatctl.simulator.world import World
 from boatctl.site import Site
@@ -41,12 +43,22 @@ def serve(
     _check_replaceable(rig_file)
     if any(fault.kind == "disk_full" for fault in scenario.faults):
         raise InputError("`boatctl sim` cannot fill the controller's disk. Rehearse disk_full with `run --sim`.")
+    if autopilot is not None and rig.boat.signing_key_file:
+        raise InputError("With --autopilot, the link is not signed. Take boat.signing_key_file out of the rig file.")
     if out is not None:
         _make_folder(out)
     _make_folder(rig_file.parent)
     with contextlib.ExitStack() as stack:
-        world = World(site, rig, scenario, simulated_lake(site, scenario, seed), seed)
-        server = stack.enter_context(contextlib.closing(Server(world, speedup, port)))
+
+        def join_sitl(sounder: Sounder) -> SitlCraft:
+            craft = SitlCraft(autopilot or "", site, scenario, sounder)
+            stack.callback(craft.boat.close)
+            return craft
+
+        sim_lake = simulated_lake(site, scenario, seed)
+        world = World(site, rig, scenario, sim_lake, seed, outside_craft=None if autopilot is None else join_sitl)
+        sitl_now_s = world.craft.now_s if isinstance(world.craft, SitlCraft) else None
+        server = stack.enter_context(contextlib.closing(Server(world, speedup, port, sitl_now_s)))
         reaching = _reaching(rig, server.ports, paced=speedup > 1 or autopilot is not None)
         with replacing(rig_file) as draft:
             body = yaml.safe_dump(reaching.model_dump(mode="json", exclude_defaults=True), sort_keys=False)

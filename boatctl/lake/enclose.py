@@ -9,6 +9,8 @@ import shapely
 from shapely import Polygon
 
 _NEGLIGIBLE_M2 = 1.0
+_HOLE_WEIGHT = 4.0
+"""An island lies in the boat's way, and the back of a headland does not."""
 
 
 def enclose(polygon: Polygon, fits: Callable[[Sequence[int]], bool]) -> Polygon:
@@ -20,7 +22,8 @@ def enclose(polygon: Polygon, fits: Callable[[Sequence[int]], bool]) -> Polygon:
     def offer(vertex: int) -> None:
         rings.version[vertex] += 1
         if (step := rings.step_at(vertex)) is not None:
-            heapq.heappush(queue, (step[0], next(order), vertex, rings.version[vertex]))
+            weight = _HOLE_WEIGHT if rings.ring_of[vertex] else 1.0
+            heapq.heappush(queue, (weight * step[0], next(order), vertex, rings.version[vertex]))
 
     # A step that another edge is in the way of is passed over, and offered again in the next round.
     progress = True

@@ -19,7 +19,7 @@ STORE_BYTES = 672
 """ArduPilot's fence store on common boards. A fence must stay strictly under it."""
 ROOM_M = 8.0
 """From any route to the fence: a U-turn of 4 m or station keeping, FENCE_MARGIN's 2 m, and GPS error."""
-_BERTH_ROOM_M = 7.0
+_BERTH_ROOM_M = 12.0
 """More, round the berth, since a boat outside its fence will not arm."""
 _DRAFT_VERTICES = 600
 _EARTH_RADIUS_M = 6.371e6

@@ -59,7 +59,7 @@ class Craft(Device, Protocol):
 
 class SimCraft:
     def __init__(self, site: Site, rig: Rig, scenario: Scenario, seed: int, sounder: Sounder, start: Point) -> None:
-        self.hull = Hull(start, _heading_out_deg(site), rig.battery)
+        self.hull = Hull(start, heading_out_deg(site), rig.battery)
         self.autopilot = Autopilot(
             self.hull,
             site.lake.frame,
@@ -114,7 +114,7 @@ class SimCraft:
         self.hull.current_mps = (speed_mps * math.sin(towards), speed_mps * math.cos(towards))
 
 
-def _heading_out_deg(site: Site) -> float:
+def heading_out_deg(site: Site) -> float:
     """Bow to the open water, as a person would put it in."""
     shore, berth = shapely.shortest_line(site.lake.open_water.boundary, shapely.Point(site.berth)).coords
     return math.degrees(math.atan2(berth[0] - shore[0], berth[1] - shore[1]))

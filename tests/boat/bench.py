@@ -73,12 +73,14 @@ def bad_radio(seed, fraction, late_s=1.5):
 
 
 class Bench:
-    """Also the driver's port."""
+    """Also the driver's port. With `wired` off, the autopilot's bytes are left for the test to pass."""
 
     name = "the bench"
     latency_s = 0.0
 
-    def __init__(self, *, warm=True, depth_m=12.0, parameters=None, signing_key=None, gps_noise_m=0.0, **rig):
+    def __init__(
+        self, *, warm=True, depth_m=12.0, parameters=None, signing_key=None, gps_noise_m=0.0, wired=True, **rig
+    ):
         self.clock = VirtualClock(self._advance, START_UNIX_S)
         self.hull = Hull((0.0, 0.0), 0.0, BatteryRig(capacity_wh=500))
         self.depth_m = depth_m
@@ -97,6 +99,7 @@ class Bench:
         self.track = []
         self.tlog = io.BytesIO()
         self.boat = ArduPilotBoat(self, self.clock, BoatRig(connection="tcp:bench:1", **rig), self.tlog)
+        self._wired = wired
         self._stepped_s = 0.0
         self._other = Encoder(254, 190)
 
@@ -153,4 +156,5 @@ class Bench:
             self._stepped_s += 0.2
             self.autopilot.step(self._stepped_s)
             self.track.append(self.hull.position)
-        self._deliver()
+        if self._wired:
+            self._deliver()

@@ -43,8 +43,13 @@ class Commands:
         ack = self._acks.get(command)
         return ack if ack and ack[0] > since else None
 
-    def repeat(self, what: str, attempt: Callable[[], None], settled: Callable[[], object]) -> None:
-        """Make attempts until `settled`, which may raise to call it off. None is made while the link is stale."""
+    def repeat(
+        self, what: str, attempt: Callable[[], None], settled: Callable[[], object], period_s: float = 0
+    ) -> None:
+        """Make attempts until `settled`, which may raise to call it off. None is made while the link is stale.
+
+        They are `period_s` apart, or else as far as a reply takes.
+        """
         clock, telemetry = self._link.clock, self._telemetry
         deadline_s = clock.now_s() + self.patience_s
         next_s = 0.0
@@ -56,7 +61,7 @@ class Commands:
                     f"The boat did not confirm the request to {what}. {silent}{self._link.why_no_answer()}"
                 )
             if now_s >= next_s and telemetry.fresh():
-                next_s = now_s + self._link.reply_s
+                next_s = now_s + (period_s or self._link.reply_s)
                 attempt()
             clock.sleep(PUMP_PERIOD_S)
 

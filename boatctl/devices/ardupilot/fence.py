@@ -15,6 +15,7 @@ _POLYGON_ALONE = 4
 """As DO_FENCE_ENABLE's second parameter, this leaves the 300 m circle of the default FENCE_TYPE off."""
 _UPLOADS = 4
 _READ_BATCH = 10
+_ITEM_PERIOD_S = 0.45
 
 
 class Vertex(NamedTuple):
@@ -83,7 +84,7 @@ class FenceStore:
         # Items are repeated unasked: at the boat's own pace, loss would soon run into its timeout of 8 s.
         while (result := self._since("result", since)) is None:
             wanted = self._since("request", since)
-            self._commands.repeat("take the fence", send, moved_on)
+            self._commands.repeat("take the fence", send, moved_on, 0 if wanted is None else _ITEM_PERIOD_S)
         if link.timeline.lossy(link.clock.now_s()):
             link.clock.sleep(link.reply_s)  # Stragglers would be mistaken for part of the next transfer.
         return result
@@ -123,8 +124,8 @@ class FenceStore:
             case "MISSION_COUNT":
                 kind, value = "count", message.count
             case "MISSION_ACK":
-                if message.type == mavlink.MAV_MISSION_INVALID_SEQUENCE:
-                    return  # The answer to a repeated item. The transfer goes on.
+                if message.type in (mavlink.MAV_MISSION_INVALID_SEQUENCE, mavlink.MAV_MISSION_DENIED):
+                    return  # The answer to a repeated item, or to a late request to read. The transfer goes on.
                 kind, value = "result", message.type
             case _:
                 kind, value = "request", message.seq

@@ -19,7 +19,9 @@ _CHANGE_SPEED = mavlink.MAV_CMD_DO_CHANGE_SPEED
 _SLOWEST_MPS = 0.05
 _BRAKING_MPS2 = 0.5
 _STOPPING_SLACK_M = 3.0
+_ON_TARGET_M = 0.5
 _AT_REST_S = 20.0
+_ECHO_WAIT_S = 1.0
 _CAUSE_WINDOW_S = 6.0
 _FOREIGN_TARGET = "the boat's target changed: another ground station set one, or someone took the mode for a moment"
 
@@ -38,7 +40,7 @@ class Helm:
         self._takes_detours = False
         self._disarming = False
         self._speed_mps: float | None = None
-        self._moving_s = self._overridden_s = -inf
+        self._overridden_s = -inf
         link.subscribe(mavlink.MAVLINK_MSG_ID_HEARTBEAT, self._on_heartbeat)
         link.subscribe(mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT, self._on_echo)
         link.subscribe(mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED, self._on_reached)
@@ -94,7 +96,7 @@ class Helm:
         leg = self._own_leg().then(target, self._link.timeline.newest, speed_mps)
 
         def attempt() -> None:
-            self.leg, self._moving_s = leg, self._link.clock.now_s()
+            self.leg = leg
             self._send(leg)
 
         def taken() -> bool:
@@ -110,7 +112,8 @@ class Helm:
                     self._commands.accepted(what, _REPOSITION, leg.since)
             return leg.taken is not None
 
-        self._commands.repeat(what, attempt, taken)
+        # Without an ACK, a leg waits for the echo to say whether it was lost. A stop does not.
+        self._commands.repeat(what, attempt, taken, self._link.reply_s + (_ECHO_WAIT_S if speed_mps else 0))
         return leg
 
     def _send(self, leg: Leg) -> None:
@@ -186,7 +189,7 @@ class Helm:
         if leg is None or serial <= max(leg.since, self._echo_serial):
             return
         self._echo_serial = serial
-        finding = leg.hear_echo((message.lat_int, message.lon_int), serial, now_s)
+        finding = leg.hear_echo((message.lat_int, message.lon_int), serial)
         if finding is Finding.FOREIGN:
             # With object avoidance on, the echo also visits the corners of the autopilot's own detours.
             if not self._takes_detours or leg.arrived:
@@ -196,16 +199,18 @@ class Helm:
                 self._send(leg)
         elif leg.echoed and not leg.arrived:
             # Should the boat stop on the very centimetre, the echo never changes.
-            if not self._is_near(leg) or self._telemetry.speed_mps > min(0.2, (leg.speed_mps or inf) / 2):
-                self._moving_s = now_s
-            leg.arrived = now_s - self._moving_s > _AT_REST_S and not self._telemetry.fence(now_s)[1]
+            if self._off_target_m(leg) < _ON_TARGET_M:
+                leg.touched_s = min(leg.touched_s, now_s)
+            leg.arrived = now_s - leg.touched_s > _AT_REST_S and self._off_target_m(leg) <= leg.reach_m
 
     def _on_reached(self, _message: Message, serial: int) -> None:
         """It does not say which target was reached, so it must be newer than the news of this one."""
         leg = self.leg
-        if leg is not None and leg.echoed and leg.taken is not None and serial > leg.taken and self._is_near(leg):
-            leg.arrived = True
+        if leg is not None and leg.echoed and serial > (leg.taken or serial):
+            leg.arrived |= self._off_target_m(leg) <= leg.reach_m
 
-    def _is_near(self, leg: Leg) -> bool:
+    def _off_target_m(self, leg: Leg) -> float:
         position = self._telemetry.position
-        return position is not None and leg.near((to_e7(position.lat), to_e7(position.lon)))
+        if position is None or leg.target is None:
+            return inf
+        return abs(offset_m(leg.target, (to_e7(position.lat), to_e7(position.lon))))

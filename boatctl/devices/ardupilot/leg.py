@@ -12,8 +12,6 @@ PointE7 = tuple[int, int]
 """Latitude and longitude, in 1e-7 degrees."""
 
 _METRES_PER_E7 = 0.011_132
-_STRAGGLER_S = 30.0
-"""How long after a command a late copy of it may still start the leg again."""
 
 
 def offset_m(origin: PointE7, point: PointE7) -> complex:
@@ -54,6 +52,8 @@ class Leg:
     taken: int | None = None
     """Serial of the first message that showed the boat to have the target."""
     echoed: bool = False
+    touched_s: float = inf
+    """When the boat was first seen right at the target."""
     station: PointE7 | None = None
     arrived: bool = False
 
@@ -65,7 +65,7 @@ class Leg:
     def near(self, point: PointE7) -> bool:
         return self.target is None or abs(offset_m(self.target, point)) <= self.reach_m
 
-    def hear_echo(self, point: PointE7, serial: int, now_s: float) -> Finding:
+    def hear_echo(self, point: PointE7, serial: int) -> Finding:
         if point == self.target:
             if self.station is not None:  # A late copy of our command has started the leg again.
                 self.station, self.arrived = None, False
@@ -78,12 +78,12 @@ class Leg:
             if taken:
                 self.station, self.arrived = None, False
             return Finding.LOST if taken else Finding.AS_EXPECTED
-        if self.near(point) and (self.station is None or now_s - self.sent_s < _STRAGGLER_S):
+        if self.near(point) and self.station is None:
             if taken:
                 self.station, self.arrived = point, True
             return Finding.AS_EXPECTED
-        if not self.echoed and self.former and self.former.may_end_at(point):
-            return Finding.LOST if taken else Finding.AS_EXPECTED
+        if not taken and self.former and self.former.may_end_at(point):
+            return Finding.AS_EXPECTED
         return Finding.FOREIGN
 
     def may_end_at(self, point: PointE7) -> bool:

@@ -53,7 +53,7 @@ class Streams:
 
         def flowing() -> bool:
             answered = self._commands.ack(_SET_INTERVAL, since)
-            return bool(answered) and _ESSENTIAL <= heard.keys() and self._telemetry.fresh()
+            return bool(answered) and heard.keys() >= _ESSENTIAL and self._telemetry.fresh()
 
         while not flowing():
             if link.clock.now_s() >= deadline_s:

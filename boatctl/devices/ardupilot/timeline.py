@@ -60,8 +60,9 @@ class Timeline:
     def sync(self, asked_s: float, boot_s: float, now_s: float) -> None:
         """Take in the answer to a TIMESYNC. The boat cannot have read its clock before we asked."""
         self.round_trip_s = max(now_s - asked_s, 0.8 * self.round_trip_s)
-        if boot_s + self.round_trip_s + _SILENCE_S < self._boot_s:
-            return  # A reboot, which the next time stamp will show against the old offset.
+        if boot_s + (now_s - asked_s) + _SILENCE_S < self._boot_s:
+            # A reboot that no time stamp gave away, as when the laptop slept through it.
+            self._restart((self.newest + 1) % 256)
         self._offset_s = max(self._offset_s, asked_s - boot_s) if self._synced else asked_s - boot_s
         self._synced = True
 

@@ -15,6 +15,7 @@ mavlink: Any = ardupilotmega
 Message: TypeAlias = Any
 
 V2_MARKER = 0xFD
+_V1_MARKER = 0xFE
 _MARKER = re.compile(b"[\xfd\xfe]")
 _SHORTEST_FRAME = 8
 
@@ -38,11 +39,11 @@ class Mode(IntEnum):
     INITIALISING = 16
 
 
+_MODE_NAMES = {mode.value: mode.name for mode in Mode}
+
+
 def mode_name(number: int) -> str:
-    try:
-        return Mode(number).name
-    except ValueError:
-        return f"mode {number}"
+    return _MODE_NAMES.get(number) or f"mode {number}"
 
 
 def to_e7(degrees: float) -> int:
@@ -85,24 +86,23 @@ class Decoder:
         messages = []
         start, size = 0, len(buffer)
         while size - start >= _SHORTEST_FRAME:
-            marker = buffer[start]
-            if marker < V2_MARKER or marker == 0xFF:
-                found = _MARKER.search(buffer, start)
-                start = found.start() if found else size
-                continue
-            overhead = _SHORTEST_FRAME if marker != V2_MARKER else 25 if buffer[start + 2] & 1 else 12
-            end = start + overhead + buffer[start + 1]
-            if end > size:
-                break
-            try:
-                message = self._mav.decode(buffer[start:end])
-            except mavlink.MAVError:
-                start += 1
-                continue
-            if not isinstance(message, mavlink.MAVLink_unknown):
-                messages.append(message)
-            elif end < size and not _MARKER.match(buffer, end):
-                end = start + 1  # An unknown type has no checksum to vouch for it, and this one ends in junk.
-            start = end
+            if buffer[start] == V2_MARKER:
+                length = buffer[start + 1] + (25 if buffer[start + 2] & 1 else 12)
+                message_id = int.from_bytes(buffer[start + 7 : start + 10], "little")
+            else:
+                length = buffer[start + 1] + _SHORTEST_FRAME
+                message_id = buffer[start + 5] if buffer[start] == _V1_MARKER else -1
+            # A type that we do not know has no checksum to vouch for its length, so it is passed over as junk.
+            if message_id in mavlink.mavlink_map or (buffer[start] == V2_MARKER and size - start < 10):
+                if start + length > size:
+                    break
+                try:
+                    messages.append(self._mav.decode(buffer[start : start + length]))
+                    start += length
+                    continue
+                except mavlink.MAVError:
+                    pass
+            found = _MARKER.search(buffer, start + 1)
+            start = found.start() if found else size
         del buffer[:start]
         return messages

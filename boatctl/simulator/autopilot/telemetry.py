@@ -1,6 +1,7 @@
 """The messages that the autopilot streams, and their schedule."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import inf, nan, radians
 
 from boatctl.devices.ardupilot.wire import Message, mavlink, to_e7
@@ -26,6 +27,7 @@ class Telemetry:
         self._vehicle = vehicle
         self._outputs = outputs
         self._frame = frame
+        self._recent_e7 = lru_cache(maxsize=4)(self._project)
         table: dict[str, tuple[str | None, Callable[[], Message]]] = {
             "HEARTBEAT": (None, vehicle.heartbeat),
             "GLOBAL_POSITION_INT": ("SR0_POSITION", self._position),
@@ -92,8 +94,9 @@ class Telemetry:
         return round(self._vehicle.uptime_s * 1000) % 2**32
 
     def _e7(self, point: complex) -> tuple[int, int]:
-        if self._vehicle.uptime_s < FIX_S:
-            return 0, 0
+        return (0, 0) if self._vehicle.uptime_s < FIX_S else self._recent_e7(point)
+
+    def _project(self, point: complex) -> tuple[int, int]:
         lat, lon = self._frame.to_geo((point.real, point.imag))
         return to_e7(lat), to_e7(lon)
 
