@@ -7,7 +7,7 @@ import shapely
 
 from boatctl.config.rig import BoatRig
 from boatctl.devices.boat import BoatState
-from boatctl.runner.checks import Check
+from boatctl.runner.checks import Check, Verdict
 from boatctl.site import Site
 
 NAMES = (
@@ -85,7 +85,7 @@ def _station_keeping(values: Parameters, site: Site) -> Iterator[Check]:
     if margin_m >= needed_m:
         yield Check("Margin", "pass", finding)
     else:
-        verdict = "fail" if margin_m <= loiter_m else "warn"
+        verdict: Verdict = "fail" if margin_m <= loiter_m else "warn"
         yield Check("Margin", verdict, finding, f"Raise lake.margin_m to {needed_m:g} or more.")
 
 

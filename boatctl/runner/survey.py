@@ -91,7 +91,8 @@ class Survey:
 
     def run(self) -> tuple[records.Outcome, str]:
         """Never leaves by an error without having tried to make the boat safe."""
-        answering = self._clock.every(_ANSWER_S, lambda: self._orders.answer(self._decide))
+        period_s = _ANSWER_S if self._orders.attended else 5 * _ANSWER_S
+        answering = self._clock.every(period_s, lambda: self._orders.answer(self._decide))
         try:
             return self._run()
         except StuckError as error:

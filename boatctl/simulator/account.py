@@ -40,11 +40,17 @@ class Account:
 
     def __post_init__(self) -> None:
         shapely.prepare([self.site.lake.water, self.site.lake.open_water])
+        self._shore = self.site.lake.open_water.boundary
+        self._clear = (self.position, 0.0)
+        """A disc that is known to be open water, which spares most steps the test against the outline."""
 
     def note_position(self, position: Point, duration_s: float) -> bool:
         """Whether the boat is afloat there."""
         self.position = position
+        if math.dist(position, self._clear[0]) < self._clear[1]:
+            return True
         if shapely.intersects_xy(self.site.lake.open_water, *position):
+            self._clear = (position, self._shore.distance(shapely.Point(position)))
             return True
         afloat = bool(shapely.intersects_xy(self.site.lake.water, *position))
         if afloat:

@@ -39,7 +39,7 @@ def measured(depths_m: Array, do_mg_l: Array) -> Oxygen:
 
 
 def _step(above: float, below: float, position: Array) -> Array:
-    return below + (above - below) * (1 - np.tanh(position / 2)) / 2
+    return np.asarray(below + (above - below) * (1 - np.tanh(position / 2)) / 2)
 
 
 @dataclass(frozen=True, eq=False)

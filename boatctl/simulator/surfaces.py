@@ -57,7 +57,7 @@ def _raster(water: shapely.Polygon, wet_cells: int) -> tuple[Array, Array, NDArr
         np.arange(west - cell_m / 2, east + 1.5 * cell_m, cell_m),
         np.arange(south - cell_m / 2, north + 1.5 * cell_m, cell_m),
     )
-    return x_m, y_m, shapely.contains_xy(water, x_m, y_m), cell_m
+    return x_m, y_m, np.asarray(shapely.contains_xy(water, x_m, y_m)), cell_m
 
 
 @lru_cache(maxsize=4)

@@ -45,6 +45,8 @@ class World:
         start = start or site.berth
         self.now_s = 0.0
         self.disk_full = False
+        self.line_speed_mps = 0.0
+        """Over the last step. Positive paying out."""
         self.account = Account(site, sim_lake, start)
         self.faults = FaultSchedule(scenario.faults, self._switch)
         self._site = site
@@ -68,7 +70,7 @@ class World:
         self._steps = 0
         self._sounder_works = scenario.sounder
         self._shoaling_m = 0.0
-        self._deepest_line_m = 0.0
+        self._line_m = self._deepest_line_m = 0.0
         self._on_bed = False
         self._phase: tuple[FaultPhase | None, float] = (None, 0.0)
 
@@ -106,6 +108,7 @@ class World:
 
     def _follow_line(self) -> None:
         line_m = self.instruments.line_out_m
+        self.line_speed_mps, self._line_m = (line_m - self._line_m) / STEP_S, line_m
         if line_m > 0.05:
             if not self._deepest_line_m:
                 self._water.draw_for_cast(self._scenario.flip_probability, self._random)
@@ -118,7 +121,7 @@ class World:
         if shoaling_m and (not self._deepest_line_m or line_m + 3 < self._water.depth_m() - shoaling_m):
             self._water.shoaling_m = self._shoaling_m
         if self.instruments.on_bed and line_m > 0.05 and not self._on_bed:
-            gentle = self.instruments.line_speed_mps <= _FEELING_MPS
+            gentle = self.line_speed_mps <= _FEELING_MPS
             if gentle and not self._depth_is_known():
                 self.account.bottom_touches += 1
             else:
@@ -140,7 +143,7 @@ class World:
         return phase if self.now_s - self._phase[1] >= _PHASE_S else None
 
     def _true_phase(self) -> FaultPhase | None:
-        line_m, speed_mps = self.instruments.line_out_m, self.instruments.line_speed_mps
+        line_m, speed_mps = self.instruments.line_out_m, self.line_speed_mps
         if line_m <= DOWN_M:
             return "transit" if self.craft.on_leg else None
         if speed_mps > 0.01:

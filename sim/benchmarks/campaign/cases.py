@@ -1,0 +1,96 @@
+"""Short missions on a small made-up pond, with whatever can go wrong drawn from a seed."""
+
+import random
+import typing
+from functools import cache
+
+import numpy as np
+import shapely
+
+from boatctl.app.dry_run import DryRun
+from boatctl.app.wiring import checked_rig
+from boatctl.config.mission import Mission
+from boatctl.config.rig import Rig
+from boatctl.config.scenario import Fault, FaultKind, FaultPhase, Scenario
+from boatctl.examples import example
+from boatctl.lake import DepthChart, Frame, Lake, LatLon
+from boatctl.site import Site
+
+KINDS: tuple[FaultKind, ...] = typing.get_args(FaultKind)
+PHASES: tuple[FaultPhase, ...] = typing.get_args(FaultPhase)
+OXYCLINE_M = 3.0
+
+_FRAME = Frame(LatLon(46.0, -89.7))
+_SHORE = [(-70, -45), (70, -45), (70, 45), (-70, 45)]
+_ISLAND = [(-12, -23), (12, -23), (12, -15), (-12, -15)]
+_NO_GO = shapely.box(55, 30, 70, 45)
+_LAUNCH = (0.0, -45.0)
+
+
+@cache
+def pond(*, charted: bool = True) -> Site:
+    """A bowl 6 m deep. An island stands between the launch and the open water, so no way home is straight."""
+    lake = Lake(_FRAME, shapely.Polygon(_SHORE, [_ISLAND]), _NO_GO, margin_m=8.0)
+    x_m, y_m = (axis.ravel() for axis in np.meshgrid(np.linspace(-70, 70, 29), np.linspace(-45, 45, 19)))
+    depth_m = 0.8 + 5.2 * np.exp(-((x_m / 45) ** 2) - ((y_m - 15) / 25) ** 2)
+    mission = Mission.model_validate(
+        {
+            "name": "pond",
+            "lake": {"shoreline": [_FRAME.to_geo(point)._asdict() for point in _SHORE], "margin_m": lake.margin_m},
+            "launch": _FRAME.to_geo(_LAUNCH)._asdict(),
+            "cast": {"time_s": 60},
+            "survey": {"strips": 1, "resolution_m": 12},
+        }
+    )
+    return Site.build(mission, lake, DepthChart(np.column_stack([x_m, y_m, depth_m])) if charted else None)
+
+
+@cache
+def shipped_rigs() -> tuple[Rig, ...]:
+    return tuple(checked_rig(path) for path in sorted(example("hardware").glob("*.yaml")))
+
+
+def pond_run(
+    *faults: dict[str, object], seed: int = 0, rig: Rig | None = None, charted: bool = True, **scenario: object
+) -> DryRun:
+    truth = Scenario.model_validate({"oxygen": {"oxycline_m": OXYCLINE_M}, "faults": faults, **scenario})
+    return DryRun(pond(charted=charted), rig or checked_rig(None), truth, seed, extras=False)
+
+
+def with_limit(site: Site, duration_h: float) -> Site:
+    limits = site.mission.limits.model_copy(update={"duration_h": duration_h})
+    return site.with_mission(site.mission.model_copy(update={"limits": limits}))
+
+
+def with_battery(rig: Rig, capacity_wh: float) -> Rig:
+    return rig.model_copy(update={"battery": rig.battery.model_copy(update={"capacity_wh": capacity_wh})})
+
+
+def random_case(seed: int) -> DryRun:
+    """One to three faults; any shipped rig; sometimes no sounder or no chart, a short day or a small battery."""
+    rng = random.Random(seed)
+    rig = checked_rig(None) if rng.random() < 0.6 else rng.choice(shipped_rigs())
+    if rng.random() < 0.15:
+        rig = with_battery(rig, rng.uniform(9, 18))
+    faults = [_fault(rng, KINDS[seed % len(KINDS)]), *(_fault(rng, rng.choice(KINDS)) for _ in range(rng.randrange(3)))]
+    run = pond_run(
+        *(fault.model_dump() for fault in faults),
+        seed=seed,
+        rig=rig,
+        charted=rng.random() < 0.7,
+        sounder=rng.random() < 0.8,
+        current={"speed_mps": rng.choice([0.0, 0.02, 0.05, 0.2]), "towards_deg": rng.uniform(0, 360)},
+    )
+    site = with_limit(run.site, rng.uniform(0.1, 0.25)) if rng.random() < 0.15 else run.site
+    return DryRun(site, run.rig, run.scenario, seed, extras=False)
+
+
+def _fault(rng: random.Random, kind: FaultKind) -> Fault:
+    amounts = {"packet_loss": rng.uniform(0.05, 0.3), "packet_delay": rng.uniform(0.2, 2.0)}
+    return Fault(
+        kind=kind,
+        at_s=round(rng.uniform(20, 400), 1),
+        during=rng.choice([None, *PHASES]),
+        for_s=rng.choice([3, 10, 30, 60, 200, None]),
+        amount=amounts.get(kind),
+    )
