@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pydantic import JsonValue
 
 from boatctl.errors import InputError
+from boatctl.planning.adaptive import AdaptivePlanner
 from boatctl.planning.grid import GridPlanner
 from boatctl.planning.planner import Planner
 from boatctl.planning.strips import StripsPlanner
@@ -18,4 +19,6 @@ def make_planner(site: Site, *, seed: int = 0, choices: Mapping[str, JsonValue] 
         return StripsPlanner(site, seed, choices or {})
     if name == "grid":
         return GridPlanner(site, choices or {})
-    raise InputError(f"survey.planner: {name} is not available. Use strips or grid.")
+    if name == "adaptive":
+        return AdaptivePlanner(site)
+    raise InputError(f"survey.planner: {name} is not available. Use strips, adaptive or grid.")

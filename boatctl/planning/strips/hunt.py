@@ -59,6 +59,7 @@ class Hunt:
         start_m = None if guess_m is None else self._way * (guess_m - inside_m)
         self._search = tactics.search(self._length_m, tolerance_m, start_m, spread_m, number)
         self._readings: list[Reading] = []
+        self._outside_verdict: bool | None = None
         self._idle_casts = 0
         self._slack_m = 0.0
         for reading in readings:
@@ -67,7 +68,7 @@ class Hunt:
 
     @property
     def reaches_end(self) -> bool:
-        return verdict(self._readings, self.outside_m) is True
+        return self._outside_verdict is True
 
     @property
     def edge_m(self) -> float:
@@ -92,6 +93,7 @@ class Hunt:
         before = self._search.interval
         self._search.tell(self._way * (reading.at_m - self.inside_m) / self._length_m, reading.hypoxic, reading.doubt)
         self._readings.append(reading)
+        self._outside_verdict = verdict(self._readings, self.outside_m)
         self._idle_casts += self._tactics.p == 0 and self._search.interval == before
         self._slack_m = max(self._slack_m, min(abs(reading.at_m - reading.asked_m), SCATTER_M))
 
@@ -109,10 +111,10 @@ class Hunt:
             or len(self._unclear_m()) >= _MOST_UNCLEAR
         )
         x = None if found else self._next(low, high)
-        for end, end_m, hypoxic in ((0, self.inside_m, False), (1, self.outside_m, True)):
-            settled = inside_known if end == 0 else verdict(self._readings, end_m) is not None
-            if not settled and self._should_try_end(end, hypoxic, x, low, high):
-                return end_m
+        if not inside_known and self._should_try_end(0, x):
+            return self.inside_m
+        if self._outside_verdict is None and self._should_try_end(1, x):
+            return self.outside_m
         return None if x is None else self._place_m(x)
 
     def _next(self, low: float, high: float) -> float:
@@ -122,11 +124,12 @@ class Hunt:
         least = min(min(SCATTER_M, self._cell_m) / self._length_m, (high - low) / 2)
         return min(max(x, low + least), high - least)
 
-    def _should_try_end(self, end: int, hypoxic: bool, x: float | None, low: float, high: float) -> bool:
+    def _should_try_end(self, end: int, x: float | None) -> bool:
         """Whether one cast at an end is a better bet than creeping up to it, when all casts so far point that way."""
+        low, high = self._search.interval
         cell = self._cell_m / self._length_m
         gap = high if end == 0 else 1 - low
-        against = sum(reading.hypoxic != hypoxic for reading in self._readings)
+        against = sum(reading.hypoxic != bool(end) for reading in self._readings)
         if x is None:
             return (low if end == 0 else 1 - high) < cell / 2 and (against == 0 or self._tactics.p > 0)
         if len(self._readings) < 2 or against > (len(self._readings) / 4 if self._tactics.p > 0 else 0):

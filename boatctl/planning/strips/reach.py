@@ -1,6 +1,6 @@
 """An unbroken stretch of water along a line, and the hypoxic part of it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import chain
 
@@ -34,6 +34,8 @@ class Reach:
     def __init__(self, tactics: Tactics, near_m: float, far_m: float, tolerance_m: float, number: int) -> None:
         self.near_m, self.far_m = near_m, far_m
         self.readings: list[Reading] = []
+        self.near_verdict: bool | None = None
+        """Whether the near end is hypoxic, by casts there."""
         self._tactics = tactics
         self._tolerance_m = tolerance_m
         self._number = number
@@ -42,10 +44,6 @@ class Reach:
         self._looked_m: list[float] = []
         self._outward: Hunt | None = None
         self._inward: Hunt | None = None
-
-    @property
-    def near_verdict(self) -> bool | None:
-        return verdict(self.readings, self._usable_m(self.near_m))
 
     @property
     def gave_up(self) -> bool:
@@ -66,6 +64,7 @@ class Reach:
     def tell(self, reading: Reading) -> None:
         self.readings.append(reading)
         self._casts_since_failure += 1
+        self.near_verdict = verdict(self.readings, self._usable_m(self.near_m))
         for hunt in (self._outward, self._inward):
             if hunt is not None:
                 hunt.tell(reading)
@@ -74,21 +73,23 @@ class Reach:
         self._failures_m.append(asked_m)
         self._casts_since_failure = 0
 
-    def ask(self, hint: Hint) -> float | None:
-        """Where to cast next. None when nothing more is worth a cast, given this hint."""
+    def ask(self, get_hint: Callable[[], Hint]) -> float | None:
+        """Where to cast next. None when nothing more is worth a cast, as things stand."""
         if self._outward is not None and self._outward.inside_m == self.near_m and self.near_verdict is False:
             self._outward = None
         if self.gave_up:
             return None
         if self._outward is None:
-            inside_m = self._seek(hint)
+            inside_m = self._seek(hint := get_hint())
             if inside_m is None or not (verdict(self.readings, inside_m) or self._trusts(hint, inside_m)):
                 return inside_m
             self._outward = self._hunt(inside_m, self.far_m, hint.far_edge_m, hint)
         place_m = self._ask_hunt(self._outward)
         if place_m is not None or self._outward.inside_m == self.near_m or self.near_verdict:
             return place_m
-        self._inward = self._inward or self._hunt(self._outward.inside_m, self.near_m, hint.near_edge_m, hint)
+        if self._inward is None:
+            hint = get_hint()
+            self._inward = self._hunt(self._outward.inside_m, self.near_m, hint.near_edge_m, hint)
         return self._ask_hunt(self._inward)
 
     def _trusts(self, hint: Hint, place_m: float) -> bool:

@@ -21,6 +21,7 @@ _USUAL_P, _LEAST_P = 0.01, 0.001
 # How far an edge moves per metre along the spine: the priors' L where none is given, and the usual figure.
 _BOLD_SLOPE, _USUAL_SLOPE = 1.0, 0.5
 _MOST_BINS = 5000
+_TAKES_M = ("dqs", "pqs", "tpqs")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Tactics:
 
         slope = known("edge_slope", survey.edge_slope) or _measure_slope(layout)
         tactics = cls(layout.site.mission, int(known("seed", seed) or 0), edge_slope=slope)
-        if survey.search in ("dqs", "pqs", "tpqs"):
+        if survey.search in _TAKES_M:
             return replace(tactics, m=known("m", survey.m) or tactics._tune(layout))
         if survey.search == "proactive":
             penalty = known("penalty", survey.penalty)
@@ -55,7 +56,7 @@ class Tactics:
         choices: dict[str, JsonValue] = {"search": search, "seed": self.seed}
         if search == "proactive":
             choices["penalty"] = self.penalty
-        elif search != "optimal":
+        elif search in _TAKES_M:
             choices["m"] = self.m
         return choices | ({} if self.edge_slope is None else {"edge_slope": self.edge_slope})
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import shapely
 
@@ -67,8 +68,9 @@ class Tour:
             ends = [_End(k - 1, 1), _End(k, -1)] if k else [_End(k, -1)]
             yield strips[k, LEFT], [*ends, *self._parts[strips[k, LEFT]]]
         for k in reversed(range(self._count)):
-            # The left strip again, since what was found after it may call for a second look.
-            yield strips[k, RIGHT], [_End(k, 1), *self._parts[strips[k, RIGHT]], *self._parts[strips[k, LEFT]]]
+            # What was found since may call for a second look at the strips nearby, which is cheapest now.
+            nearby = [strips.get(key) for key in ((k, RIGHT), (k + 1, RIGHT), (k, LEFT))]
+            yield strips[k, RIGHT], [_End(k, 1), *(part for strip in nearby if strip for part in self._parts[strip])]
 
     def ask(self) -> Station | None:
         self._asked = None
@@ -126,8 +128,11 @@ class Tour:
 
     def _wishes(self, lines: list[_Part | _End]) -> Iterator[tuple[_Part | _End, float, Station]]:
         for line in lines:
-            hint = self._hint_for_part(line) if isinstance(line, _Part) else self._hint_for_end(line)
-            if hint is not None and (place_m := self._reaches[line].ask(hint)) is not None:
+            if isinstance(line, _Part):
+                place_m = self._reaches[line].ask(partial(self._hint_for_part, line))
+            else:
+                place_m = self._ask_end(line)
+            if place_m is not None:
                 yield line, place_m, Station(self._point(line, place_m), self._prefix + self._label(line))
 
     def _label(self, line: _Part | _End) -> str:
@@ -207,8 +212,7 @@ class Tour:
             return self._past_m(reach, self.layout.spacing_m / 2 + self.layout.overruns_m[line.way][1])
         return reach.extent_m[1]
 
-    def _hint_for_end(self, line: _End) -> Hint | None:
-        """None where the zone is not known to end."""
+    def _ask_end(self, line: _End) -> float | None:
         layout = self.layout
         is_last = not 0 <= line.section + line.way < self._count
         origin = self._origin(line.section)
@@ -223,7 +227,8 @@ class Tour:
             for place_m in [0.0] if is_last else [0.0, far_m]:
                 self._reaches[line].tell(Reading(place_m, place_m, hypoxic=place_m == 0, doubt=0.0))
         guess_m = layout.spacing_m / 2 if is_last and layout.drawn else None
-        return Hint(near_is_hypoxic=True, far_edge_m=guess_m, spread_m=self._tactics.spread_m(layout.spacing_m))
+        spread_m = self._tactics.spread_m(layout.spacing_m)
+        return self._reaches[line].ask(partial(Hint, near_is_hypoxic=True, far_edge_m=guess_m, spread_m=spread_m))
 
     def _hint_for_part(self, part: _Part) -> Hint:
         strip, strips = part.strip, self.layout.strips

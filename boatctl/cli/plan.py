@@ -1,0 +1,48 @@
+"""`boatctl plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from boatctl.cli import _options
+
+
+def command(
+    mission: _options.Mission,
+    rig: Annotated[Path | None, typer.Option(metavar="FILE", help="The hardware. Default: the bundled rig.")] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Rank all methods for this lake and boat.")] = False,
+    runs: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="Simulated lakes.")] = 40,
+    map_path: Annotated[
+        Path | None,
+        typer.Option("--map", "-o", metavar="FILE", help="PNG, SVG or PDF. Default: MISSION-plan.png, here."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+) -> None:
+    """Draw the survey, and forecast its casts, distance, time and energy."""
+    import json
+    import os
+
+    from boatctl.app.plan import check_map_path, make_plan, write_map
+    from boatctl.app.wiring import load_inputs
+    from boatctl.cli._plan_view import print_plan, progress_bar
+    from boatctl.results.files import WriteError
+
+    target = map_path or Path(f"{mission.stem}-plan.png")
+    check_map_path(target)
+    site, hardware, _ = load_inputs(mission, rig, None)
+    with progress_bar() as progress:
+        workers = min(os.cpu_count() or 1, 32)
+        plan = make_plan(site, hardware, runs=runs, compare=compare, workers=workers, progress=progress)
+    written: Path | None = target
+    try:
+        write_map(plan.method, target)
+    except WriteError as error:
+        if map_path:
+            raise
+        plan.warnings.append(f"{error} Give --map to put the map elsewhere.")
+        written = None
+    if as_json:
+        print(json.dumps(plan.to_json() | {"map": written and str(written)}, indent=2))
+    else:
+        print_plan(plan, written)
