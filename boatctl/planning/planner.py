@@ -1,7 +1,7 @@
 """What a planner is given and what it gives back. Positions are metres in the lake's frame."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -64,6 +64,13 @@ class Estimate:
     fraction_done: float = 1.0
     area_interval_m2: tuple[float, float] | None = None
     """90 %, where the planner has one."""
+    volume_m3: float | None = None
+    """This and the rest come only from a planner with a model of the lake."""
+    volume_interval_m3: tuple[float, float] | None = None
+    expected_error: float | None = None
+    """The area expected to be wrongly classed, as a share of the zone's."""
+    probability: Mapping[float, BaseGeometry] = field(default_factory=dict)
+    """For some rising probabilities, the water that is at least so likely to be hypoxic."""
 
 
 class Planner(Protocol):
