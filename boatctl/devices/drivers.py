@@ -68,11 +68,6 @@ def tunnel_number(instrument: InstrumentRig) -> int | None:
     return int(match[1]) if match else None
 
 
-def needs_autopilot(rig: Rig) -> bool:
-    """Whether the instruments can be worked only through the boat's link."""
-    return any(map(tunnel_number, (rig.sonde, rig.winch))) or winch_driver(rig.winch.driver) is PwmWinch
-
-
 def check_rig(rig: Rig) -> None:
     """Raises InputError for a rig that cannot work. Opens nothing."""
     sonde, winch = sonde_driver(rig.sonde.driver), winch_driver(rig.winch.driver)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from boatctl.runner.records import Flag, ProfileReading
 __all__ = ["Assessment", "Sample", "assess", "check_surface", "dwell_limit_s", "settled"]
 
 _FEWEST_READINGS = 6
-_SETTLED_SD_MG_L = 0.04  # a fifth of the 0.2 mg/L that a bottom value may be out
+_SETTLED_SD_MG_L = 0.05  # a quarter of the 0.2 mg/L that a bottom value may be out
 _CLOSE_CALL_SD_MG_L = 0.025
-_GOOD_SD_MG_L = 0.15
+_GOOD_SD_MG_L = 0.1
 _WORST_SD_MG_L = 0.5
 _LEAST_AT_SURFACE_MG_L = 1.0
 # A sensor's lag drifts with age, fouling and cold, so the stated one is only a prior: within 30 % as a rule.
@@ -47,7 +48,7 @@ def dwell_limit_s(traits: SondeTraits) -> float:
 
 def settled(samples: Sequence[Sample], traits: SondeTraits, threshold_mg_l: float) -> bool:
     """Whether the dwell may end: the value that the sensor is heading for is known well enough."""
-    if len(samples) < _FEWEST_READINGS or samples[-_FEWEST_READINGS].phase != "bottom":
+    if len(_dwell(samples)) < _FEWEST_READINGS or samples[-1].phase != "bottom":
         return False
     verdicts = screen(samples, traits, tentative=True)
     if not verdicts[-1].usable:
@@ -71,14 +72,9 @@ def assess(samples: Sequence[Sample], traits: SondeTraits, threshold_mg_l: float
         return Assessment(readings, None, 0.0, *_why_no_value(samples, verdicts))
     if fit.do_mg_l < NEGATIVE_MG_L - 3 * fit.sd_mg_l:
         return Assessment(readings, None, 0.0, Flag.FAIL, "the readings head below zero: check the calibration")
-    flag, note = Flag.PASS, ""
-    downcast = (sample for sample, verdict in zip(samples, verdicts, strict=True) if verdict.usable)
-    clear_call = fit.sd_mg_l <= _WORST_SD_MG_L and abs(fit.do_mg_l - threshold_mg_l) > 4 * fit.sd_mg_l
-    if all((sample.reading.do_mg_l or 0) < ALIVE_MG_L for sample in downcast):
-        flag, note = Flag.SUSPECT, "the sensor saw no oxygen even at the surface"
-    elif fit.sd_mg_l > _GOOD_SD_MG_L and not clear_call:
-        flag, note = Flag.SUSPECT, f"the bottom reading did not settle (±{fit.sd_mg_l:.2f} mg/L)"
-    return Assessment(readings, round(max(fit.do_mg_l, 0.0), 3), round(fit.sd_mg_l, 3), flag, note)
+    doubt = _doubt(samples, verdicts, fit, threshold_mg_l)
+    flag = Flag.SUSPECT if doubt else Flag.PASS
+    return Assessment(readings, round(max(fit.do_mg_l, 0.0), 3), round(fit.sd_mg_l, 3), flag, doubt or "")
 
 
 def check_surface(readings: Sequence[Reading], traits: SondeTraits) -> str | None:
@@ -98,10 +94,37 @@ def check_surface(readings: Sequence[Reading], traits: SondeTraits) -> str | Non
     return None
 
 
+def _doubt(samples: Sequence[Sample], verdicts: Sequence[Verdict], fit: _Fit, threshold_mg_l: float) -> str | None:
+    """Why a bottom value may not be used, though there is one."""
+    dwell = _dwell(samples)
+    downcast = range(dwell.stop)
+    if all((samples[index].reading.do_mg_l or 0) < ALIVE_MG_L for index in downcast if verdicts[index].usable):
+        return "the sensor saw no oxygen even at the surface"
+    if not any(verdicts[index].usable for index in dwell[-3:]):
+        return f"the sensor failed at the bottom: {verdicts[dwell[-1]].note}"
+    bottom_m = samples[dwell[-1]].line_out_m or 0.0
+    for before, after in pairwise(samples[: dwell.start]):
+        frozen = before.reading == after.reading and after.reading.depth_m is not None
+        if frozen and (after.line_out_m or 0.0) > max((before.line_out_m or math.inf) + 0.05, bottom_m + 0.1):
+            return "the sonde's depth froze on the way down, which may have been taken for the bed"
+    clear_call = fit.sd_mg_l <= _WORST_SD_MG_L and abs(fit.do_mg_l - threshold_mg_l) > 4 * fit.sd_mg_l
+    if fit.sd_mg_l > _GOOD_SD_MG_L and not clear_call:
+        return f"the bottom reading did not settle (±{fit.sd_mg_l:.2f} mg/L)"
+    return None
+
+
+def _dwell(samples: Sequence[Sample]) -> range:
+    """The last stretch at rest. A move, as over a shoaling bed, starts the dwell anew."""
+    end = next((index + 1 for index in reversed(range(len(samples))) if samples[index].phase == "bottom"), 0)
+    start = end
+    while start and samples[start - 1].phase == "bottom":
+        start -= 1
+    return range(start, end)
+
+
 def _fit_bottom(samples: Sequence[Sample], verdicts: Sequence[Verdict], traits: SondeTraits) -> _Fit | None:
     """At rest a lagging sensor closes on the truth exponentially, so the truth shows long before it is reached."""
-    dwell = [index for index, sample in enumerate(samples) if sample.phase == "bottom"]
-    usable = [index for index in dwell if verdicts[index].usable]
+    usable = [index for index in _dwell(samples) if verdicts[index].usable]
     if len(usable) < _FEWEST_READINGS:
         return None
     # The boat drifts, so water of long ago is other water.
@@ -190,8 +213,7 @@ def _finite(value: float | None, digits: int = 5) -> float | None:
 
 
 def _why_no_value(samples: Sequence[Sample], verdicts: Sequence[Verdict]) -> tuple[Flag, str]:
-    dwell = [verdict for sample, verdict in zip(samples, verdicts, strict=True) if sample.phase == "bottom"]
-    bad = [verdict for verdict in dwell if not verdict.usable]
+    bad = [verdicts[index] for index in _dwell(samples) if not verdicts[index].usable]
     if not bad:
         return Flag.MISSING, "too few readings at the bottom"
     commonest = max(bad, key=bad.count)

@@ -43,7 +43,7 @@ class Exo(SondeDriver):
 
     NAME = "YSI EXO"
     OPTIONS = ExoOptions
-    TRAITS = SondeTraits(has_depth=True, lag_s=5.0, noise_mg_l=0.02, period_s=0.5)
+    TRAITS = SondeTraits(has_depth=True, lag_s=5.0, noise_mg_l=0.02, period_s=1.0)
 
     def __init__(self, link: Link, rig: SondeRig) -> None:
         super().__init__(link, rig)

@@ -181,6 +181,13 @@ class WinchDriver(SerialDriver, ABC):
             self._declare(line_out_m)
         self._doubt_m = min(most_m - least_m, _MOST_DOUBT_M) if guessed else 0.0
 
+    def forget(self) -> None:
+        """Stop, and give up the zero: for a drum that was moved with no true length to count from."""
+        self._end_move(None)
+        self._span_m = (0.0, self._rig.line_length_m)
+        with self._talking():
+            self._forget(_RESTARTED)
+
     def close(self) -> None:
         for task in self._tasks:
             self.link.clock.cancel(task)

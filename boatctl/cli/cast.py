@@ -1,0 +1,78 @@
+"""`boatctl cast`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from boatctl.errors import DeviceError, InputError
+
+if TYPE_CHECKING:
+    from boatctl.app.dockside import Profile
+    from boatctl.runner.quality import Sample
+
+_HEADER = "  time  phase     line m  depth m  DO mg/L  temp °C"
+_SOURCES = {"sounder": "by the sounder", "chart": "as given", "felt": "by feel"}
+
+
+def command(
+    rig: Annotated[Path, typer.Option(metavar="FILE", help="The hardware.", show_default=False)],
+    depth: Annotated[
+        float | None, typer.Option(metavar="METRES", help="Depth of the water. Default: the sounder's, or by feel.")
+    ] = None,
+    clearance: Annotated[float, typer.Option(metavar="METRES", help="Height above the bed to stop at.")] = 0.5,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every reading to this new CSV file.")] = None,
+) -> None:
+    """Take one profile here, with a live readout."""
+    if not 0.1 <= clearance < math.inf:
+        raise InputError(f"--clearance is {clearance:g}. It must be 0.1 m or more.")
+    if depth is not None and not clearance < depth < math.inf:
+        raise InputError(f"--depth is {depth:g}. It must be more than the clearance of {clearance:g} m.")
+    if out is not None and out.exists():
+        raise InputError(f"{out} exists already. Choose another name.")
+    if out is not None and not out.parent.is_dir():
+        raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
+
+    from boatctl.app.dockside import at_dock
+    from boatctl.app.wiring import checked_rig
+    from boatctl.runner.records import Flag
+
+    hardware = checked_rig(rig)
+    headers = [_HEADER]
+
+    def show(sample: "Sample") -> None:
+        print(*headers, _line(sample), sep="\n", flush=True)
+        headers.clear()
+
+    with at_dock(hardware, print, clearance) as dock:
+        profile = dock.cast(depth, show)
+    found, bed = profile.assessment, profile.bed
+    water = "" if bed.depth_m is None else f" The water is {bed.depth_m:.2f} m deep, {_SOURCES[bed.source]}."
+    print(f"Stowed, after {profile.duration_s:.0f} s.{water}")
+    if found.bottom_do_mg_l is not None:
+        simulated = " (simulated)" if hardware.simulator else ""
+        print(f"Bottom oxygen: {found.bottom_do_mg_l:.2f} ± {found.bottom_sd_mg_l:.2f} mg/L{simulated}")
+    if out is not None:
+        _write(out, profile, simulated=hardware.simulator is not None)
+    if found.flag is not Flag.PASS:
+        raise DeviceError(f"The cast is not to be trusted: {found.note.rstrip('.')}.")
+
+
+def _line(sample: "Sample") -> str:
+    reading = sample.reading
+    values = (sample.line_out_m, reading.depth_m, reading.do_mg_l, reading.temp_c)
+    cells = "".join(f"{'-' if value is None else f'{value:.2f}':>9}" for value in values)
+    return f"{sample.t_s:6.1f}  {sample.phase:<8}{cells[1:]}  {reading.problem or ''}".rstrip()
+
+
+def _write(path: Path, profile: "Profile", *, simulated: bool) -> None:
+    from boatctl.results.tables import write_csv
+    from boatctl.runner.records import ProfileReading
+
+    rows = (reading.model_dump(mode="json") | {"simulated": simulated} for reading in profile.assessment.readings)
+    try:
+        write_csv(path, dict.fromkeys([*ProfileReading.model_fields, "simulated"], object), rows)
+    except OSError as error:
+        raise DeviceError(f"Cannot write {path}: {error.strerror}. The readings are above.") from error
+    print(f"Readings: {path}")
