@@ -55,7 +55,7 @@ class Site:
         if lake.open_water.is_empty:
             raise InputError("lake.no_go covers the whole lake")
         if lake.navigable.is_empty:
-            widest_m = shapely.maximum_inscribed_circle(lake.open_water).length
+            widest_m = shapely.maximum_inscribed_circle(shapely.MultiPolygon(polygons(lake.open_water))).length
             raise InputError(
                 f"lake.margin_m is {lake.margin_m:g}, which leaves no water: "
                 f"no point of the lake is more than {widest_m:.1f} m from the shore or a no-go area"
@@ -180,8 +180,11 @@ def read_site(mission: Mission) -> Site:
         if not earlier_zone.intersects(water):
             raise InputError(f"survey.edge_slope: the zone in {mission.survey.edge_slope} is not in this lake")
     site = Site.build(mission, lake, chart, earlier_zone, notes)
-    if site.spine is not None and not site.spine.intersection(water).length > 0:
-        raise InputError("survey.spine does not run through the lake. Are its lat and lon right?")
+    if site.spine is not None and site.spine.intersection(site.reachable).length < 1:
+        raise InputError(
+            "survey.spine does not run through water that the boat can reach. "
+            "Check that lat and lon are not swapped, or leave it out to have one derived"
+        )
     return site
 
 

@@ -113,10 +113,10 @@ def write_mission(
         }
     )
     site = Site.build(mission, Lake(outline.frame, outline.water, margin_m=settings.margin_m), file_notes=outline.notes)
-    source = "".join(f"  {key}: {_quoted(value)}\n" for key, value in lake.items() if value is not None)
+    source = "".join(f"  {key}: {quoted(value)}\n" for key, value in lake.items() if value is not None)
     try:
         mission_path.parent.mkdir(parents=True, exist_ok=True)
-        mission_path.write_text(_mission_text(name, source, settings, launch is None), encoding="utf-8")
+        mission_path.write_text(mission_text(name, source, settings, launch is None), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {mission_path}: {error.strerror}") from None
     return site
@@ -130,16 +130,17 @@ def _relative(path: Path, folder: Path) -> str:
         return path.as_posix()
 
 
-def _quoted(value: str | int) -> str:
+def quoted(value: str | int) -> str:
     """JSON is YAML. Text that would not print is escaped."""
     return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 
-def _mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool) -> str:
+def mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool) -> str:
+    """`source` is the lines of the lake section that say where its outline is."""
     launch = "A spot on the shore, picked from the outline alone. Put your real launch here before a field day."
     return f"""\
 # A boatctl mission. Paths are relative to this file, and `boatctl check` validates it.
-name: {_quoted(name)}
+name: {quoted(name)}
 
 lake:
 {source}\
@@ -158,6 +159,7 @@ boat:
 
 survey:
   planner: strips
+  search: optimal           # how the edge is found along each strip
   {f"strips: {settings.strips}":<26}# on each side of a line through the lake; more draw a finer outline
   {f"resolution_m: {settings.resolution_m:g}":<26}# the zone's edge is found to within this
 

@@ -16,7 +16,6 @@ from boatctl.config.scenario import Scenario
 from boatctl.errors import InputError
 from boatctl.lake.files.positions import looks_swapped
 from boatctl.lake.frame import Array
-from boatctl.planning.select import make_planner
 from boatctl.site import Site, load_site
 
 Loaded = TypeVar("Loaded")
@@ -71,7 +70,10 @@ def _read_rig(path: Path) -> Rig:
 
 def check_site(site: Site, rig: Rig | None = None, scenario: Scenario | None = None) -> Findings:
     """Raises InputError for whatever a run would refuse before it opens a port."""
-    make_planner(site)
+    if site.mission.survey.planner != "strips":  # those fit any site, and laying them would double the time taken
+        from boatctl.planning.select import make_planner
+
+        make_planner(site)
     water, notes = site.lake.water, site.notes
     warnings = [*_of_margin(site), *_of_survey(site), *_of_boat(site)]
     facts = None

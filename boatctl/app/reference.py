@@ -27,7 +27,7 @@ def _row(key: str, schema: Schema, required: bool) -> str:
     listed = alternative(schema, "array")
     inner = alternative(listed.get("items", {}) if listed else schema, "object") or {}
     is_section = "properties" in inner and inner["title"] != "Coordinate"
-    meaning = " ".join(schema.get("description", inner.get("description", "")).split())
+    meaning = " ".join(str(schema.get("description", inner.get("description", ""))).split())
     default = schema.get("default")
     shown = "" if is_section or default in (None, [], {}) else f"`{json.dumps(default).strip(chr(34))}`"
     cells = [

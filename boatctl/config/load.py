@@ -30,9 +30,9 @@ _INTEGER = re.compile(r"[+-]?\d{1,18}|0x[0-9a-fA-F]{1,15}")
 _FLOAT = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|\.?nan|\.?inf)", re.IGNORECASE)
 
 
-def load_mission(path: Path) -> Mission:
-    """Every path in the result is absolute, as with the other two."""
-    return _load(Path(path), Mission)
+def load_mission(path: Path, text: str | None = None) -> Mission:
+    """Every path in the result is absolute, as with the other two. `text` is a draft, read as if it were the file."""
+    return _load(Path(path), Mission, text)
 
 
 def load_rig(path: Path) -> Rig:
@@ -43,9 +43,9 @@ def load_scenario(path: Path) -> Scenario:
     return _load(Path(path), Scenario)
 
 
-def _load(path: Path, model: type[Model]) -> Model:
+def _load(path: Path, model: type[Model], text: str | None = None) -> Model:
     kind = model.__name__.lower()
-    root, problems = syntax.compose(path, read_text(path, syntax.MAX_BYTES))
+    root, problems = syntax.compose(path, read_text(path, syntax.MAX_BYTES) if text is None else text)
     if root is not None:
         _check_kind(path, root, kind)
         # A rig's key file may be absent where only dry runs are made.
@@ -68,8 +68,9 @@ def _load(path: Path, model: type[Model]) -> Model:
 
 def _check_kind(path: Path, root: yaml.Node, kind: str) -> None:
     """One line for the wrong file altogether, in place of a complaint about each key."""
-    top = {key.value for key, _ in root.value if isinstance(key.value, str)} if root.id == "mapping" else set()
-    if root.id != "mapping" or top & {"features", "geometry", "coordinates", "geoFence"}:
+    is_mapping = isinstance(root, yaml.MappingNode)
+    top = {key.value for key, _ in root.value if isinstance(key.value, str)} if is_mapping else set()
+    if not is_mapping or top & {"features", "geometry", "coordinates", "geoFence"}:
         expected = f"expected keys such as {next(name for name in MODELS[kind].model_fields if name != 'name')}:"
         hint = ". To make a mission from an outline, use boatctl init" if kind == "mission" else ""
         raise InputError(f"{path}:{root.start_mark.line + 1}: this is not a {kind} file ({expected} ...){hint}")
@@ -150,7 +151,7 @@ class _Reader:
     def _entries(self, node: yaml.MappingNode, key: Key) -> Iterator[tuple[str, int, yaml.Node]]:
         """A mapping's own entries, then those that it takes from others with <<."""
         first_lines: dict[str, int] = {}
-        merged = []
+        merged: list[yaml.Node] = []
         for name_node, inner in node.value:
             name, line = name_node.value, name_node.start_mark.line + 1
             if not isinstance(name, str):

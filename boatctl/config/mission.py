@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from boatctl.config.base import Coordinate, NonNegative, Positive, Section
 
@@ -79,14 +79,14 @@ class SurveySection(Section):
     """Strips on each side of the spine."""
     spine: Annotated[list[Coordinate], Field(min_length=2, max_length=1000)] | None = None
     """The polyline that strips start from. Derived when absent."""
-    search: SearchName = "dqs"
-    """How the edge is found on each strip."""
+    search: SearchName = "optimal"
+    """How the edge is found on each strip. When absent, `m` implies dqs and `penalty` implies proactive."""
     m: Annotated[float, Field(ge=2, le=1000)] | Auto = "auto"
-    """Quantile search steps 1/m into what is still uncertain."""
+    """Quantile search steps 1/m into what is still uncertain. For dqs, pqs and tpqs."""
     penalty: NonNegative | Auto = "auto"
     """The proactive search's price of distance, λ."""
     resolution_m: Annotated[float, Field(ge=0.01, le=100_000)] = 5.0
-    """The edge is found to ± this."""
+    """The edge is found to ± this. The grid's stations are twice this apart."""
     error_probability: Annotated[float, Field(ge=0, lt=0.5)] | Auto = 0.0
     """Chance that a cast lands on the wrong side of the threshold; `auto` judges each cast."""
     warm_start: bool = True
@@ -97,6 +97,16 @@ class SurveySection(Section):
     """The priors' L: metres that the edge moves per metre along the spine, or an earlier run's zone.geojson."""
     target_error: Annotated[float, Field(gt=0, lt=1)] = 0.05
     """Expected zone error at which the adaptive planner stops."""
+    remote_timeout_s: Annotated[float, Field(ge=1, le=86_400)] = 300.0
+    """How long the boat holds for a silent script before it comes home."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_search(cls, keys: object) -> object:
+        """So that a setting is never silently ignored."""
+        if isinstance(keys, dict) and "search" not in keys and keys.keys() & {"m", "penalty"}:
+            return keys | {"search": "dqs" if "m" in keys else "proactive"}
+        return keys
 
 
 class Mission(Section):

@@ -78,7 +78,9 @@ def _describe_one(schema: Schema) -> str:
             return {"path": "a file", "angle": "degrees such as 46°00'32\"N"}.get(schema.get("format", ""), text)
         case "array":
             low, high = schema.get("minItems"), schema.get("maxItems")
-            count = (f" of {low} to {high}" if low else f" of up to {high}") if high else f" of {low} or more" * bool(low)
+            count = (
+                (f" of {low} to {high}" if low else f" of up to {high}") if high else f" of {low} or more" * bool(low)
+            )
             return f"a list{count} (each {describe(schema.get('items', {}))})"
         case "object":
             return "{" + ", ".join(schema["properties"]) + "}" if "properties" in schema else "names with values"

@@ -63,7 +63,7 @@ def _check_limits(path: Path, text: str) -> None:
             if count > limit:
                 fault = f"more than the limit of {limit:,} {what}"
         if fault:
-            raise InputError(f"{path}:{event.start_mark.line + 1}: {fault}")
+            raise InputError(f"{path}:{event.start_mark.line + 1 if event.start_mark else 1}: {fault}")
 
 
 def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
@@ -75,6 +75,7 @@ def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
         if cramped := re.match(r"\s*(\w+):[^\s:]", lines[near]):
             return near + 1, f"{cramped[1]}: a space must follow the colon"
     hints = {
+        "nesting depth": f"The limit is {MAX_NESTING} levels",
         "single document": "Remove the second ---",
         "escape": "In double quotes a backslash is special: write paths with / or in single quotes",
         "hexdecimal": "In double quotes a backslash is special: write paths with / or in single quotes",

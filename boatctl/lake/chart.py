@@ -89,10 +89,11 @@ def _is_surveyed(corners: Array, neighbours: NDArray[np.int32]) -> NDArray[np.bo
 
     levels_m, counts = np.unique(depths_m, return_counts=True)
     common = counts >= 30  # a point is a corner of about six triangles
-    is_grid = np.quantile(longest_m, 0.25) > 0.9 * usual_m
+    is_grid = np.quantile(longest_m, 0.25) > 0.9 * usual_m and usual_m < 2.5 * spacing_m
     if not is_grid and common.sum() > 1 and counts[common].sum() > 0.8 * counts.sum():
         surveyed |= np.ptp(depths_m, axis=1) <= 1.01 * np.diff(levels_m[common]).max()
-    return surveyed & ~(_is_plateau(depths_m, neighbours) & (longest_m > GAP_SPACINGS * spacing_m))
+    surveyed[_is_plateau(depths_m, neighbours) & (longest_m > GAP_SPACINGS * spacing_m)] = False
+    return surveyed
 
 
 def _is_plateau(depths_m: Array, neighbours: NDArray[np.int32]) -> NDArray[np.bool_]:

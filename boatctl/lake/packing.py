@@ -15,7 +15,7 @@ from boatctl.lake.geometry import polygons, to_millimetres
 
 def pack_rows(rows: Array) -> str:
     """Millimetres as differences from the row before, in little-endian int64, by byte plane; zlib; base64."""
-    steps = np.diff(np.rint(rows * 1000).astype(np.int64), axis=0, prepend=0).T.ravel()
+    steps: Any = np.diff(np.rint(rows * 1000).astype(np.int64), axis=0, prepend=0).T.ravel()
     unsigned = ((steps << 1) ^ (steps >> 63)).astype("<i8")  # zigzag, so that small steps have zero high bytes
     return base64.b64encode(zlib.compress(unsigned.view(np.uint8).reshape(-1, 8).T.tobytes())).decode("ascii")
 
@@ -24,7 +24,7 @@ def unpack_rows(text: str, columns: int) -> Array:
     planes = np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype=np.uint8).reshape(8, -1)
     unsigned = np.ascontiguousarray(planes.T).view("<i8").ravel()
     steps = (unsigned >> 1) ^ -(unsigned & 1)
-    return np.cumsum(steps.reshape(columns, -1).T, axis=0) / 1000
+    return np.asarray(np.cumsum(steps.reshape(columns, -1).T, axis=0) / 1000)
 
 
 def pack_area(area: BaseGeometry) -> dict[str, Any]:

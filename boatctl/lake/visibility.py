@@ -136,8 +136,8 @@ class Waterways:
                 ),
                 shape=(len(xy) + 1, len(xy) + 1),
             )
-            distances_m, previous = dijkstra(with_start, indices=len(xy), return_predecessors=True)
-            last = self._last_spread = start, distances_m[:-1], previous.astype(np.intp)
+            distances_m, previous = dijkstra(with_start, indices=[len(xy)], return_predecessors=True)
+            last = self._last_spread = start, distances_m[0, :-1], previous[0].astype(np.intp)
         return last[1], last[2]
 
     def _last_corners(self, to_corner_m: Array, targets: Array) -> tuple[Indices, Array]:

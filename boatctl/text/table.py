@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,9 @@ Synonyms = Mapping[str, Sequence[str]]
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _TITLE_LINES = 100
+# As in depth_error, which is not a depth.
+_ABOUT_A_VALUE = {"accuracy", "code", "count", "err", "error", "flag", "id", "mode", "offset", "qc", "quality", "sd"}
+_ABOUT_A_VALUE |= {"source", "std", "stdev", "type", "uncertainty", "unit", "units"}
 _BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "nodata", "-", "--", "—", "."])
 
 
@@ -35,7 +39,9 @@ def best_matches(names: Sequence[str], synonyms: Sequence[str]) -> list[int]:
     split = [words(name) for name in names]
     for fits in (
         lambda name, wanted: "".join(name) == wanted,
-        lambda name, wanted: any("".join(name[:count]) == wanted for count in range(1, len(name))),
+        lambda name, wanted: any(
+            "".join(name[:count]) == wanted and _ABOUT_A_VALUE.isdisjoint(name[count:]) for count in range(1, len(name))
+        ),
     ):
         for synonym in synonyms:
             wanted = "".join(words(synonym))
@@ -74,7 +80,7 @@ class Column:
         values = np.empty(len(self.cells))
         for row, cell in enumerate(self.cells):
             try:
-                value = float(cell)
+                value = float(cell.replace(",", "."))
             except ValueError:
                 try:
                     value = math.nan if cell.casefold() in _BLANKS else parse(cell)
@@ -88,16 +94,15 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows stay as text until a column is asked for, which keeps a wide file of a million rows small."""
+    """Cells stay joined in blocks until a column is asked for, which keeps a wide file of a million rows small."""
 
     path: Path
     header: list[str]
     """Empty when the file has none."""
     width: int
     _synonyms: Synonyms
-    _delimiter: str
-    _lines: list[str]
-    _first_row: int
+    _blocks: list[list[str]]
+    _lines: NDArray[np.intp]
 
     def get(self, key: str) -> Column | None:
         """The column that goes by one of this key's synonyms."""
@@ -115,18 +120,8 @@ class Table:
         return column
 
     def column(self, index: int) -> Column:
-        cells, lines = [], []
-        for line, row in _rows(self.path, self._lines, self._delimiter, self._first_row):
-            if len(row) > self.width and "".join(row[self.width :]).strip():
-                hint = ". A decimal comma needs semicolons between the cells" if self._delimiter == "," else ""
-                raise InputError(f"{self.path}:{line}: {len(row)} cells where {self.width} were expected{hint}")
-            cell = row[index].strip() if index < len(row) else ""
-            if self.header and row[0].strip() == self.header[0] and [c.strip() for c in row] == self.header[: len(row)]:
-                continue  # the header again, where two files were joined
-            cells.append(cell)
-            lines.append(line)
-        name = self.header[index] if self.header else f"column {index + 1}"
-        return Column(self.path, name, cells, np.array(lines, dtype=np.intp))
+        cells = [cell.strip() for block in self._blocks for cell in block[index].split("\0")]
+        return Column(self.path, self.header[index] if self.header else f"column {index + 1}", cells, self._lines)
 
 
 def read_table(path: Path, synonyms: Synonyms) -> Table:
@@ -144,17 +139,34 @@ def parse_table(path: Path, text: str, synonyms: Synonyms) -> Table:
     if not layouts:
         raise InputError(f"{path} holds no rows of numbers")
     best = max(layouts, key=lambda layout: layout.merit)
-    return Table(path, best.header, best.width, synonyms, best.delimiter, lines, best.first_row)
+    rows = _rows(path, lines, best.delimiter, best.first_row)
+    blocks, numbers = [], []
+    while block := list(islice(rows, 500)):
+        if block := [(line, row) for line, row in block if row != best.heading]:  # joined files repeat it
+            numbers += [line for line, _ in block]
+            blocks.append(["\0".join(cells) for cells in zip(*(_fit(path, *row, best) for row in block), strict=True)])
+    return Table(path, best.header, best.width, synonyms, blocks, np.array(numbers, dtype=np.intp))
 
 
 @dataclass(frozen=True)
 class _Layout:
     delimiter: str
+    heading: list[str]
+    """The header's row as written."""
     header: list[str]
     width: int
     first_row: int
     merit: tuple[int, float]
     """How many wanted columns it finds, then the share of its cells that are numbers."""
+
+
+def _fit(path: Path, line: int, row: list[str], layout: _Layout) -> list[str]:
+    if len(row) == layout.width:
+        return row
+    if "".join(row[layout.width :]).strip():
+        hint = ". A decimal comma needs semicolons between the cells" if layout.delimiter == "," else ""
+        raise InputError(f"{path}:{line}: {len(row)} cells where {layout.width} were expected{hint}")
+    return (row + [""] * layout.width)[: layout.width]
 
 
 def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms) -> _Layout | None:
@@ -179,7 +191,7 @@ def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms)
         above = next((i for i in reversed(range(first)) if any(split[i])), -1)
         if above >= 0 and (top[above].startswith("#") or counts[above] or not _as_wide(split[above], split[first])):
             above = -1
-    header = split[above] if above >= 0 else []
+    heading = header = split[above] if above >= 0 else []
     if header:
         first = next(i for i in range(above + 1, first + 1) if any(split[i]) and not top[i].startswith("#"))
         if not counts[first] and len(split[first]) <= len(header) and _are_units(split[first]):
@@ -189,7 +201,7 @@ def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms)
     cells = [cell for row in split[first : first + 20] for cell in row if cell]
     width = len(header) or max(len(row) for row in split[first:])
     share = sum(map(_is_numeric, cells)) / max(len(cells), 1)
-    return _Layout(delimiter, header, width, first, (most if most >= 2 else 0, round(share, 1)))
+    return _Layout(delimiter, heading, header, width, first, (most if most >= 2 else 0, round(share, 1)))
 
 
 def _as_wide(header: list[str], row: list[str]) -> bool:
@@ -213,7 +225,7 @@ def _is_numeric(cell: str) -> bool:
 
 def _rows(path: Path, lines: list[str], delimiter: str, first: int = 0) -> Iterator[tuple[int, list[str]]]:
     """Each row that is neither empty nor a comment, with its line number."""
-    source = (lines[index] for index in range(first, len(lines)))
+    source: Iterator[str] = islice(lines, first, None)
     if delimiter == " ":
         source = (" ".join(line.split()) for line in source)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)

@@ -109,8 +109,10 @@ def _assemble(pieces: list[Shape], islands: dict[Shape, list[Shape]], *, asked: 
     """Joins the pieces of one layer, and cuts their islands out."""
     candidates = []
     tree = shapely.STRtree([piece.area.point_on_surface() for piece in pieces])
-    for whole in polygons(join([piece.area for piece in pieces])):
+    wholes = polygons(join([piece.area for piece in pieces]))
+    for whole in wholes[:1] if pieces[0].fault else wholes:  # the lobes of a faulty ring are not lakes of their own
         own = [pieces[index] for index in sorted(tree.query(whole, predicate="intersects"))]
+        own = pieces if pieces[0].fault else own
         named = max(own or pieces, key=lambda piece: (bool(piece.name), piece.area.area))
         notes = tuple(note for piece in own for note in piece.notes)
         if len(own) > 1:

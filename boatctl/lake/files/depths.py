@@ -76,11 +76,10 @@ def read_chart(
 
 def length_unit(path: Path, name: str, stated: str, given: Unit | None = None) -> Unit:
     """From a column's name, the unit written in its cells, and the mission, which must agree."""
-    said = words(name) + words("ft" if stated in ("'", "′", "’") else stated)
-    if other := _OTHER_UNITS.intersection(said) or (
-        stated and not _UNITS.keys() & words(stated) and said[-1:] != ["ft"] and {stated}
-    ):
-        raise InputError(f"{path}: {name} is in {other.pop()}. Convert it to metres or feet")
+    stated = "ft" if stated in ("'", "′", "’") else stated
+    said = words(name) + words(stated)
+    if _OTHER_UNITS.intersection(said) or (stated and _UNITS.keys().isdisjoint(words(stated))):
+        raise InputError(f"{path}: {name} is in {stated or said[-1]}. Convert it to metres or feet")
     units = {_UNITS[word] for word in said if word in _UNITS}
     if len(units) > 1:
         raise InputError(f"{path}: the values of {name} are marked {stated}, which contradicts that name")
@@ -117,7 +116,7 @@ def _near_lake(path: Path, rows: Array, frame: Frame, water: Polygon | None) -> 
         reach_m = max(5000.0, float(np.ptp(rows[:, :2], axis=0).max()))
         area = shapely.box(-reach_m, -reach_m, reach_m, reach_m)
     else:
-        area = shapely.from_wkb(water.wkb)  # a copy, since a prepared geometry must not be shared
+        area = Polygon(water.exterior, water.interiors)  # a copy, since a prepared geometry must not be shared
     shapely.prepare(area)
     afloat = shapely.contains_xy(area, rows[:, 0], rows[:, 1])
     if water is None and afloat.any():

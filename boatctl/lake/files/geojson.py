@@ -16,7 +16,7 @@ _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError,
 
 def parse_json(path: Path, text: str) -> Any:
     try:
-        return json.loads(text, object_hook=_compact)
+        return json.loads(text, object_hook=_compact, parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not valid JSON at column {error.colno}: {error.msg}") from None
     except RecursionError:
@@ -72,6 +72,8 @@ def _even(nested: Any) -> Any:
     if not nested or not isinstance(nested[0], list):
         return nested
     if nested[0] and not isinstance(nested[0][0], list):
-        length = min(3, *map(len, nested), 3)
+        length = min(3, *map(len, nested))
+        if any(None in position[:2] for position in nested):
+            raise ValueError("a coordinate is not a number")
         return [position[:length] for position in nested]
     return [_even(part) for part in nested]

@@ -116,7 +116,7 @@ def _read(source: Source, crs: str | None, near: LatLon | None) -> tuple[list[La
 
 def _split_rings(lon_lat: Array) -> list[Array]:
     """A list of vertices starts a new ring each time that it comes back to where the last one started."""
-    rings = []
+    rings: list[Array] = []
     lon_lat = lon_lat[np.diff(lon_lat, axis=0, prepend=np.nan).any(axis=1)]
     while len(lon_lat) > 2 and len(rings) <= MAX_SHAPES:
         back = np.flatnonzero((lon_lat[3:] == lon_lat[0]).all(axis=1))

@@ -163,6 +163,7 @@ class _Surface:
         from scipy.spatial import QhullError
 
         self._nearest = NearestNDInterpolator(rows[:, :2], rows[:, 2])
+        self._linear: Callable[[Array], Array] | None
         try:
             self._linear = LinearNDInterpolator(rows[:, :2], rows[:, 2])
         except (QhullError, ValueError):  # too few points, or all on one line

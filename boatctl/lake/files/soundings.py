@@ -75,7 +75,6 @@ def _one_unit(path: Path, cells: Any) -> str:
 def _from_layer(path: Path, layer: Layer, names: tuple[str, ...], frame: Frame, named: bool) -> Soundings | None:
     """By an attribute; else by the features' names, as contours drawn in Google Earth are; else by z."""
     keys = [key for key, values in layer.fields.items() if any(v is not None and v == v for v in values)]
-    keys = [key for key in keys if key != "altitudeMode"]
     found = [keys[index] for index in best_matches(keys, names)]
     if len(found) > 1:
         raise InputError(f"{path}: {' and '.join(found)} could each be the depth. Pick one with lake.depth_column")
