@@ -47,11 +47,11 @@ def design_fence(
     """The tightest fence that fits the store and leaves `room_m` round every route. It only ever errs outwards."""
     # Inside a wide margin the fence lies half way to the shore, so that a boat which has drifted is still within it.
     room_m = max(room_m, lake.margin_m / 2) + _bowing_m(lake)
-    launch_area = _way_out(reachable, berth, router or Router(lake)).buffer(room_m, quad_segs=4)
-    launch_area = launch_area.union(shapely.Point(berth).buffer(room_m + _BERTH_ROOM_M, quad_segs=4))
+    way_out = _way_out(reachable, berth, router or Router(lake)).buffer(room_m, quad_segs=4)
+    launch_area = way_out.union(shapely.Point(berth).buffer(room_m + _BERTH_ROOM_M, quad_segs=4))
     area = enclose(_draft(reachable, launch_area, room_m), lambda sizes: stored_bytes(sizes) < STORE_BYTES)
     boundary, *exclusions = ([(x, y) for x, y in ring.coords[:-1]] for ring in (area.exterior, *area.interiors))
-    return Fence(boundary, exclusions, area, _describe(lake, area, launch_area))
+    return Fence(boundary, exclusions, area, _describe(lake, area, launch_area.buffer(room_m / 2)))
 
 
 def _bowing_m(lake: Lake) -> float:
@@ -101,7 +101,7 @@ def _describe(lake: Lake, area: Polygon, launch_area: BaseGeometry) -> list[str]
         notes.append("It keeps the boat off the shore everywhere but at the launch.")
     else:
         edge = shapely.get_coordinates(area.boundary.segmentize(area.length / 200))
-        ashore = edge[~shapely.contains_xy(Polygon(shore), edge) & ~shapely.contains_xy(launch_area.buffer(1), edge)]
+        ashore = edge[~shapely.contains_xy(Polygon(shore), edge) & ~shapely.contains_xy(launch_area, edge)]
         inland_m = float(np.max(shapely.distance(shore, shapely.points(ashore)), initial=1.0))
         notes.append(
             f"Along {max(share, 0.01):.0%} of the shore it runs over land, up to {inland_m:.0f} m in. "

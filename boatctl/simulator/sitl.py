@@ -29,8 +29,8 @@ _LOOKING_DOWN = mavlink.MAV_SENSOR_ROTATION_PITCH_270
 _CONNECT_S = 30.0
 _RETRY_S = 0.5
 _BAUD = 57600
-_CREEP_M = 8.0
-"""SITL's motorboat goes about this far astern while it boots."""
+_CREEP_M = 16.0
+"""SITL's motorboat coasts astern from boot until it is armed: 8 m in the first minute, and 13 m in three."""
 _HELD_M = 20.0
 _ELSEWHERE_M = 200.0
 _RETURNING = ("RTL", "SMART_RTL")
@@ -90,7 +90,7 @@ class SitlBoat:
         """SITL serves SERIAL5 to SERIAL8 on the TCP ports that end in the same digit as they do."""
         parts = split_address(self._address)
         if parts is None or parts[0] != "tcp" or not 5 <= serial_number <= 8:
-            raise InputError("With SITL, an instrument can be tunnelled through SERIAL5 to SERIAL8, and over TCP only.")
+            raise InputError(f"SITL has no SERIAL{serial_number} to spare. Use SERIAL5 to SERIAL8, and a tcp: address.")
         self._uarts[serial_number] = (device, None)
 
     def receive(self, data: bytes) -> None:
@@ -294,4 +294,4 @@ def _home_option(site: Site) -> str:
     east_m, north_m = site.berth
     start = east_m + _CREEP_M * sin(radians(heading_deg)), north_m + _CREEP_M * cos(radians(heading_deg))
     lat, lon = site.lake.frame.to_geo(start)
-    return f"{lat:.7f},{lon:.7f},0,{heading_deg:.0f}"
+    return f"{lat:.7f},{lon:.7f},100,{heading_deg:.0f}"  # At altitude 0 it resets its elevation every second.

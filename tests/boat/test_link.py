@@ -85,7 +85,7 @@ def test_what_was_heard_explains_a_missing_boat():
 
 
 def test_a_boat_that_does_not_hear_us_is_not_connected():
-    with pytest.raises(DeviceError, match="does not answer.*SYSID_ENFORCE"):
+    with pytest.raises(DeviceError, match=r"does not answer.*SYSID_ENFORCE"):
         Bench(parameters={"SYSID_ENFORCE": 1}, own_system_id=200).boat.connect(5)
 
 
@@ -286,6 +286,15 @@ def test_report_8_a_bad_radio_is_not_blamed_on_another_station():
         bench.clock.sleep(gap_s)
         bench.unplugged = False
     bench.clock.sleep(20)
+    assert "--streamrate" not in bench.notices()
+
+
+def test_report_8_nor_is_the_slowing_during_a_fence_upload():
+    bench = Bench().start()
+    bench.clock.sleep(25)
+    bench.down.rule = lambda _: [0.3]
+    bench.boat.set_fence([geo(n - 40, (n - 40) ** 2 - 99) for n in range(80)], [])
+    bench.clock.sleep(25)
     assert "--streamrate" not in bench.notices()
 
 

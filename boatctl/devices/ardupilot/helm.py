@@ -165,8 +165,7 @@ class Helm:
         # The cause of a change may be reported after the change itself.
         if (self.leg is None and now_s - self._overridden_s > _CAUSE_WINDOW_S) or serial <= self._since:
             return
-        if self._link.timeline.reboots != self._reboots or message.custom_mode == Mode.INITIALISING:
-            self._reboots = -1
+        if self._link.timeline.reboots != self._reboots:
             self._override("the autopilot rebooted")
         elif message.custom_mode != Mode.GUIDED:
             self._override(f"the mode changed to {mode_name(message.custom_mode)}{self._cause(now_s)}")

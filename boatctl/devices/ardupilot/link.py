@@ -10,7 +10,7 @@ from boatctl.devices.ardupilot.peers import Address, Peers
 from boatctl.devices.ardupilot.signing import Signer, Verdict, is_signed, read_signing_key
 from boatctl.devices.ardupilot.timeline import Timeline
 from boatctl.devices.ardupilot.tlog import Tlog
-from boatctl.devices.ardupilot.wire import V2_MARKER, Decoder, Encoder, Message, mavlink
+from boatctl.devices.ardupilot.wire import V2_MARKER, Decoder, Encoder, Message, Mode, mavlink
 from boatctl.devices.boat import Notice
 from boatctl.devices.clock import Clock, Task
 from boatctl.devices.port import Port
@@ -171,6 +171,8 @@ class Link:
                 self.counts[_HEARTBEAT] += 1
                 self.peers.hear(message, sender, now_s)
             return
+        if message_id == _HEARTBEAT and message.custom_mode == Mode.INITIALISING:
+            self.timeline.hear_booting(header.seq)
         boot_s = message.time_boot_ms / 1000 if message_id in _STAMPED else None
         serial = self.timeline.place(header.seq, message.get_crc(), boot_s, now_s)
         if serial is None:

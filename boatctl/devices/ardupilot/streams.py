@@ -30,6 +30,7 @@ _UNNEEDED = _ids(
     "SERVO_OUTPUT_RAW SIMSTATE SYSTEM_TIME VFR_HUD VIBRATION"
 )
 _REVIEW_PERIOD_S = 10.0
+_PARAM_VALUE = mavlink.MAVLINK_MSG_ID_PARAM_VALUE
 _SET_INTERVAL = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
 
 
@@ -97,6 +98,8 @@ class Streams:
         counts = self._link.counts
         self._reviews += 1
         undisturbed &= counts[mavlink.MAVLINK_MSG_ID_HEARTBEAT] >= span_s - 1.5
+        # The firmware itself slows its streams while it takes a fence or lists its parameters.
+        undisturbed &= not counts[mavlink.MAVLINK_MSG_ID_MISSION_REQUEST] and counts[_PARAM_VALUE] < 100
         slow = {key for key, period_s in _PERIODS_S.items() if counts.get(key, 0) < 0.7 * span_s / period_s - 1}
         undone = bool(slow & _ESSENTIAL)
         for message_id in sorted(slow):
@@ -108,7 +111,7 @@ class Streams:
         if undone and undisturbed and self._as_asked and not self._warned:
             self._warned = True
             self._link.warn(
-                "Another ground station has lowered the boat's message rates, and boatctl has asked for them again. "
-                "If it is MAVProxy, start it with --streamrate=-1."
+                "The boat's message rates have dropped, and boatctl has asked for them again. The radio is full, or "
+                "another ground station sets its own rates: start MAVProxy with --streamrate=-1."
             )
         self._as_asked = not undone

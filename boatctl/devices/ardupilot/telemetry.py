@@ -15,6 +15,8 @@ _QUALITY_FRESH_S = 10.0
 """For the GPS and EKF reports, which come once a second: several in a row may be lost on a working link."""
 _FENCE_FRESH_S = 20.0
 _TEXT_LENGTH = 50
+_REPEAT_S = 45.0
+"""A failing pre-arm check is announced every 30 s. Once is enough."""
 _NO_CELL = 0xFFFF
 
 
@@ -39,6 +41,7 @@ class Telemetry:
         self.velocity_mps = 0j
         """East + j north, over the ground."""
         self._fix_s = self._estimate_s = -inf
+        self._estimate_boot = 0
         self._estimator_lost = False
 
         self.depth_m: float | None = None
@@ -57,6 +60,7 @@ class Telemetry:
         """Serial and text."""
         self._pieces: dict[int, dict[int, str]] = {}
         self._failsafe_text = ""
+        self._last_text = ("", -inf)
 
         link.subscribe(mavlink.MAVLINK_MSG_ID_STATUSTEXT, self._on_text)
         self._follow(mavlink.MAVLINK_MSG_ID_HEARTBEAT, self._on_heartbeat)
@@ -73,7 +77,9 @@ class Telemetry:
 
     def trusted(self, now_s: float) -> bool:
         """Without GPS the boat goes on sending plausible, moving, wrong positions."""
-        return self.position is not None and now_s - min(self._fix_s, self._estimate_s) <= _QUALITY_FRESH_S
+        if self.position is None or self._estimate_boot != self._link.timeline.reboots:
+            return False
+        return now_s - min(self._fix_s, self._estimate_s) <= _QUALITY_FRESH_S
 
     def failsafe(self) -> str | None:
         if not self._critical:
@@ -125,7 +131,7 @@ class Telemetry:
     def _on_estimator(self, message: Message) -> None:
         absolute = message.flags & (mavlink.EKF_POS_HORIZ_ABS | mavlink.EKF_CONST_POS_MODE) == mavlink.EKF_POS_HORIZ_ABS
         self._estimate_s = self._now_s() if absolute else -inf
-        self._estimator_lost = not absolute
+        self._estimator_lost, self._estimate_boot = not absolute, self._link.timeline.reboots
 
     def _on_status(self, message: Message) -> None:
         failing = message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
@@ -164,4 +170,7 @@ class Telemetry:
         if text in ("GCS Failsafe", "Radio Failsafe"):
             self._failsafe_text = text
         self.texts.append((serial, text))
-        self._link.notices.append(Notice(f"Autopilot: {text}", message.severity <= mavlink.MAV_SEVERITY_WARNING))
+        last_text, last_s = self._last_text
+        self._last_text = (text, self._now_s())
+        if text != last_text or self._now_s() - last_s > _REPEAT_S:
+            self._link.notices.append(Notice(f"Autopilot: {text}", message.severity <= mavlink.MAV_SEVERITY_WARNING))

@@ -6,6 +6,7 @@ _SURELY_AHEAD = 64
 """A sequence number has 8 bits, so a long step forward may really be a step back."""
 _SILENCE_S = 3.0
 """After this long with nothing new, whatever comes is new."""
+_LATEST_S = 30.0
 _LOSS_MEMORY_S = 60.0
 
 
@@ -21,7 +22,7 @@ class Timeline:
         """The worst of late."""
         self._advanced_s = -inf
         self._gap_s = -inf
-        self._checksums = [-1] * 256
+        self._seen = [(0, -1)] * 256  # Serial and checksum, by sequence number.
         self._boot_s = -inf
         self._boot_serial = 0
         self._offset_s = inf  # Our time less the boat's.
@@ -34,7 +35,8 @@ class Timeline:
         ahead = (sequence - self.newest) % 256
         earlier = self.newest - (-ahead % 256)
         if boot_s is not None and boot_s < self._boot_s:
-            late, earlier = True, min(earlier, self._boot_serial - 1)
+            late = True
+            earlier -= 256 * (earlier >= self._boot_serial)
         elif 0 < ahead <= _SURELY_AHEAD:
             late = False
         elif boot_s is not None and boot_s > self._boot_s:
@@ -47,15 +49,20 @@ class Timeline:
                 self._gap_s = now_s
             self.newest += ahead or 256
             self._advanced_s = now_s
-        elif self._checksums[sequence] == checksum:
+        elif self._seen[sequence] == (earlier, checksum):
             return None
         serial = earlier if late else self.newest
-        self._checksums[sequence] = checksum
+        self._seen[sequence] = (serial, checksum)
         self.received += 1
         if boot_s is not None and boot_s >= self._boot_s:
             self._boot_s, self._boot_serial = boot_s, serial
             self._offset_s = min(self._offset_s, now_s - boot_s)  # Nothing arrives before it is sent.
         return serial
+
+    def hear_booting(self, sequence: int) -> None:
+        """A heartbeat says INITIALISING. Soon after a boot, that may only be a late one."""
+        if self._boot_s > _LATEST_S:
+            self._restart(sequence)
 
     def sync(self, asked_s: float, boot_s: float, now_s: float) -> None:
         """Take in the answer to a TIMESYNC. The boat cannot have read its clock before we asked."""

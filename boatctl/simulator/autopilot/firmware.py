@@ -62,7 +62,7 @@ class Firmware:
         self.vehicle.step(uptime_s, dt_s)
         self.outputs.step(uptime_s)
         self._missions.step()
-        self._telemetry.step()
+        self._telemetry.step(self._missions.uploading)
 
     def handle(self, message: Message) -> None:
         handler = self._handlers.get(message.get_type())

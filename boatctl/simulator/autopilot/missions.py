@@ -28,6 +28,10 @@ class Missions:
         self._vehicle = vehicle
         self._upload: _Upload | None = None
 
+    @property
+    def uploading(self) -> bool:
+        return self._upload is not None
+
     def handle(self, message: Message) -> None:
         sender, kind = (message.get_srcSystem(), message.get_srcComponent()), message.mission_type
         items = self._vehicle.fence.items if kind == _FENCE else []

@@ -56,17 +56,15 @@ class Leg:
 
 
 def keep_station(hull: Hull, way_m: complex, radius_m: float, gain: float, top_mps: float) -> Demand:
-    """Inside the radius, only aim for no speed. Outside, drive back, astern if that is the smaller turn."""
-    bow = hull.bow
-    stem_mps = -(complex(*hull.current_mps) / bow).real
+    """Inside the radius, stop and float. Outside, drive back, astern if that is the smaller turn."""
     excess_m = abs(way_m) - radius_m
-    heading_deg = hull.heading_deg
-    if excess_m > 0 and way_m:
-        alignment = (_unit(way_m) / bow).real
-        stem_mps += min(gain * excess_m, top_mps) * alignment
-        heading_deg = bearing_deg(way_m if alignment >= 0 else -way_m)
+    if excess_m <= 0 or not way_m:
+        return 0.0, hull.heading_deg
+    bow = hull.bow
+    alignment = (_unit(way_m) / bow).real
+    speed_mps = min(gain * excess_m, top_mps) * alignment - (complex(*hull.current_mps) / bow).real
     limit_mps = max(_LEAST_THRUST_MPS, top_mps)
-    return max(-limit_mps, min(limit_mps, stem_mps)), heading_deg
+    return max(-limit_mps, min(limit_mps, speed_mps)), bearing_deg(way_m if alignment >= 0 else -way_m)
 
 
 def stopping_point(hull: Hull, position: complex) -> complex:

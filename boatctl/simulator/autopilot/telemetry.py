@@ -82,11 +82,13 @@ class Telemetry:
         if (message := self._builders[message_id]()) is not None:
             self._vehicle.send(message)
 
-    def step(self) -> None:
+    def step(self, busy: bool) -> None:
+        """While the firmware is busy with an upload, all but the heartbeat come at a quarter of their rate."""
         now_s = self._vehicle.uptime_s + 1e-6
         for message_id, due_s in self._due_s.items():
             if due_s <= now_s:
-                self._due_s[message_id] = max(due_s + self.periods_s[message_id], now_s - 0.2)
+                slowing = 4 if busy and message_id != mavlink.MAVLINK_MSG_ID_HEARTBEAT else 1
+                self._due_s[message_id] = max(due_s + slowing * self.periods_s[message_id], now_s - 0.2)
                 self.send(message_id)
 
     @property
