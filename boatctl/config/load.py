@@ -45,7 +45,9 @@ def load_scenario(path: Path) -> Scenario:
 
 def _load(path: Path, model: type[Model], text: str | None = None) -> Model:
     kind = model.__name__.lower()
-    root, problems = syntax.compose(path, read_text(path, syntax.MAX_BYTES) if text is None else text)
+    if text is None:
+        text = read_text(path, syntax.MAX_BYTES, words_matter=True)
+    root, problems = syntax.compose(path, text)
     if root is not None:
         _check_kind(path, root, kind)
         # A rig's key file may be absent where only dry runs are made.

@@ -56,7 +56,7 @@ class Router:
         return _length_m(self.route(a, b))
 
     def distances_m(self, a: Point, targets: ArrayLike) -> Array:
-        """The distance to each of many points, inf where there is no route. Within a few metres of `length_m`."""
+        """The distance to each of many points, inf where there is no route. It hugs the corners that `route` rounds."""
         ends = np.array(targets, dtype=float).reshape(-1, 2)
         try:
             out = self._way_out((float(a[0]), float(a[1])))

@@ -1,13 +1,17 @@
 """The one place where a file that people bring becomes text."""
 
 import codecs
+import contextlib
 import difflib
+import locale
 import os
+import re
 from pathlib import Path
 
 from boatctl.errors import InputError
 
 MAX_FILE_BYTES = 250_000_000
+_NOT_WESTERN = re.compile(r"^[^#\n]*?([^\0-\x7f]{3}|Ã[^\0-\x7f])", re.MULTILINE)  # outside comments
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,12 +33,16 @@ def read_head(path: Path, count: int, max_bytes: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """A file in any usual encoding, with its lines ending in \\n."""
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, *, words_matter: bool = False) -> str:
+    """A file in any usual encoding, with its lines ending in \\n. If words matter, garbled ones are refused."""
     data = read_head(path, -1, max_bytes)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook, document or archive, not text. Save it as plain text or CSV")
-    text = decode(data)
+    text, is_guess = _decode(data)
+    text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if is_guess and words_matter and (garbled := _NOT_WESTERN.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(f"{path}:{line}: this text is in an unknown code page. Save the file as UTF-8")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     if text.startswith("{\\rtf"):
@@ -44,18 +52,19 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     return text
 
 
-def decode(data: bytes) -> str:
-    """Unmarked text that is not Unicode is taken as Windows-1252. Numbers read alike in every code page."""
+def _decode(data: bytes) -> tuple[str, bool]:
+    """The text, and whether its code page is a guess. Numbers read alike in all of them."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     even_zeros, odd_zeros = data[0:400:2].count(0), data[1:400:2].count(0)
     if encoding == "utf-8" and abs(even_zeros - odd_zeros) > min(len(data), 400) / 4:
         encoding = "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252" if encoding == "utf-8" else encoding, "replace")
-    text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if encoding != "utf-8":
+        return data.decode(encoding, "replace"), False
+    data = data.removeprefix(codecs.BOM_UTF8)
+    for encoding in ("utf-8", locale.getencoding()):  # on Windows, the second is what Excel saves in
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode(encoding), False
+    return data.decode("cp1252", "replace"), True
 
 
 def describe_missing(path: Path) -> str:

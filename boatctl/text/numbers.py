@@ -5,7 +5,7 @@ from typing import Literal
 
 Axis = Literal["lat", "lon"]
 
-_PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_PLAIN = str.maketrans("−–‐－．，\xa0\u202f\u2009", "----.,   ")
 _NUMBER = re.compile(r"([+-]?[\d.,]*\d(?:[ '’]\d{3})*[\d.,]*(?:[eE][+-]?\d+)?)\s*([^\d\s.,+-][^\d]*)?")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _PART = r"(\d+(?:[.,]\d+)?)"

@@ -25,6 +25,7 @@ _TITLE_LINES = 100
 # As in depth_error, which is not a depth.
 _ABOUT_A_VALUE = {"accuracy", "code", "count", "err", "error", "flag", "id", "mode", "offset", "qc", "quality", "sd"}
 _ABOUT_A_VALUE |= {"source", "std", "stdev", "type", "uncertainty", "unit", "units"}
+_COMMENT = re.compile(r"\s*#(?!\d+(?![\d.])|[A-Z/0]+[!?]|N/A)")  # not a label like #1, nor a spreadsheet's #REF!
 _BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "nodata", "-", "--", "—", "."])
 
 
@@ -156,8 +157,8 @@ class _Layout:
     header: list[str]
     width: int
     first_row: int
-    merit: tuple[int, float]
-    """How many wanted columns it finds, then the share of its cells that are numbers."""
+    merit: tuple[int, bool, float]
+    """How many wanted columns it finds, whether its rows fit its header, and the share of cells that are numbers."""
 
 
 def _fit(path: Path, line: int, row: list[str], layout: _Layout) -> list[str]:
@@ -172,7 +173,7 @@ def _fit(path: Path, line: int, row: list[str], layout: _Layout) -> list[str]:
 def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms) -> _Layout | None:
     split = [[cell.strip() for _, row in _rows(path, [line.lstrip("# ")], delimiter) for cell in row] for line in top]
     counts = [sum(map(_is_numeric, row)) for row in split]
-    is_data = [count >= 2 and not line.lstrip().startswith("#") for count, line in zip(counts, top, strict=True)]
+    is_data = [count >= 2 and not _COMMENT.match(line) for count, line in zip(counts, top, strict=True)]
     if not any(is_data):
         return None
     last = len(is_data) - 1 - is_data[::-1].index(True)
@@ -189,19 +190,20 @@ def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms)
     else:
         first = is_data.index(True)
         above = next((i for i in reversed(range(first)) if any(split[i])), -1)
-        if above >= 0 and (top[above].startswith("#") or counts[above] or not _as_wide(split[above], split[first])):
+        if above >= 0 and (_COMMENT.match(top[above]) or counts[above] or not _as_wide(split[above], split[first])):
             above = -1
     heading = header = split[above] if above >= 0 else []
     if header:
-        first = next(i for i in range(above + 1, first + 1) if any(split[i]) and not top[i].startswith("#"))
+        first = next(i for i in range(above + 1, first + 1) if any(split[i]) and not _COMMENT.match(top[i]))
         if not counts[first] and len(split[first]) <= len(header) and _are_units(split[first]):
             units = split[first] + [""] * len(header)
             header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
             first += 1
     cells = [cell for row in split[first : first + 20] for cell in row if cell]
     width = len(header) or max(len(row) for row in split[first:])
+    fits = not any(any(row[width:]) for row in split[first : first + 20])
     share = sum(map(_is_numeric, cells)) / max(len(cells), 1)
-    return _Layout(delimiter, heading, header, width, first, (most if most >= 2 else 0, round(share, 1)))
+    return _Layout(delimiter, heading, header, width, first, (most if most >= 2 else 0, fits, round(share, 1)))
 
 
 def _as_wide(header: list[str], row: list[str]) -> bool:
@@ -231,7 +233,7 @@ def _rows(path: Path, lines: list[str], delimiter: str, first: int = 0) -> Itera
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            if row and (row[0].strip() or "".join(row).strip()) and (row[0][:1] != "#" or row[0] == "#N/A"):
+            if row and (row[0].strip() or "".join(row).strip()) and not (row[0][:1] == "#" and _COMMENT.match(row[0])):
                 yield first + reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{path}:{first + reader.line_num}: {error}. Is a quotation mark left open?") from None

@@ -13,6 +13,16 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
     assert read_text(tmp_path / "a") == "Étang\n46°\n"
 
 
+def test_an_unknown_code_page_is_refused_only_where_words_matter(tmp_path, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "utf-8")
+    (tmp_path / "a").write_bytes("# озеро\nname: Байкал\ndepth: 1642".encode("cp1251"))
+    assert read_text(tmp_path / "a").endswith("1642")
+    with pytest.raises(InputError, match=r"a:2: .* Save the file as UTF-8"):
+        read_text(tmp_path / "a", words_matter=True)
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1251")
+    assert "Байкал" in read_text(tmp_path / "a", words_matter=True)
+
+
 def test_files_that_are_not_text(tmp_path):
     (tmp_path / "depth.xlsx").write_bytes(b"PK\x03\x04")
     (tmp_path / "big").write_bytes(b"x" * 2000)
@@ -54,6 +64,8 @@ def test_numbers(text):
         "Cast 3, 14 July 2026\nDepth and DO by hand\n\n DEPTH [m] \tDO mg/L\t\n\n0.5\t8\t\n2\t1.25\t\n",
         "# exported\n# depth do\n0.5   8\n  2 1.25\n",
         'note,depth,do\n"two\nlines",0.5,8\nnote,depth,do\n,2,1.25\n',
+        "site\tdepth\tdo\nbay 1\t0.5\t8\nbay 2\t2\t1.25\n",
+        "cast,depth,do\n#1,0.5,8\n# left out,9,9\n#2,2,1.25\n",
         "depth|do\nm|mg/L\n0.5|8\n2|1.25\n",
     ],
 )

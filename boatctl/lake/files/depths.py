@@ -1,5 +1,6 @@
 """Depth charts from files. What a file leaves open about unit or sign is asked, never guessed."""
 
+import copy
 from pathlib import Path
 from typing import Literal
 
@@ -116,7 +117,7 @@ def _near_lake(path: Path, rows: Array, frame: Frame, water: Polygon | None) -> 
         reach_m = max(5000.0, float(np.ptp(rows[:, :2], axis=0).max()))
         area = shapely.box(-reach_m, -reach_m, reach_m, reach_m)
     else:
-        area = Polygon(water.exterior, water.interiors)  # a copy, since a prepared geometry must not be shared
+        area = copy.copy(water)  # a prepared geometry must not be shared
     shapely.prepare(area)
     afloat = shapely.contains_xy(area, rows[:, 0], rows[:, 1])
     if water is None and afloat.any():

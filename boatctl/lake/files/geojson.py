@@ -55,7 +55,8 @@ def parse_geojson(path: Path, document: Any, crs: str | None) -> Layer:
         stated = document.get("crs") or {}
         stated = stated if isinstance(stated, str) else stated.get("properties", {}).get("name")
     except (*_MALFORMED, RecursionError) as error:
-        raise InputError(f"{path}: feature {number or 1} is not valid GeoJSON ({str(error)[:100]})") from None
+        reason = f"it has no {error}, or its type is misspelt" if isinstance(error, KeyError) else str(error)[:100]
+        raise InputError(f"{path}: feature {number or 1} is not valid GeoJSON ({reason})") from None
     return Layer(path.stem, geometries_to_degrees(path, geometries, stated, crs), fields)
 
 

@@ -49,7 +49,7 @@ def to_degrees(path: Path, xy: Array, stated_crs: Any, fallback_crs: str | None)
     if not len(xy):
         return xy
     crs = _parse_crs(path, stated_crs)
-    sample = f"{xy[0, 0]:.10g}, {xy[0, 1]:.10g}"
+    sample = "{:.10g}, {:.10g}".format(*xy[np.abs(xy).max(axis=1).argmax()])
     if (crs is None or crs.is_geographic) and np.abs(xy).max() > 360:
         crs = _parse_crs(path, fallback_crs)
         if crs is None or crs.is_geographic:

@@ -1,6 +1,7 @@
 """Measured oxygen for scenarios: one profile, or the oxycline's depth over a lake."""
 
 import difflib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ _PROFILE_NAMES = {
     ),
     "temperature": ("temp_c", "temperature", "temp", "water temperature", "water temp", "wtemp", "temperatur", "°C"),
 }
+_TIME = re.compile(r"[ T]\d{1,2}:\d\d.*")
 _LABEL_NAMES = ("lake", "reservoir", "site", "station", "cast", "profile", "date", "sample date")
 
 
@@ -50,9 +52,7 @@ def read_profile(path: Path, select: Mapping[str, str] | None = None) -> Profile
     groups: dict[tuple[str, ...], list[int]] = {}
     for row in np.flatnonzero(usable).tolist():
         # A date may carry the time of each reading.
-        key = tuple(
-            c.cells[row].replace("T", " ").split(" ")[0] if "date" in words(c.name) else c.cells[row] for c in labels
-        )
+        key = tuple(_TIME.sub("", c.cells[row]) if "date" in words(c.name) else c.cells[row] for c in labels)
         groups.setdefault(key, []).append(row)
     profiles = {key: np.array(rows) for key, rows in groups.items() if np.ptp(depths_m[rows]) > 0}
     note = ""

@@ -52,9 +52,9 @@ def _read_single(path: Path, shown: Path, crs: str | None) -> list[Layer] | str:
             return _read_with_gdal(copy, shown, crs)
     text = read_text(path, MAX_UNZIPPED_BYTES)
     start = text[:2000].lstrip()
-    if start.startswith("<"):
+    if start.startswith("<") or path.suffix.lower() in (".kml", ".gpx"):
         return _read_xml(text, shown, crs)
-    if start.startswith(("{", "[")):
+    if start.startswith("{") or path.suffix.lower() in (".geojson", ".json", ".plan"):
         document = parse_json(shown, text)
         is_plan = isinstance(document, dict) and ("geoFence" in document or document.get("fileType") == "Plan")
         return [parse_plan(shown, document) if is_plan else parse_geojson(shown, document, crs)]
