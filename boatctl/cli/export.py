@@ -18,7 +18,8 @@ def command(
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", help="The file to write, or a folder for it. By default, in DIR.")
+        str | None,
+        typer.Option("--out", "-o", metavar="PATH", help="The file to write, or a folder for it. By default, in DIR."),
     ] = None,
 ) -> None:
     """Write a run in the format of another program."""

@@ -15,8 +15,8 @@ class WriteError(BoatctlError):
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Gives a path to write to, which takes the place of `path` if all goes well."""
-    draft = path.with_name(f".{os.getpid()}.{path.name}")  # GDAL wants the suffix kept
+    """Gives a path to write to, with the same suffix, which takes the place of `path` if all goes well."""
+    draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         yield draft
         draft.replace(path)

@@ -23,7 +23,12 @@ _PHASES: dict[records.Phase, str] = {
     "returning": "Returning to the launch",
     "preflight": "Checks at the launch",
 }
-_CHOICES = {"m": "Search step, m", "penalty": "Price of distance, λ", "spacing_m": "Grid spacing (m)"}
+_CHOICES = {
+    "edge_slope": "Slope of the edge, L",
+    "m": "Quantile search's m",
+    "penalty": "Price of distance, λ",
+    "spacing_m": "Grid spacing (m)",
+}
 _LEVELS = ("alarm", "warning", "info")
 
 
@@ -67,7 +72,7 @@ def render_report(findings: Findings) -> str:
         close_up_svg=figures.as_svg(figures.close_up, findings) if figures.needs_close_up(findings) else None,
         profiles_svg=figures.as_svg(figures.profile_plots, findings) if summary.usable_casts else None,
         most_profiles=figures.MOST_PROFILES,
-        phases=[(label, history.phase_s[phase]) for phase, label in _PHASES.items() if history.phase_s.get(phase)],
+        phases=_phases(history),
         events=sorted(gravest, key=lambda event: event.time),
         events_left_out=len(events) - len(gravest),
         method=wording.method(mission),
@@ -91,6 +96,11 @@ def _dates(history: History) -> str:
 
 def _place(lat: float, lon: float) -> str:
     return f"{abs(lat):.4f}° {'S' if lat < 0 else 'N'}, {abs(lon):.4f}° {'W' if lon < 0 else 'E'}"
+
+
+def _phases(history: History) -> list[tuple[str, float]]:
+    labels = {**_PHASES, "lowering": "Casts"} if history.start.ideal else _PHASES  # an ideal cast has no parts
+    return [(label, history.phase_s[phase]) for phase, label in labels.items() if history.phase_s.get(phase)]
 
 
 def _events(history: History) -> list[_Event]:
@@ -138,7 +148,7 @@ def _settings(findings: Findings) -> list[tuple[str, str]]:
     ]
     if survey.planner == "strips":
         settings += [
-            ("Strips", f"{survey.strips} on each side"),
+            ("Strips", f"{start.choices.get('strips', survey.strips)} on each side"),
             ("Search", f"{survey.search}, {'warm' if survey.warm_start else 'cold'} start"),
             ("Edge found to", f"± {survey.resolution_m:g} m"),
             ("Prior for the edge", survey.prior),

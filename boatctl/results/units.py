@@ -37,8 +37,8 @@ def duration(s: float) -> str:
 def percent(share: float) -> str:
     """Never rounds some to none, or most to all."""
     if 0 < share < 0.005:
-        return "under 1 %"
-    return "over 99 %" if 0.995 <= share < 1 else f"{100 * share:.0f} %"
+        return "under 1%"
+    return "over 99%" if 0.995 <= share < 1 else f"{100 * share:.0f}%"
 
 
 def count(number: int, noun: str) -> str:

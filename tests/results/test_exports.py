@@ -59,7 +59,8 @@ def test_gdal_reads_the_layers(boatctl, folder, format_name):
     assert (points[1].x, points[1].y) == pytest.approx((-89.7, 46.0), abs=1e-7)
 
 
-def test_a_geopackage_keeps_types_gaps_and_readings(boatctl, folder):
+def test_a_geopackage_keeps_types_gaps_and_readings(boatctl, folder, monkeypatch):
+    monkeypatch.setattr("boatctl.results.exports.geopackage._BATCH_ROWS", 10)
     path = export(boatctl, folder, "GeoPackage")
     casts, readings = read(path, layer="casts")[1], read(path, layer="readings")[1]
     np.testing.assert_allclose(casts["bottom_do_mg_l"], [4.74, 0, 4.74, np.nan])
@@ -87,7 +88,8 @@ def test_kml_balloons_show_notes_as_text(boatctl, folder):
     assert "<img" not in balloon
 
 
-def test_xarray_reads_the_profiles(boatctl, folder):
+def test_xarray_reads_the_profiles(boatctl, folder, monkeypatch):
+    monkeypatch.setattr("boatctl.results.exports.netcdf._BATCH_ROWS", 10)
     with xarray.open_dataset(export(boatctl, folder, "nc")) as data:
         assert (data.attrs["featureType"], data.cast.attrs["cf_role"]) == ("profile", "profile_id")
         assert data.attrs["title"].startswith("SIMULATED")
@@ -102,7 +104,7 @@ def test_xarray_reads_the_profiles(boatctl, folder):
         assert second.oxygen_saturation.isnull().all()
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:compliance_checker")
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker is deprecated")
 def test_the_netcdf_passes_the_ioos_cf_checker(boatctl, folder, tmp_path):
     checker = pytest.importorskip("compliance_checker.runner", reason="compliance-checker is not installed")
     path, verdict = export(boatctl, folder, "netcdf"), tmp_path / "verdict.txt"
@@ -149,11 +151,12 @@ def test_a_run_with_no_casts(boatctl, run, format_name):
 
 
 def test_out_names_a_file_or_a_folder_and_may_give_the_format(boatctl, folder, tmp_path):
-    assert boatctl("export", folder, "--out", tmp_path / "new" / "lake.KML").status == 0
-    assert boatctl("export", folder, "--format", "gpkg", "--out", tmp_path / "new").status == 0
-    assert boatctl("export", folder, "--format", "gpkg", "--out", tmp_path / "new").status == 0
-    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == ["lake.KML", "survey.gpkg"]
-    assert len(read(tmp_path / "new" / "survey.gpkg", layer="casts")[0]) == 4
+    new = tmp_path / "new!"  # to GDAL, the mark of a path inside an archive
+    assert boatctl("export", folder, "--format", "gpkg", "--out", f"{new}/").status == 0
+    assert boatctl("export", folder, "--format", "gpkg", "--out", new).status == 0
+    assert boatctl("export", folder, "--out", new / "lake.KML").status == 0
+    assert sorted(path.name for path in new.iterdir()) == ["lake.KML", "survey.gpkg"]
+    assert len(read((new / "survey.gpkg").rename(tmp_path / "moved.gpkg"), layer="casts")[0]) == 4
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 import csv
 import errno
+import filecmp
 import json
 import math
+import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -12,6 +14,7 @@ import shapely
 from pyproj import Geod
 from shapely.geometry import shape
 
+from boatctl.examples import example
 from boatctl.planning.planner import Estimate
 from boatctl.results import write_results
 from boatctl.runner import records
@@ -123,6 +126,16 @@ def test_the_files_agree_while_the_journal_is_still_growing(run):
     run.cast()
     write_results(run.folder, history, report=False)
     assert {row["cast"] for row in rows(run.folder, "profiles.csv")} == {"1"}
+
+
+def test_the_journal_alone_gives_the_files_that_the_run_wrote(tmp_path, boatctl):
+    first, again = tmp_path / "first", tmp_path / "again"
+    assert boatctl("run", example("missions/demo.yaml"), "--sim", "--ideal", "--out", first).status == 0
+    again.mkdir()
+    shutil.copy(first / "journal.jsonl", again)
+    assert boatctl("report", again).status == 0
+    for name in FILES | {"report.html"}:
+        assert filecmp.cmp(first / name, again / name, shallow=False), name
 
 
 def test_a_file_open_in_excel_is_named_and_the_rest_are_written(run, boatctl, monkeypatch):

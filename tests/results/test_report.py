@@ -39,7 +39,7 @@ def test_a_whole_survey(run, boatctl):
     finished = boatctl("report", run.folder)
     report = Page(run.folder)
 
-    answer = "The bottom water is hypoxic over 6.28 ha, 50 % of the lake."  # π × 200² m² / 2
+    answer = "The bottom water is hypoxic over 6.28 ha, 50% of the lake."  # π × 200² m² / 2
     assert (finished.status, finished.out.splitlines()[0]) == (0, f"SIMULATED. {answer}")
     for words in (
         "SIMULATED This is a dry run",
@@ -133,8 +133,8 @@ def test_the_map_is_true_to_its_scale_bar():
         (units.volume, 1.26e6, "1.3 million m³"),
         (units.distance, 374_400, "374 km"),
         (units.duration, 7190, "2 h 00 min"),
-        (units.percent, 0.001, "under 1 %"),
-        (units.percent, 0.999, "over 99 %"),
+        (units.percent, 0.001, "under 1%"),
+        (units.percent, 0.999, "over 99%"),
     ],
 )
 def test_quantities(write, value, text):

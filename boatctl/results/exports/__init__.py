@@ -1,7 +1,9 @@
 """A run in the formats of other programs."""
 
-import contextlib
 import importlib
+import os
+import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,23 +32,24 @@ _FORMATS = {
 _IRREPLACEABLE = (JOURNAL_NAME, "telemetry.tlog", "simulation.json")
 
 
-def export(folder: Path, format_name: str | None, out: Path | None = None) -> tuple[Path, list[str]]:
+def export(folder: Path, format_name: str | None, out: str | None = None) -> tuple[Path, list[str]]:
     """Write one file, and return it with notes for the user. With no format, the suffix of `out` gives it."""
-    chosen = _format(format_name or (out.suffix if out else ""))
-    default_name = f"survey{chosen.suffix}"
-    path = folder / default_name if out is None else out / default_name if out.is_dir() else out
+    chosen = _format(format_name or Path(out or "").suffix)
+    path, default_name = Path(out or folder), f"survey{chosen.suffix}"
+    if not out or out.endswith(("/", os.sep)) or path.is_dir():
+        path /= default_name
     if path.name.lower() in _IRREPLACEABLE:
         raise InputError(f"{path} is the name of a run's own record, which cannot be made again. Choose another.")
     findings = Findings(folder)
     module, function = chosen.writer.split(":")
     write = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-    with contextlib.suppress(OSError):  # the write then says what is wrong
-        path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with replacing(path) as draft:
-            draft.touch()  # GDAL and HDF5 give no usable cause for a place that cannot be written
-            draft.unlink()
-            notes = write(draft, findings) or []
+        # Made aside and then copied: GDAL and HDF5 misread some paths, and give no cause when one cannot be written.
+        with replacing(path) as draft, tempfile.TemporaryDirectory() as scratch:
+            made = Path(scratch, default_name)
+            notes = write(made, findings) or []
+            path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(made, draft)
     except WriteError as error:
         raise InputError(f"{error} Or give another place with --out.") from None
     return path, notes

@@ -37,7 +37,7 @@ def write_geopackage(path: Path, findings: Findings) -> None:
         for number, batch in enumerate(iter(lambda: list(itertools.islice(readings, _BATCH_ROWS)), [])):
             _write(path, "readings", tables.READING_COLUMNS, batch, geometry=None, append=number > 0)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise OSError(str(error)) from None
+        raise OSError(f"the disk may be full (GDAL says: {error})") from None
 
 
 def _write(path: Path, name: str, columns: tables.Columns, rows: Sequence[tables.Row], **options: object) -> None:

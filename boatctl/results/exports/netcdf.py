@@ -18,6 +18,7 @@ _OXYGEN = {"standard_name": "mass_concentration_of_oxygen_in_sea_water", "units"
 _AT_PROFILE = {"coordinates": "time lat lon"}
 _AT_DEPTH = {"coordinates": "time lat lon depth"}
 _FLAGGED = {**_AT_DEPTH, "ancillary_variables": "flag"}
+_BATCH_ROWS = 10_000
 _MISSING = {"f4": -9999.0, "i1": -1}
 
 
@@ -85,7 +86,7 @@ def write_netcdf(path: Path, findings: Findings) -> list[str]:
             _define(dataset, findings)
             left_out = _fill(dataset, findings)
     except RuntimeError as error:  # how the library reports a full disk
-        raise OSError(f"{error}. Is the disk full") from None
+        raise OSError(f"the disk may be full ({error})") from None
     return [f"Readings with no depth are left out: {left_out}. They are in profiles.csv."] if left_out else []
 
 
@@ -114,8 +115,8 @@ def _define(dataset: Any, findings: Findings) -> None:
 
 def _fill(dataset: Any, findings: Findings) -> int:
     """Returns how many readings had no depth, for which CF has no place."""
-    casts = []
-    start = left_out = 0
+    casts, batch = [], []
+    written = left_out = 0
     for cast, readings in findings.profiles():
         rows = [
             {
@@ -132,8 +133,11 @@ def _fill(dataset: Any, findings: Findings) -> int:
             for reading in readings
             if reading.depth_m is not None
         ]
-        _put(dataset, start, rows)
-        start += len(rows)
+        batch += rows
+        if len(batch) >= _BATCH_ROWS:
+            _put(dataset, written, batch)
+            written += len(batch)
+            batch.clear()
         left_out += len(readings) - len(rows)
         casts.append(
             {
@@ -148,6 +152,7 @@ def _fill(dataset: Any, findings: Findings) -> int:
                 "cast_flag": cast.flag,
             }
         )
+    _put(dataset, written, batch)
     _put(dataset, 0, casts)
     return left_out
 
