@@ -44,7 +44,16 @@ class Profile:
 class Dock:
     """Connects only the devices that a job needs, so the winch can be worked with the rest switched off."""
 
-    def __init__(self, rig: Rig, devices: Devices, clock: Clock, say: Say, clearance_m: float = 0.5) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        devices: Devices,
+        clock: Clock,
+        say: Say,
+        clearance_m: float,
+        open_boat_port: Callable[[], object],
+    ) -> None:
+        self._open_boat_port = open_boat_port
         self._rig = rig
         self._devices = devices
         self._clock = clock
@@ -183,6 +192,7 @@ class Dock:
 
     def _connect_boat(self) -> None:
         if not self._boat_connected:
+            self._open_boat_port()
             self._devices.boat.connect(_BOAT_S)
             self._boat_connected = True
 
@@ -215,9 +225,11 @@ def at_dock(rig: Rig, say: Say, clearance_m: float = 0.5) -> Iterator[Dock]:
         def opener(role: str, address: str, baud: int, parity: Parity) -> Port:
             return _LazyPort(address, partial(open_port, address, baud, clock, parity))
 
-        devices, _ = wire(rig, clock, opener("boat", rig.boat.connection, rig.boat.baud, "none"), opener)
+        boat_port = opener("boat", rig.boat.connection, rig.boat.baud, "none")
+        devices, _ = wire(rig, clock, boat_port, opener)
         stack.callback(devices.close)
-        yield Dock(rig, devices, clock, say, clearance_m)
+        # The boat's driver takes a port that is down for silence, which would hide why it cannot be opened.
+        yield Dock(rig, devices, clock, say, clearance_m, open_boat_port=boat_port.read)
 
 
 @dataclass(frozen=True)

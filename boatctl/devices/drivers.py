@@ -79,7 +79,8 @@ def check_rig(rig: Rig) -> None:
         _check_port("winch", rig.winch, winch)
     else:
         _check_pwm(rig, sonde)
-    ports = [rig.boat.connection, rig.sonde.port, rig.winch.port]
+    ports = [rig.boat.connection]
+    ports += [f"SERIAL{n}" if (n := tunnel_number(part)) else part.port or "" for part in (rig.sonde, rig.winch)]
     if shared := [port for port in ports if port and ports.count(port) > 1]:
         raise InputError(f"Two devices of the rig are on {shared[0]}. Each needs a port of its own.")
 

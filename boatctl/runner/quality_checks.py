@@ -19,6 +19,8 @@ _MOST_MG_L = 35.0
 _SPIKE_MG_L = 0.5
 _FLAT_READINGS = 6
 _RESOLUTION_MG_L = 0.0101
+_AMPLE_MG_L = 3.0
+_TRAVEL_M = 0.75
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +97,7 @@ def screen(samples: Sequence[Sample], traits: SondeTraits, *, tentative: bool = 
 
     points = keep(_spikes(points, traits))
     points = keep(_falls(points, traits))
-    keep(_flat_lines(points, samples, tentative))
+    keep(_flat_lines(points, samples, traits, tentative))
     return verdicts
 
 
@@ -132,32 +134,43 @@ def _falls(points: Sequence[_Point], traits: SondeTraits) -> dict[int, Verdict]:
     return found
 
 
-def _flat_lines(points: Sequence[_Point], samples: Sequence[Sample], tentative: bool) -> dict[int, Verdict]:
+def _flat_lines(
+    points: Sequence[_Point], samples: Sequence[Sample], traits: SondeTraits, tentative: bool
+) -> dict[int, Verdict]:
     found = {}
-    start = 0
+    end = 0
     for _, group in groupby(points, key=lambda point: point.do_mg_l):
         run = list(group)
-        start += len(run)
-        if len(run) >= _FLAT_READINGS or (tentative and start == len(points) and len(run) > 1):
-            lead_in = [point.do_mg_l for point in points[max(start - len(run) - 12, 0) : start - len(run) + 1]]
-            if _is_stuck([samples[point.at] for point in run], lead_in):
+        start, end = end, end + len(run)
+        if len(run) >= _FLAT_READINGS or (tentative and end == len(points) and len(run) > 1):
+            lead_in = points[max(start - 12, 0) : start + 1]
+            glided = run[0].do_mg_l == 0 or _glides(lead_in, traits)
+            if not glided or _should_have_changed([samples[point.at] for point in run], from_first=start == 0):
                 found.update({point.at: _STUCK for point in run[1:]})
     return found
 
 
-def _is_stuck(run: Sequence[Sample], lead_in: Sequence[float]) -> bool:
-    """A living sensor repeats itself only at zero, or if it is so quiet that it glided to the value."""
+def _glides(lead_in: Sequence[_Point], traits: SondeTraits) -> bool:
+    """A living sensor rests on one value only if it is too quiet to flicker, and it gets there ever more slowly."""
+    rest = lead_in[-1]
+    for point in lead_in[-5:-1]:
+        lags = min((rest.t_s - point.t_s) / traits.lag_s, 10)
+        if abs(point.do_mg_l - rest.do_mg_l) > _RESOLUTION_MG_L * (2 + math.exp(2 * lags)):
+            return False
+    steps = [after.do_mg_l - before.do_mg_l for before, after in pairwise(lead_in)]
+    return sum(map(abs, steps)) - abs(sum(steps)) <= 0.8 * _RESOLUTION_MG_L * len(steps)
+
+
+def _should_have_changed(run: Sequence[Sample], from_first: bool) -> bool:
+    """Whether the sonde went on through different water while its oxygen value stood still."""
     first, last = run[0].reading, run[-1].reading
-    lengths_m = [sample.line_out_m for sample in run if sample.line_out_m is not None] or [0.0]
-    travelled = max(lengths_m) - min(lengths_m) > 1.0
-    if travelled and first == last and (first.depth_m is not None or (first.temp_c is not None and first.do_mg_l)):
-        return True  # the other columns froze too
-    if lead_in[-1] == 0:
-        return False
-    if lead_in[-1] > ALIVE_MG_L and abs((first.temp_c or 0) - (last.temp_c or 0)) > 1.0:
-        return True  # mg/L is computed with the temperature, so it cannot have stayed
-    if len(lead_in) == 1:
-        return travelled
-    steps = [after - before for before, after in pairwise(lead_in)]
-    jitter = sum(abs(after - before) for before, after in pairwise(steps)) / max(len(steps) - 1, 1)
-    return abs(steps[-1]) > 2 * _RESOLUTION_MG_L or jitter > 1.5 * _RESOLUTION_MG_L
+    if last.depth_m is not None and _travel_m([sample for sample in run if sample.reading == last]) > _TRAVEL_M:
+        return True  # the depth froze too
+    if (last.do_mg_l or 0) > _AMPLE_MG_L and abs((first.temp_c or 0) - (last.temp_c or 0)) > 1.0:
+        return True  # each degree changes what water holds by 2 %
+    return from_first and _travel_m(run) > 2 * _TRAVEL_M
+
+
+def _travel_m(samples: Sequence[Sample]) -> float:
+    lengths_m = [sample.line_out_m for sample in samples if sample.line_out_m is not None] or [0.0]
+    return max(lengths_m) - min(lengths_m)

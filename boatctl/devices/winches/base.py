@@ -179,6 +179,8 @@ class WinchDriver(SerialDriver, ABC):
         guessed = self._line_m is None and line_out_m == most_m
         with self._talking():
             self._declare(line_out_m)
+            if self._options.stowed_switch:  # it has the last word
+                self._observe()
         self._doubt_m = min(most_m - least_m, _MOST_DOUBT_M) if guessed else 0.0
 
     def forget(self) -> None:
@@ -269,6 +271,7 @@ class WinchDriver(SerialDriver, ABC):
         line_m, move = self._line_m, self._move
         if not stowed:
             if move is None and line_m is not None and line_m <= _ARRIVED_M:
+                self._span_m = (0.0, self._span_m[1] if self._span_m[1] > _SEEK_M else self._rig.line_length_m)
                 self._forget("the count says stowed and the switch does not: the motor stalled or the line is caught")
         elif move is not None and move.direction > 0:
             if line_m is not None and line_m > _SEEK_M + move.speed_mps * 2 * self.link.latency_s:

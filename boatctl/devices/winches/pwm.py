@@ -208,19 +208,24 @@ class PwmWinch:
             self._moved_s = min(now_s, self._pulse_end_s)
             self._run_m += self._pulse_mps * (self._moved_s - self._reckoned_s)
         self._reckoned_s = now_s
-        if self._gauge.depth_s <= self._taken_s:
-            return
-        depth_m, self._taken_s = max(self._gauge.depth_m, 0.0), self._gauge.depth_s
-        if self._depth_m is not None:
-            moved_m = abs(depth_m - self._depth_m)
-            reach_m = 0.5 + 1.5 * abs(self._run_m) + self._speed_mps * _RUN_ON_S
-            if moved_m > reach_m and self._taken_s - self._sure_s < _BLIND_S:
-                return  # a damaged reading, unless it goes on
-            self._sure_s = self._taken_s
-            if moved_m < _FOLLOWS_M and abs(self._run_m) > _FOLLOWS_M:
-                self._check_progress()
-                return
-        self._depth_m, self._run_m, self._sure_s = depth_m, 0.0, self._taken_s
+        if self._gauge.depth_s > self._taken_s:
+            self._taken_s = self._gauge.depth_s
+            self._fold_in(max(self._gauge.depth_m, 0.0))
+
+    def _fold_in(self, depth_m: float) -> None:
+        sunk_m = math.inf if self._depth_m is None else depth_m - self._depth_m
+        reach_m = 0.5 + 1.5 * abs(self._run_m) + self._speed_mps * _RUN_ON_S
+        if abs(sunk_m) > reach_m and self._taken_s - self._sure_s < _BLIND_S:
+            return  # a damaged reading, unless it goes on
+        self._sure_s = self._taken_s
+        turning = self._pulse_mps != 0 and self._taken_s < self._pulse_end_s
+        if abs(sunk_m) < _FOLLOWS_M and (turning or abs(self._run_m) > _FOLLOWS_M):
+            self._check_progress()
+        elif self._pulse_mps >= 0 and self._run_m > _FOLLOWS_M and -reach_m < sunk_m < self._run_m / 2:
+            self._depth_m, self._run_m = depth_m, self._run_m - sunk_m  # the rest lies slack
+            self._check_progress()
+        else:
+            self._depth_m, self._run_m = depth_m, 0.0
 
     def _check_progress(self) -> None:
         """The pulses should have moved the sonde, and have not."""

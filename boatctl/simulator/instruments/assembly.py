@@ -73,11 +73,9 @@ class Instruments:
         self._winch: WinchEmulator = _emulator("winch", rig.winch.driver, _WINCHES)(self.drum, rig.winch)
         self.sonde = Cable(self._sonde, random)
         self.winch = Cable(self._winch, random)
-        self.line_speed_mps = 0.0
-        """Positive paying out."""
         self.on_bed = False
         self._water = water
-        self._now_s: float | None = None
+        self._now_s = 0.0
         self._soaked_s = -math.inf
 
     @property
@@ -106,15 +104,14 @@ class Instruments:
         return _STALLED_W if self.drum.jammed else _WINDING_W
 
     def step(self, now_s: float) -> None:
-        last_s = now_s if self._now_s is None else self._now_s
+        last_s = self._now_s
+        if now_s - last_s < 1e-6:
+            return
         self._now_s = self._sonde.now_s = now_s
-        if now_s > last_s:
-            if self._winch.driving:
-                self._wind(last_s, now_s)
-            else:
-                self.line_speed_mps = 0.0
-                if self.drum.line_out_m > 0:  # the boat drifts over the bed
-                    self._hang()
+        if self._winch.driving:
+            self._wind(last_s, now_s)
+        elif self.drum.line_out_m > 0:  # the boat drifts over the bed
+            self._hang()
         self._winch.now_s = now_s
 
     def set_servo(self, channel: int, pwm_us: float) -> None:
@@ -136,7 +133,6 @@ class Instruments:
         setattr(part, attribute, active)
 
     def _wind(self, from_s: float, to_s: float) -> None:
-        before_m = self.drum.line_out_m
         steps = math.ceil((to_s - from_s) / _LONGEST_STEP_S)
         dt_s = (to_s - from_s) / steps
         for step in range(steps):
@@ -148,7 +144,6 @@ class Instruments:
             if not self._winch.driving:
                 self._soak(self._winch.now_s)
                 break
-        self.line_speed_mps = (self.drum.line_out_m - before_m) / (to_s - from_s)
 
     def _soak(self, now_s: float) -> None:
         self.probe.soak(now_s)
