@@ -61,7 +61,7 @@ class GridPlanner:
     def estimate(self, evidence: Evidence) -> Estimate:
         """Each place takes the reading of the nearest cast, unless a station that is still to do is nearer."""
         done = sum(visit.station.label.startswith(_LABEL) for visit in evidence.visits)
-        kinds: dict[Point, bool | None] = dict.fromkeys(self._points[done:].round(2).tolist())
+        kinds: dict[Point, bool | None] = dict.fromkeys(map(tuple, self._points[done:].round(2).tolist()))
         for visit in evidence.visits:
             if visit.hypoxic is not None:
                 kinds[round(visit.position[0], 2), round(visit.position[1], 2)] = visit.hypoxic
@@ -118,7 +118,8 @@ class GridPlanner:
         return runs
 
     def _nodes(self, extent: Array) -> Array:
-        count = math.ceil(np.ptp(extent) / self._spacing_m)
+        # A sliver more water gets no row of its own, which would lie on the margin's very edge.
+        count = max(1, math.ceil(np.ptp(extent) / self._spacing_m - 0.1))
         middle_m = float(extent.min() + extent.max()) / 2
         return middle_m + (np.arange(count) - (count - 1) / 2) * self._spacing_m
 

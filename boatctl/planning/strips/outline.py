@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from boatctl.lake.geometry import polygons
 from boatctl.planning.strips.layout import LEFT, RIGHT, Layout, Strip
 
-_STEPS = 8
+_SHARES = np.linspace(0, 1, 9)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,34 +72,31 @@ def _union(pieces: list[BaseGeometry]) -> BaseGeometry:
 
 
 def _bands(layout: Layout, findings: Findings, side: int) -> Iterator[BaseGeometry]:
-    """The zone between each two strips on one side, and its tapering ends."""
+    """The zone between each two strips on one side, and its ends."""
     known = sorted((strip for strip in findings.extents if strip.side == side), key=lambda strip: strip.section)
     for before, strip, after in zip([None, *known], known, [*known[1:], None], strict=False):
         extent = findings.extents[strip]
         if extent is None:
             continue
-        here = layout.sections_m[strip.section], extent.near_m, extent.far_m
+        here_m = layout.sections_m[strip.section]
         for other, way in ((before, -1), (after, 1)):
+            # Where the zone leaves the spine, if it does.
+            end_m = findings.ends_m.get((strip.section, way)) if extent.near_m == 0 else None
             if other is None or (neighbour := findings.extents[other]) is None:
-                on_spine = extent.near_m == 0
-                end_m = findings.ends_m.get((strip.section, way)) if on_spine else None
-                across_m = 0.0 if on_spine else (extent.near_m + extent.far_m) / 2
-                tip = here[0] + way * (layout.spacing_m / 2 if end_m is None else end_m), across_m, across_m
-                yield _band(layout, side, here, tip, rounded=True)
-            elif way > 0:
-                yield _band(layout, side, here, (layout.sections_m[other.section], neighbour.near_m, neighbour.far_m))
-
-
-def _band(
-    layout: Layout, side: int, a: tuple[float, float, float], b: tuple[float, float, float], rounded: bool = False
-) -> Polygon:
-    """Each end is a place on the spine, and the distances from there to the zone's near and far edges."""
-    share = np.linspace(0, 1, _STEPS + 1)
-    # A smooth edge turns the end of a zone on a parabola; a straight taper would lose a quarter of that end.
-    along_m = a[0] + (b[0] - a[0]) * (share * (2 - share) if rounded else share)
-    origins, normals = layout.points(along_m), side * layout.normals(along_m)
-    near, far = (origins + normals * (a[i] + (b[i] - a[i]) * share)[:, None] for i in (1, 2))
-    return Polygon(np.vstack([near, far[::-1]]))
+                # A smooth edge turns the end on a parabola. A straight taper would lose a quarter of that end.
+                along_m = (layout.spacing_m / 2 if end_m is None else end_m) * _SHARES * (2 - _SHARES)
+                tip_m = extent.near_m and (extent.near_m + extent.far_m) / 2
+                near_m, far_m = (edge_m + (tip_m - edge_m) * _SHARES for edge_m in (extent.near_m, extent.far_m))
+            elif (extent.near_m, way) < (neighbour.near_m, -way):  # each pair once, from the strip nearer the spine
+                apart_m = abs(layout.sections_m[other.section] - here_m)
+                along_m = apart_m * _SHARES
+                near_m = np.interp(along_m, [end_m or 0.0, apart_m], [extent.near_m, neighbour.near_m])
+                far_m = np.interp(along_m, [0.0, apart_m], [extent.far_m, neighbour.far_m])
+            else:
+                continue
+            origins, normals = layout.points(here_m + way * along_m), side * layout.normals(here_m + way * along_m)
+            near, far = (origins + normals * across_m[:, None] for across_m in (near_m, far_m))
+            yield Polygon(np.vstack([near, far[::-1]]))
 
 
 def _holes(layout: Layout, strip: Strip, extent: Extent) -> Iterator[BaseGeometry]:

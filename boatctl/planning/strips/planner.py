@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import shapely
 from pydantic import JsonValue
-from shapely import Polygon
 from shapely.geometry.base import BaseGeometry
 
 from boatctl.planning.planner import Estimate, Evidence, Station, Visit
@@ -48,11 +46,13 @@ class StripsPlanner:
         finished = self.next_station(evidence) is None
         findings = self._tours[0].findings
         zone = outline(self._layout, findings)
-        if not finished:
-            fraction_done = min(1 - len(findings.pending) / len(self._layout.strips), 0.99)
-            return Estimate(zone, unsurveyed(self._layout, findings.pending), fraction_done)
-        closer = outline(self._tours[1].layout, self._tours[1].findings) if len(self._tours) > 1 else Polygon()
-        return Estimate(zone if shapely.is_empty(closer) else closer)
+        if len(self._tours) > 1 and (finished or zone.is_empty):
+            closer = outline(self._tours[1].layout, self._tours[1].findings)
+            zone = zone if closer.is_empty else closer
+        if finished:
+            return Estimate(zone)
+        fraction_done = min(1 - len(findings.pending) / len(self._layout.strips), 0.99)
+        return Estimate(zone, unsurveyed(self._layout, findings.pending), fraction_done)
 
     def _restart(self) -> None:
         self._tours = [Tour(self._layout, self._tactics)]

@@ -54,9 +54,9 @@ def close_up(layout: Layout, findings: Findings, visits: Sequence[Visit]) -> Lay
         stray = next((v.position for v in visits if v.hypoxic and v.station.label in (_DEEP_SPOT, "manual")), None)
         if stray is None:
             return None
-        place_m = spine.project(shapely.Point(stray))
-        ends = layout.points([place_m])[0], layout.normals([place_m])[0]
-        along = np.array([ends[1][1], -ends[1][0]]) * layout.spacing_m / 2
+        east, north = layout.normals([spine.project(shapely.Point(stray))])[0]
+        half_m = max(layout.spacing_m / 2, spine.length / 10, 2 * layout.site.mission.survey.resolution_m)
+        along = np.array([north, -east]) * half_m
         return _lay(layout, np.array([stray - along, stray + along]), 3)
 
     sections = sorted({strip.section for strip in found})

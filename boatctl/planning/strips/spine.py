@@ -132,7 +132,7 @@ def _smooth(points: Array, offshore_m: Array, water: BaseGeometry) -> Array:
     even = np.column_stack([np.interp(even_m, along_m, column) for column in points.T])
     width_m = ndimage.gaussian_filter1d(np.interp(even_m, along_m, offshore_m), 5, mode="nearest")
     gap_m = even_m[None, :] - even_m[:, None]
-    for share in (1.0, 0.7, 0.5, 0.3):
+    for share in (0.6, 0.3):
         # A local straight line, and not a mean, which would pull the ends in.
         weight = np.exp(-0.5 * (gap_m / np.maximum(share * width_m, even_m[1])[:, None]) ** 2)
         weight *= (weight * gap_m**2).sum(1, keepdims=True) - gap_m * (weight * gap_m).sum(1, keepdims=True)

@@ -1,0 +1,1 @@
+"""The figures and tables of Lipor et al., "Distance-Penalized Active Learning Using Quantile Search"."""
