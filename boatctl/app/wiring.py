@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, cast
 
+from boatctl.app.forecast import forecast
 from boatctl.app.sitting import Sitting
 from boatctl.config.load import load_rig, load_scenario
 from boatctl.config.rig import Rig
@@ -22,6 +23,7 @@ from boatctl.runner.vessel import Devices
 from boatctl.site import Site, load_site
 
 DEFAULT_RIG = "hardware/blueboat.yaml"
+_PREFLIGHT_REHEARSALS = 3
 
 
 def load_inputs(mission: Path, rig: Path | None, scenario: Path | None) -> tuple[Site, Rig, Scenario]:
@@ -41,7 +43,11 @@ def checked_rig(path: Path | None) -> Rig:
 
 
 def expected_need(site: Site, rig: Rig) -> Need | None:
-    return None
+    """From a few rehearsals, since the crew is waiting. `boatctl plan` makes more."""
+    if site.mission.survey.planner == "remote":
+        return None
+    expected = forecast(site, rig, runs=_PREFLIGHT_REHEARSALS)
+    return Need(expected.energy_wh.p90, expected.duration_s.p90)
 
 
 def wire(

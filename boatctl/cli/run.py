@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from boatctl.cli import _options
+from boatctl.cli import _console, _options
 from boatctl.errors import InputError
 
 
@@ -18,11 +18,16 @@ def command(
         bool, typer.Option("--ideal", help="With --sim: skip the wire, the hull and the battery.")
     ] = False,
     speedup: Annotated[
-        float | None, typer.Option(metavar="X", help="With --sim: times real time. Default: as fast as possible.")
+        float | None,
+        typer.Option(metavar="X", help="With --sim: times real time. Default: flat out, or 20 with --console."),
     ] = None,
     seed: _options.Seed = 0,
     out: _options.Out = None,
     yes: _options.Yes = False,
+    console: _console.Wanted = False,
+    host: _console.Host = None,
+    port: _console.Port = None,
+    tiles: _console.Tiles = None,
 ) -> None:
     """Survey a lake, with hardware or as a dry run."""
     for name, given in (("--scenario", scenario), ("--ideal", ideal), ("--speedup", speedup is not None)):
@@ -36,16 +41,18 @@ def command(
 
     from boatctl.app.sitting import free_folder
     from boatctl.app.wiring import load_inputs
-    from boatctl.cli._terminal import survey
+    from boatctl.console.processes import WATCHABLE_SPEEDUP
 
     site, hardware, truth = load_inputs(mission, rig, scenario)
     folder = free_folder(site.mission.name, out)
+    options = _console.options_for(site.mission, console, host, port, tiles)
     if sim:
         from boatctl.app.dry_run import DryRun
 
+        speedup = speedup or (WATCHABLE_SPEEDUP if console else None)
         run = partial(DryRun(site, hardware, truth, seed, ideal, speedup).run, folder)
     else:
         from boatctl.app.field_run import field_run
 
         run = partial(field_run, site, hardware, folder, seed=seed)
-    survey(run, folder, yes=yes or sim)
+    _console.survey_with(options, run, folder, site.mission, yes=yes or sim)

@@ -123,11 +123,14 @@ class Descent:
 
     def _heed(self, reading: Reading, state: WinchState) -> str | None:
         feeling = self.bed.depth_m is None
+        # A frozen sonde's depth stops following the line too, and would pass for the bed.
+        frozen = state.moving and reading.depth_m is not None and reading == self.samples[-2].reading
         good = reading.depth_m is not None if feeling else reading.do_mg_l is not None and reading.problem is None
+        good = good and not frozen
         self._bad_readings = 0 if good else self._bad_readings + 1
-        if self._bad_readings >= (2 if feeling else _MOST_BAD_READINGS):
-            return f"The sonde stopped giving readings. {reading.problem or ''}".rstrip()
-        line_m, depth_m = state.line_out_m, reading.depth_m
+        if self._bad_readings >= (3 if feeling else _MOST_BAD_READINGS):
+            return f"The sonde stopped giving fresh readings. {reading.problem or ''}".rstrip()
+        line_m, depth_m = state.line_out_m, None if frozen else reading.depth_m
         if line_m is None:
             return None
         contact_m = None

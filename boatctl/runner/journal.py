@@ -18,6 +18,7 @@ JOURNAL_NAME = "journal.jsonl"
 _LOCK_NAME = ".lock"
 SPARE_NAME = ".spare"
 SPARE_BYTES = 1 << 20
+_PADDING = b"\0\r\n "  # after a power cut, some file systems leave zeros where data was to go
 _RECORD: TypeAdapter[Record] = TypeAdapter(Record)
 
 
@@ -42,9 +43,9 @@ def read_journal(folder: Path) -> Iterator[Record]:
         yield _parse_start(path, stream.readline())
         for number, line in enumerate(stream, start=2):
             try:
-                yield _RECORD.validate_json(line)
+                yield _RECORD.validate_json(line.rstrip(_PADDING))
             except ValidationError:
-                if stream.read().strip(b"\0\r\n "):
+                if stream.read().strip(_PADDING):
                     raise InputError(f"{path}, line {number}: the record is damaged.") from None
 
 
@@ -135,14 +136,14 @@ def _mend_last_line(path: Path) -> None:
         offset = last_offset = 0
         last = b""
         for line in stream:
-            if line.strip(b"\0\r\n "):
-                last, last_offset = line, offset
+            if line.rstrip(_PADDING):
+                last, last_offset = line.rstrip(_PADDING), offset
             offset += len(line)
         try:
             _RECORD.validate_json(last)
         except ValidationError:
             stream.truncate(last_offset)
         else:
-            stream.seek(last_offset + len(last.rstrip(b"\n")))
+            stream.seek(last_offset + len(last))
             stream.write(b"\n")
             stream.truncate()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import shapely
 
 from boatctl.config.rig import BoatRig
@@ -41,7 +42,8 @@ Parameters = Mapping[str, float]
 def check_parameters(values: Parameters, state: BoatState, site: Site, rig: BoatRig) -> Iterator[Check]:
     yield _frame(values)
     yield from _station_keeping(values, site)
-    yield _returning_failsafes(values, site)
+    yield _returning_failsafes(values)
+    yield _straight_return(site)
     yield _link_failsafe(values, state, rig)
 
 
@@ -89,19 +91,26 @@ def _station_keeping(values: Parameters, site: Site) -> Iterator[Check]:
         yield Check("Margin", verdict, finding, f"Raise lake.margin_m to {needed_m:g} or more.")
 
 
-def _returning_failsafes(values: Parameters, site: Site) -> Check:
+def _returning_failsafes(values: Parameters) -> Check:
     actions = ["BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"]
     if values.get("FS_GCS_ENABLE") or values.get("FS_THR_ENABLE"):
         actions.append("FS_ACTION")
     returning = [name for name in actions if values.get(name) in _RETURNS]
     if not returning:
         return Check("Failsafes", "pass", "None drives the boat home by itself.")
-    finding = f"{' and '.join(returning)} would drive the boat straight home, towing the sonde"
-    lines = shapely.linestrings([(site.berth, point) for point in shapely.get_coordinates(site.reachable).tolist()])
-    finding += (
-        "." if shapely.covers(site.lake.open_water, lines).all() else ", and from parts of this lake across land."
-    )
+    finding = f"{' and '.join(returning)} would drive the boat straight home, towing the sonde and heedless of land."
     return Check.setting("Failsafes", "fail", finding, **dict.fromkeys(returning, _HOLD))
+
+
+def _straight_return(site: Site) -> Check:
+    edge = site.reachable.boundary
+    places = shapely.get_coordinates(shapely.line_interpolate_point(edge, np.linspace(0, 1, 200), normalized=True))
+    lines = [shapely.LineString([site.berth, place]) for place in places.tolist()]
+    shapely.prepare(site.lake.open_water)
+    if all(site.lake.open_water.covers(line) for line in lines):
+        return Check("Return", "pass", "A straight line home is over water from anywhere.")
+    finding = "From parts of the lake, a straight line home crosses land."
+    return Check("Return", "warn", finding, "boatctl routes round it. If you take over, steer by hand and avoid RTL.")
 
 
 def _link_failsafe(values: Parameters, state: BoatState, rig: BoatRig) -> Check:

@@ -1,6 +1,7 @@
 """The survey loop: ask the planner, sail, cast, and come home. It is the same loop for every kind of run."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -151,6 +152,8 @@ class Survey:
             self._station = self._choose(self._history.evidence(self._endurance.time_left_s), self._idle)
         station = self._station
         if station is None:
+            if self._would_go_on():
+                raise TurnHomeError("The day or the battery is used up, and the planner has more to do. Resume later.")
             self._homeward = ("complete", "The survey is finished, and the boat is back at the launch.")
             return
         if objection := self._vessel.objection_to(station):
@@ -162,6 +165,11 @@ class Survey:
         cast = self._cast(station)
         if not cast.repeated:
             self._close_station(cast.note if cast.hypoxic is None else None)
+
+    def _would_go_on(self) -> bool:
+        """A planner that budgets its own time also gives no station when that has run out."""
+        limited = self._choose == self._ask_planner and math.isfinite(self._endurance.time_left_s)
+        return limited and self._ask_planner(self._history.evidence(), self._idle) is not None
 
     def _cast(self, station: Station) -> records.Cast:
         record, casts = self._record(station), self._history.casts

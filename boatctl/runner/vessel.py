@@ -103,6 +103,8 @@ class WiredVessel:
     def idle(self) -> None:
         self._helm.try_to_stop()
         self._clock.sleep(POLL_S / 2)
+        with contextlib.suppress(DeviceError):  # the status then shows the line as unknown
+            self._winch.state()
         here = self._guard.position(self.watch.look(lambda: None))
         if reason := self._guard.out_of_range(here):
             raise TurnHomeError(reason)

@@ -3,9 +3,11 @@
 import random
 import typing
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import shapely
+import yaml
 
 from boatctl.app.dry_run import DryRun
 from boatctl.app.wiring import checked_rig
@@ -23,26 +25,34 @@ OXYCLINE_M = 3.0
 _FRAME = Frame(LatLon(46.0, -89.7))
 _SHORE = [(-70, -45), (70, -45), (70, 45), (-70, 45)]
 _ISLAND = [(-12, -23), (12, -23), (12, -15), (-12, -15)]
-_NO_GO = shapely.box(55, 30, 70, 45)
+_NO_GO = [(55, 30), (70, 30), (70, 45), (55, 45)]
 _LAUNCH = (0.0, -45.0)
 
 
 @cache
 def pond(*, charted: bool = True) -> Site:
     """A bowl 6 m deep. An island stands between the launch and the open water, so no way home is straight."""
-    lake = Lake(_FRAME, shapely.Polygon(_SHORE, [_ISLAND]), _NO_GO, margin_m=8.0)
+    lake = Lake(_FRAME, shapely.Polygon(_SHORE, [_ISLAND]), shapely.Polygon(_NO_GO), margin_m=8.0)
     x_m, y_m = (axis.ravel() for axis in np.meshgrid(np.linspace(-70, 70, 29), np.linspace(-45, 45, 19)))
     depth_m = 0.8 + 5.2 * np.exp(-((x_m / 45) ** 2) - ((y_m - 15) / 25) ** 2)
+    shore, island, no_go = ([_FRAME.to_geo(point)._asdict() for point in ring] for ring in (_SHORE, _ISLAND, _NO_GO))
     mission = Mission.model_validate(
         {
             "name": "pond",
-            "lake": {"shoreline": [_FRAME.to_geo(point)._asdict() for point in _SHORE], "margin_m": lake.margin_m},
+            "lake": {"shoreline": shore, "islands": [island], "no_go": [no_go], "margin_m": lake.margin_m},
             "launch": _FRAME.to_geo(_LAUNCH)._asdict(),
             "cast": {"time_s": 60},
             "survey": {"strips": 1, "resolution_m": 12},
         }
     )
     return Site.build(mission, lake, DepthChart(np.column_stack([x_m, y_m, depth_m])) if charted else None)
+
+
+def write_pond(folder: Path) -> Path:
+    """The pond as a mission file, with no chart."""
+    path = folder / "pond.yaml"
+    path.write_text(yaml.safe_dump(pond().mission.model_dump(mode="json", exclude_unset=True)), encoding="utf-8")
+    return path
 
 
 @cache

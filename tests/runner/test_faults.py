@@ -1,0 +1,153 @@
+"""Whole missions over the wire, each judged by the simulator's own state."""
+
+from dataclasses import replace
+
+import pytest
+
+from boatctl.runner.history import History
+from boatctl.runner.outing import Operator
+from sim.benchmarks.campaign.cases import KINDS, pond_run, random_case, with_battery, with_limit
+from sim.benchmarks.campaign.judge import Judge
+from sim.benchmarks.campaign.mutants import MUTANTS
+
+FINISHES, HOME, STAYS, STUCK = "finishes", "comes home early", "stays out, stowed", "stays out, sonde down"
+
+# A fault, and what must come of it.
+FAULTS = [
+    ({"kind": "link_loss", "during": "lowering", "for_s": 60}, FINISHES, "link"),
+    ({"kind": "link_loss", "during": "bottom"}, STAYS, "link"),
+    ({"kind": "packet_loss", "at_s": 0, "amount": 0.25}, FINISHES, ""),
+    ({"kind": "packet_delay", "at_s": 0}, FINISHES, ""),
+    ({"kind": "packet_duplication", "at_s": 0, "amount": 0.3}, FINISHES, ""),
+    ({"kind": "second_station", "at_s": 30}, FINISHES, "ground station"),
+    ({"kind": "second_boat", "at_s": 30}, FINISHES, "boat"),
+    ({"kind": "gps_loss", "during": "transit", "for_s": 4}, FINISHES, "GPS"),
+    ({"kind": "gps_loss", "during": "bottom", "for_s": 60}, STAYS, "failsafe"),
+    ({"kind": "autopilot_reboot", "during": "lowering"}, STAYS, "rebooted"),
+    ({"kind": "pilot_takeover", "during": "bottom", "for_s": 5}, STAYS, "MANUAL"),
+    ({"kind": "low_battery", "during": "lowering"}, HOME, "battery"),
+    ({"kind": "strong_current", "during": "lowering", "for_s": 25}, FINISHES, "current"),
+    ({"kind": "no_progress", "at_s": 100}, STAYS, "no headway"),
+    ({"kind": "sounder_silent", "during": "lowering"}, FINISHES, "sounder"),
+    ({"kind": "shallow_water", "at_s": 60}, FINISHES, ""),
+    ({"kind": "winch_jam", "during": "raising", "for_s": 40}, FINISHES, "winch"),
+    ({"kind": "winch_jam", "during": "bottom"}, STUCK, "by hand"),
+    ({"kind": "winch_reboot", "during": "bottom"}, FINISHES, "winch"),
+    ({"kind": "winch_silent", "during": "transit"}, STAYS, "winch does not answer"),
+    ({"kind": "sonde_silent", "during": "lowering"}, HOME, "sonde has failed"),
+    ({"kind": "sonde_zeros", "during": "lowering"}, HOME, "sonde has failed"),
+    ({"kind": "sonde_garbage", "during": "bottom", "for_s": 30}, FINISHES, ""),
+    ({"kind": "sonde_stuck", "during": "lowering", "for_s": 30}, FINISHES, ""),
+    ({"kind": "disk_full", "during": "lowering"}, HOME, "No space left"),
+]
+
+
+def judged(run, folder, operator=None):
+    judge = Judge(run)
+    ruling = judge.try_run(folder, operator)
+    assert (ruling.broken, ruling.unpreventable) == ({}, {})
+    figures = judge.world.account.figures(None)
+    if ruling.summary.status == "complete":
+        ending = FINISHES
+    elif figures["sonde_stowed"]:
+        ending = STAYS if judge.world.craft.autopilot.armed or ruling.summary.status == "failed" else HOME
+        assert ending == STAYS or figures["distance_from_launch_m"] < 6
+    else:
+        ending = STUCK
+    return ending, ruling, judge.world
+
+
+def test_every_kind_of_fault_is_tried():
+    assert {fault["kind"] for fault, *_ in FAULTS} == set(KINDS)
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected", "words"), FAULTS, ids=[" ".join(map(str, f[0].values())) for f in FAULTS]
+)
+def test_a_fault_ends_safely_and_is_told_plainly(tmp_path, fault, expected, words):
+    ending, ruling, _ = judged(pond_run(fault), tmp_path)
+    assert (ending, ruling.faults_met) == (expected, [fault["kind"]])
+    told = [getattr(event, "message", "") for event in History.load(tmp_path).events]
+    assert words in " ".join([*told, ruling.summary.reason])
+    assert ruling.summary.partial == (expected != FINISHES)
+
+
+def test_report_9_and_15_casts_are_made_in_guided_at_an_absolute_depth(tmp_path):
+    seen = []
+
+    def note(record, history):
+        if record.type == "cast":
+            world = judge.world
+            above_m = world.account.sim_lake.depth_m(world.account.position) - world.instruments.sonde_depth_m
+            seen.append((world.craft.autopilot.mode, above_m))
+
+    judge = Judge(pond_run(current={"speed_mps": 0.3}))
+    assert judge.try_run(tmp_path, Operator(listeners=[note])).broken == {}
+    assert {mode for mode, _ in seen} == {"GUIDED"}
+    assert all(0.3 < above_m < 0.85 for _, above_m in seen)
+    assert judge.world.account.fence_breaches == 0
+
+
+@pytest.mark.parametrize(("charted", "source", "touches"), [(True, "chart", False), (False, "felt", True)])
+def test_with_no_sounder_the_chart_serves_and_else_the_sonde_feels(tmp_path, charted, source, touches):
+    run = pond_run(sounder=False, charted=charted)
+    _, _, world = judged(replace(run, site=with_limit(run.site, 0.15)), tmp_path)
+    casts = History.load(tmp_path).casts
+    assert {cast.depth_source for cast in casts} == {source}
+    assert world.account.bottom_touches == len(casts) * touches
+    for cast in casts:
+        true_m = world.account.sim_lake.depth_m(run.site.lake.frame.to_local(cast.lat, cast.lon))
+        assert true_m - 0.6 < cast.water_depth_m < true_m + 0.2
+
+
+def test_a_wrong_chart_is_met_slowly_once_and_then_distrusted(tmp_path):
+    judge = Judge(pond_run({"kind": "shallow_water", "at_s": 0, "amount": 1.2}, sounder=False))
+    judge.try_run(tmp_path)
+    assert judge.world.account.bottom_strikes == 1
+    assert {cast.depth_source for cast in History.load(tmp_path).casts} == {"felt"}
+
+
+def test_a_short_line_is_never_exceeded_and_proves_no_water_oxygenated(tmp_path):
+    run = pond_run()
+    rig = run.rig.model_copy(update={"winch": run.rig.winch.model_copy(update={"line_length_m": 1.5})})
+    ending, _, _ = judged(replace(run, rig=rig), tmp_path)
+    first = History.load(tmp_path).casts[0]
+    assert (ending, first.hypoxic, first.note) == (HOME, None, "The line does not reach the bed.")
+
+
+def test_it_is_home_within_the_time_limit(tmp_path):
+    run = pond_run()
+    ending, ruling, _ = judged(replace(run, site=with_limit(run.site, 0.1)), tmp_path)
+    assert (ending, ruling.summary.casts > 0) == (HOME, True)
+    assert ruling.summary.duration_s <= 360
+    assert (tmp_path / "unsurveyed.geojson").exists()
+
+
+def test_it_is_home_with_its_reserve(tmp_path):
+    ending, ruling, world = judged(pond_run(rig=with_battery(pond_run().rig, 11.0)), tmp_path)
+    assert (ending, ruling.summary.casts > 0) == (HOME, True)
+    assert world.craft.battery_fraction >= 0.2
+
+
+def test_a_planner_that_crashes_sends_the_boat_home(tmp_path, monkeypatch):
+    from boatctl.planning.strips.planner import StripsPlanner
+
+    working = StripsPlanner.next_station
+    monkeypatch.setattr(
+        StripsPlanner, "next_station", lambda self, seen: working(self, seen) if not seen.visits else 1 / 0
+    )
+    summary = pond_run().run(tmp_path, Operator())
+    assert (summary.status, summary.casts) == ("stopped", 1)
+    assert History.load(tmp_path).leg.label == "home"
+    assert "ZeroDivisionError" in (tmp_path / "boatctl.log").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("seed", range(2000, 2006))
+def test_a_slice_of_the_campaign(tmp_path, seed):
+    assert Judge(random_case(seed)).try_run(tmp_path).broken == {}
+
+
+@pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: mutant.name)
+def test_the_campaign_catches_a_guard_rule_switched_off(tmp_path, mutant):
+    with mutant.applied(rule_on=False):
+        assert mutant.rule in Judge(mutant.case()).try_run(tmp_path).broken

@@ -1,0 +1,94 @@
+"""The six controls, given at chosen moments of a wire-level run."""
+
+import math
+
+from boatctl.runner.history import History
+from boatctl.runner.orders import Orders
+from boatctl.runner.outing import Operator
+from sim.benchmarks.campaign.cases import pond_run
+from sim.benchmarks.campaign.judge import Judge
+
+
+class Script:
+    """Each step waits for a phase to have lasted so many seconds, and then gives an order."""
+
+    def __init__(self, folder, *steps, faults=()):
+        self.steps, self.answers, self.places = list(steps), [], []
+        self.orders, self.since = Orders(attended=True), (None, 0.0)
+        self.judge = Judge(pond_run(*faults))
+        self.ruling = self.judge.try_run(folder, Operator(self.orders, [self]))
+        self.history = History.load(folder)
+        assert not self.steps
+
+    def __call__(self, record, history):
+        if record.type != "status" or not self.steps:
+            return
+        if record.phase != self.since[0]:
+            self.since = (record.phase, record.t_s)
+        phase, lasted_s, name = self.steps[0]
+        if record.phase == phase and record.t_s - self.since[1] >= lasted_s:
+            self.steps.pop(0)
+            self.answers.append(self.orders.submit(name))
+            self.places.append(self.judge.world.account.position)
+
+    @property
+    def refusals(self):
+        return [answer.result(0) for answer in self.answers]
+
+
+def test_pause_holds_the_boat_until_continue_and_come_home_ends_the_run(tmp_path):
+    run = Script(
+        tmp_path,
+        ("transit", 10, "pause"),
+        ("holding", 10, "pause"),
+        ("holding", 60, "continue"),
+        ("lowering", 5, "come_home"),
+    )
+    assert run.refusals == [None, "The survey is already paused.", None, None]
+    assert math.dist(run.places[1], run.places[2]) < 2.5
+    assert (run.ruling.broken, run.ruling.summary.status, run.ruling.summary.casts) == ({}, "stopped", 0)
+    assert run.judge.world.account.figures(None)["distance_from_launch_m"] < 6
+    assert [event.name for event in run.history.events if event.type == "order"] == [
+        "pause",
+        "pause",
+        "continue",
+        "come_home",
+    ]
+
+
+def test_a_pause_lets_the_cast_finish_and_stop_leaves_the_boat_on_station(tmp_path):
+    run = Script(tmp_path, ("lowering", 2, "pause"), ("lowering", 4, "cast_here"), ("holding", 20, "stop"))
+    assert run.refusals == [None, "A cast is already under way.", None]
+    assert (run.ruling.broken, run.ruling.summary.status, run.ruling.summary.casts) == ({}, "stopped", 1)
+    assert run.judge.world.craft.autopilot.armed
+
+
+def test_skip_and_cast_here(tmp_path):
+    run = Script(
+        tmp_path,
+        ("transit", 0, "cast_here"),
+        ("transit", 1, "continue"),
+        ("lowering", 3, "skip"),
+        ("transit", 4, "cast_here"),
+        ("raising", 1, "stop"),
+    )
+    assert "inside the margin" in run.refusals[0]
+    assert run.refusals[1:] == ["The survey is not paused.", None, None, None]
+    assert [visit.hypoxic is None for visit in run.history.visits] == [True, False]
+    assert run.history.visits[1].station.label == "manual"
+    assert math.dist(run.history.visits[1].position, run.places[3]) < 6
+    assert run.ruling.broken == {}
+
+
+def test_after_a_takeover_only_continue_takes_the_boat_back(tmp_path):
+    takeover = {"kind": "pilot_takeover", "during": "lowering", "for_s": 20}
+    steps = ("raising", 0, "come_home"), ("holding", 40, "continue"), ("raising", 1, "come_home")
+    run = Script(tmp_path, *steps, faults=[takeover])
+    assert "Choose continue" in run.refusals[0]
+    assert (run.ruling.broken, run.ruling.summary.casts) == ({}, 1)
+
+
+def test_an_order_after_the_end_is_refused():
+    orders = Orders()
+    orders.close()
+    assert orders.submit("pause").result(0) == "The run has ended."

@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import pytest
+
+from boatctl.app.wiring import wire
+from boatctl.devices.clock import VirtualClock
+from boatctl.runner.preflight import Need, Preflight
+from boatctl.simulator.streams import MemoryPort
+from boatctl.simulator.truth import simulated_lake
+from boatctl.simulator.world import World
+from sim.benchmarks.campaign.cases import pond_run, with_limit
+
+
+class Dock:
+    def __init__(self, run, start=None):
+        self.world = world = World(
+            run.site, run.rig, run.scenario, simulated_lake(run.site, run.scenario, 0), 0, start=start
+        )
+        clock = VirtualClock(world.advance)
+        port = MemoryPort("boat", world.mavlink)
+        devices, _ = wire(run.rig, clock, port, lambda role, *_: MemoryPort(role, getattr(world, role)))
+        self.preflight = Preflight(devices, run.site, run.rig, clock)
+
+    def remarks(self, need=None):
+        """All that did not pass, but for the pond's island, which is always in the way home."""
+        self.preflight.connect()
+        checks = [check for check in self.preflight.checks(need) if check.verdict != "pass"]
+        assert all(check.remedy for check in checks)
+        return {check.name: check.verdict for check in checks if check.name != "Return"}
+
+
+def test_the_recommended_parameters_pass_and_nothing_is_changed():
+    dock = Dock(pond_run())
+    autopilot = dock.world.craft.autopilot
+    before = dict(autopilot.parameters)
+    assert dock.remarks(Need(100, 600)) == {}
+    assert (dict(autopilot.parameters), autopilot.armed, autopilot.mode) == (before, False, "MANUAL")
+
+
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [
+        pytest.param({"FRAME_CLASS": 1}, {"Frame": "fail", "Sounder": "warn"}, id="report 10, a rover"),
+        pytest.param({"FS_ACTION": 1}, {"Failsafes": "fail"}, id="RTL on link loss"),
+        pytest.param({"FS_ACTION": 3}, {"Failsafes": "fail"}, id="report 12, SmartRTL"),
+        pytest.param({"BATT_FS_LOW_ACT": 1}, {"Failsafes": "fail"}, id="RTL on a low battery"),
+        pytest.param({"FS_GCS_ENABLE": 0}, {"Link failsafe": "warn"}, id="report 14, off"),
+        pytest.param({"SYSID_MYGCS": 200}, {"Link failsafe": "warn"}, id="report 14, watching another"),
+        pytest.param({"FS_GCS_TIMEOUT": 5}, {"Link failsafe": "warn"}, id="hair trigger"),
+        pytest.param({"FENCE_ACTION": 1}, {"Fence": "warn"}, id="RTL on a breach"),
+        pytest.param({"FENCE_TYPE": 2}, {"Fence": "warn"}, id="no polygons"),
+        pytest.param({"FENCE_ENABLE": 1, "FENCE_TYPE": 6, "FENCE_RADIUS": 60}, {"Fence": "fail"}, id="the circle"),
+        pytest.param({"RNGFND1_MAX_CM": 400}, {"Sounder": "warn"}, id="short range"),
+        pytest.param({"LOIT_RADIUS": 0.5}, {"Resolution": "warn"}, id="device report 17, tight loiter"),
+    ],
+)
+def test_a_bad_parameter_is_found_and_its_cure_works(parameters, expected):
+    dock = Dock(pond_run(parameters=parameters))
+    assert dock.remarks() == expected
+    cures = {name: value for check in dock.preflight.checks(None) for name, value in check.parameters.items()}
+    dock.preflight.set_parameters(cures)
+    assert dock.remarks() == {}
+
+
+@pytest.mark.parametrize(
+    ("radius_m", "expected"), [(5, {"Margin": "warn"}), (13, {"Margin": "fail", "Resolution": "fail"})]
+)
+def test_reports_10_and_11_resolution_and_margin_must_exceed_the_loiter_circle(radius_m, expected):
+    assert Dock(pond_run(parameters={"LOIT_RADIUS": radius_m})).remarks() == expected
+
+
+def test_report_12_a_straight_return_over_land_is_warned_of():
+    dock = Dock(pond_run())
+    dock.preflight.connect()
+    assert {check.name: check.verdict for check in dock.preflight.checks(None)}["Return"] == "warn"
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        ("link_loss", {"Autopilot": "fail"}),
+        ("gps_loss", {"Position": "fail"}),
+        ("low_battery", {"Battery": "fail"}),
+        ("sounder_silent", {"Sounder": "warn"}),
+        ("winch_reboot", {"Winch": "fail"}),
+        ("winch_silent", {"Winch link": "fail"}),
+        ("sonde_silent", {"Sonde link": "fail"}),
+        ("sonde_zeros", {"Sonde": "fail"}),
+        pytest.param("second_station", {"Link failsafe": "warn"}, id="report 14, masked"),
+    ],
+)
+def test_a_fault_at_the_dock_is_found(kind, expected):
+    dock = Dock(pond_run({"kind": kind, "at_s": 0}))
+    dock.world.advance(0.2)
+    assert dock.remarks() == expected
+
+
+def test_a_boat_that_is_not_at_the_launch_fails():
+    assert Dock(pond_run(), start=(40.0, 20.0)).remarks() == {"Position": "fail"}
+
+
+def test_a_sonde_left_hanging_fails():
+    dock = Dock(pond_run(), start=(0.0, -30.0))
+    dock.world.instruments.line_out_m = 0.8
+    assert dock.remarks() == {"Winch": "fail", "Sonde": "fail"}
+
+
+def test_a_survey_beyond_the_battery_the_day_or_the_line_is_warned_of():
+    run = pond_run()
+    rig = run.rig.model_copy(update={"winch": run.rig.winch.model_copy(update={"line_length_m": 4.0})})
+    dock = Dock(replace(run, site=with_limit(run.site, 1.0), rig=rig))
+    assert dock.remarks(Need(energy_wh=1800, duration_s=4000)) == {"Battery": "warn", "Time": "warn", "Line": "warn"}
