@@ -5,16 +5,12 @@ import struct
 import time
 
 from boatctl.devices.clock import Clock
-from boatctl.errors import BoatctlError, DeviceError, InputError
+from boatctl.errors import DeviceError, InputError
 
 TIME = struct.Struct(">d")
 """The whole protocol: send the time to be woken at, and get back the time that it is."""
 
 _REPLY_TIMEOUT_S = 20.0
-
-
-class SimulatorGoneError(BoatctlError):
-    """Time has stopped, so nothing can be waited for."""
 
 
 class PacedClock(Clock):
@@ -48,4 +44,6 @@ class PacedClock(Clock):
             reply = self._socket.recv(TIME.size)
             self._now_s = max(self._now_s, *TIME.unpack(reply))
         except (OSError, struct.error):
-            raise SimulatorGoneError("The simulator has stopped.") from None
+            # The simulator has gone, and its devices with it. Every wait now runs out at once.
+            self._socket.close()
+            self._now_s = max(self._now_s, time_s)

@@ -73,8 +73,11 @@ class Helm:
 
     def try_to_stop(self) -> None:
         """A boat that cannot be told finishes its leg, which is over water, and keeps station there."""
-        with contextlib.suppress(RefusedError, DeviceError):
-            self.stop()
+        try:
+            with contextlib.suppress(RefusedError):
+                self.stop()
+        except DeviceError as error:
+            self._logbook.event("alarm", f"The boat could not be stopped, and will finish its leg. {error}")
 
     def _follow(self, here: Point, destination: Point, label: str, checkpoint: Checkpoint, homeward: bool) -> None:
         route = self._clock.offload(lambda: self._site.router.route(here, destination))

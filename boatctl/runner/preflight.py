@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from boatctl.config.rig import Rig
 from boatctl.devices.boat import BoatState
@@ -20,6 +20,8 @@ _GPS_S = 90.0
 _TELEMETRY_S = 6.0
 _WARM_UP_S = 45.0
 _TURNING_M = 4.0
+# Nobody can mend these in mid-lake. The survey meets them at once, and brings the boat home.
+_NOT_NEEDED_HOME = ("Battery", "Sonde link", "Sonde", "Sounder")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +70,15 @@ class Preflight:
             checks.append(self._winch())
         if self.linked("Sonde link"):
             checks.append(self._sonde())
-        return [*checks, self._line()]
+        checks.append(self._line())
+        if resuming and self.linked("Autopilot") and self._away_m(self._devices.boat.state()) > AT_LAUNCH_M:
+            return [
+                replace(c, verdict="warn") if c.verdict == "fail" and c.name in _NOT_NEEDED_HOME else c for c in checks
+            ]
+        return checks
+
+    def _away_m(self, state: BoatState) -> float:
+        return math.dist(self._site.lake.frame.to_local(*state.position), self._site.berth) if state.position else 0.0
 
     def set_parameters(self, values: Mapping[str, float]) -> None:
         """Only with a person's consent."""
@@ -110,7 +120,7 @@ class Preflight:
         if state.position is None or not state.position_trusted:
             return Check("Position", "fail", "Not ready to navigate.", "Give the GPS open sky, and a few minutes.")
         here = self._site.lake.frame.to_local(*state.position)
-        away_m = math.dist(here, self._site.berth)
+        away_m = self._away_m(state)
         finding = f"Ready to navigate, {away_m:.0f} m from the launch."
         if away_m > AT_LAUNCH_M and not resuming:
             return Check("Position", "fail", finding, "Put the boat in at the launch, or correct `launch`.")

@@ -35,6 +35,11 @@ _HANDBACK_S = 1800.0
 _ANSWER_S = 0.2
 _CAST_PHASES = ("lowering", "bottom", "raising")
 
+_STOPPED = (
+    "Stopped on request, with the sonde stowed. The boat keeps station until its link failsafe, if that is on, "
+    "sets it adrift: resume or take over soon."
+)
+
 _log = structlog.get_logger()
 
 
@@ -112,7 +117,7 @@ class Survey:
             try:
                 if self._orders.stop_wanted:
                     self._vessel.secure()
-                    return "stopped", "Stopped on request. The sonde is stowed, and the boat is keeping station."
+                    return "stopped", _STOPPED
                 if self._step() and self._homeward:
                     return self._homeward
             except Interruption:

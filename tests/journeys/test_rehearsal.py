@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 def test_a_run_survives_ctrl_c_sigterm_a_double_ctrl_c_and_kill_9(tmp_path, boatctl):
     stage = Rehearsal(tmp_path)
 
-    def interrupt(phase, *numbers, meanwhile=lambda: None):
+    def interrupt(phase, number, twice=False, meanwhile=lambda: None):
         since_s = stage.status()["t_s"]
         with stage.controller() as controller:
             assert stage.wait(controller, lambda: stage.status()["t_s"] > since_s)
@@ -23,11 +23,10 @@ def test_a_run_survives_ctrl_c_sigterm_a_double_ctrl_c_and_kill_9(tmp_path, boat
             assert stage.wait(
                 controller, lambda: (now := stage.status())["phase"] == phase and (now["line_out_m"] or 0) >= down
             )
-            for number in numbers:
+            controller.send_signal(number)
+            if twice:
+                next(line for line in controller.stdout if "Stopping" in line)
                 controller.send_signal(number)
-                while number != signal.SIGKILL and "Stopping" not in controller.stdout.readline():
-                    if controller.poll() is not None:
-                        break
             output = controller.stdout.read()
         assert "Traceback" not in output
         return controller.wait(), output
@@ -41,7 +40,7 @@ def test_a_run_survives_ctrl_c_sigterm_a_double_ctrl_c_and_kill_9(tmp_path, boat
         assert (status, stage.status()["line_out_m"], "boatctl resume" in output) == (3, 0, True)
         assert json.loads((stage.out / "summary.json").read_text(encoding="utf-8"))["status"] == "stopped"
 
-        status, output = interrupt("bottom", signal.SIGINT, signal.SIGINT)
+        status, output = interrupt("bottom", signal.SIGINT, twice=True)
         assert (status, "STILL BE DOWN" in output) == (1, True)
 
         assert interrupt("transit", signal.SIGTERM)[0] == 3

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from boatctl.planning.strips.planner import StripsPlanner
 from boatctl.runner.history import History
 from boatctl.runner.outing import Operator
 from sim.benchmarks.campaign.cases import KINDS, pond_run, random_case, with_battery, with_limit
@@ -130,12 +131,12 @@ def test_it_is_home_with_its_reserve(tmp_path):
 
 
 def test_a_planner_that_crashes_sends_the_boat_home(tmp_path, monkeypatch):
-    from boatctl.planning.strips.planner import StripsPlanner
+    working, divisors = StripsPlanner.next_station, iter([1, 0])
 
-    working = StripsPlanner.next_station
-    monkeypatch.setattr(
-        StripsPlanner, "next_station", lambda self, seen: working(self, seen) if not seen.visits else 1 / 0
-    )
+    def fail_the_second_time(planner, evidence):
+        return 1 / next(divisors, 1) and working(planner, evidence)
+
+    monkeypatch.setattr(StripsPlanner, "next_station", fail_the_second_time)
     summary = pond_run().run(tmp_path, Operator())
     assert (summary.status, summary.casts) == ("stopped", 1)
     assert History.load(tmp_path).leg.label == "home"

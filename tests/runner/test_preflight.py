@@ -99,6 +99,13 @@ def test_a_boat_that_is_not_at_the_launch_fails():
     assert Dock(pond_run(), start=(40.0, 20.0)).remarks() == {"Position": "fail"}
 
 
+def test_a_run_resumed_in_mid_lake_can_come_home_on_a_low_battery_with_a_dead_sonde():
+    dock = Dock(pond_run({"kind": "low_battery", "at_s": 0}, {"kind": "sonde_zeros", "at_s": 0}), start=(40.0, 20.0))
+    dock.preflight.connect()
+    verdicts = {check.name: check.verdict for check in dock.preflight.checks(None, resuming=True)}
+    assert (verdicts["Battery"], verdicts["Sonde"], "fail" in verdicts.values()) == ("warn", "warn", False)
+
+
 def test_a_sonde_left_hanging_fails():
     dock = Dock(pond_run(), start=(0.0, -30.0))
     dock.world.instruments.line_out_m = 0.8
