@@ -34,12 +34,12 @@ class BedFinder:
         return UNKNOWN if depth_m is None else Bed(depth_m, "chart")
 
     def sounded(self, state: BoatState) -> Bed | None:
-        """The median of three rides out a fish or a second echo."""
+        """The least of three, so that a shoal is heeded at once and a second echo never."""
         depth_m = self._guard.sounding_m(state)
         if depth_m is None:
             return None
         self._soundings_m.append(depth_m)
-        return Bed(statistics.median_low(self._soundings_m), "sounder")
+        return Bed(min(self._soundings_m), "sounder")
 
     def _chart_has_misled(self) -> bool:
         """Whether it would have put the sonde on the bed at any cast so far, as in a reservoir that is drawn down."""

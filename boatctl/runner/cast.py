@@ -19,7 +19,7 @@ from boatctl.runner.trouble import Checkpoint, StationError, TurnHomeError
 from boatctl.runner.watch import POLL_S, Watch
 
 _STILL_MPS = 0.35
-_SETTLE_S = 30.0
+_SETTLE_S = 45.0
 _SOUNDER_WAIT_S = 3.0
 _SONDE_PATIENCE_S = 180.0
 _SONDE_REST_S = 10.0
@@ -119,7 +119,7 @@ class Casting:
                 warned = True
             self._look_after_range()
             if self._clock.now_s() > deadline_s:
-                raise TurnHomeError(f"The sonde has failed: {complaint}. Check its cable and power, then resume.")
+                raise TurnHomeError(f"The sonde has failed: {complaint}. See to it at the launch, then resume.")
             self._clock.sleep(_SONDE_REST_S)
             with contextlib.suppress(DeviceError):
                 self._sonde.connect()
@@ -132,8 +132,12 @@ class Casting:
         def look() -> BoatState:
             return self._watch.wait_until_fresh(self._checkpoint)
 
-        if not self._clock.wait_for(lambda: look().speed_mps < _STILL_MPS, _SETTLE_S, POLL_S):
-            raise StationError("The boat does not come to rest here: the current or the wind is too strong.")
+        def at_rest() -> bool:
+            state = look()
+            return state.speed_mps < _STILL_MPS and not self._guard.under_way(state)
+
+        if not self._clock.wait_for(at_rest, _SETTLE_S, POLL_S):
+            raise StationError("The boat does not come to rest on station. It may be fouled, or in a current.")
         if math.isfinite(look().water_depth_age_s):
             self._clock.wait_for(lambda: self._guard.sounding_m(look()) is not None, _SOUNDER_WAIT_S, POLL_S)
         state = look()

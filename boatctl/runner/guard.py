@@ -147,6 +147,10 @@ class Guard:
             return "The sonde has not been confirmed stowed."
         return self.winch.sonde_down()
 
+    def under_way(self, state: BoatState) -> str | None:
+        """Rule 2, the other way round. A boat that lies still may yet be straining towards a target."""
+        return None if state.arrived else "The boat has not finished its leg."
+
     def crosses_land(self, start: Point, end: Point) -> str | None:
         """Rule 4: no leg crosses land, an island or a no-go area. A boat that has strayed onto one may leave it."""
         leg = shapely.LineString([start, end])
@@ -205,7 +209,7 @@ class Guard:
 
     def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
         state = self._boat.state()
-        _refuse(self.overridden(state), self.stale(state))
+        _refuse(self.overridden(state), self.stale(state), self.under_way(state))
         self.winch.lower(line_out_m, speed_mps, bed)
 
     def hold(self) -> None:

@@ -63,6 +63,9 @@ class Vessel(Protocol):
     def idle(self) -> None:
         """Keep station for a moment, unless the way home can wait no longer."""
 
+    def is_piloted(self) -> bool:
+        """Whether a boat that was taken from us has a person steering it, and is not adrift."""
+
     def regain(self) -> None:
         """Take the boat back, on a person's word."""
 
@@ -256,7 +259,7 @@ class Survey:
         return False
 
     def _leave_to_others(self, error: OverriddenError) -> tuple[records.Outcome, str]:
-        if error.adrift:
+        if not self._vessel.is_piloted():
             return "failed", f"{error} The sonde is stowed, but the boat may be drifting: see to it now."
         return "stopped", f"{error} The sonde is stowed, and the boat is left to its pilot."
 

@@ -24,11 +24,6 @@ class StuckError(StayError):
 class OverriddenError(StayError):
     """A person or a failsafe has the boat. Stow, and command it no more until told to."""
 
-    def __init__(self, message: str, *, adrift: bool) -> None:
-        super().__init__(message)
-        self.adrift = adrift
-        """No person is known to be steering."""
-
 
 class Interruption(Exception):  # noqa: N818 - an order is no error
     """An order is waiting that ends what is being done."""

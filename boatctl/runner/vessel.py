@@ -80,6 +80,9 @@ class WiredVessel:
         self._guard.take_control(_READY_S)
         self.watch.enter("holding")
 
+    def is_piloted(self) -> bool:
+        return self.watch.is_piloted()
+
     def objection_to(self, station: Station) -> str | None:
         if trouble := self._guard.unrecorded():
             return f"{trouble} Free some space, then resume."

@@ -49,10 +49,16 @@ class Watch:
         """The boat's state, unless the boat is no longer ours or an order is waiting."""
         state = self._boat.state()
         if reason := self._guard.overridden(state):
-            piloted = state.armed and state.failsafe is None and state.mode in _PILOTED_MODES
-            raise OverriddenError(reason, adrift=not piloted)
+            raise OverriddenError(reason)
         checkpoint()
         return state
+
+    def is_piloted(self) -> bool:
+        """Whether a person seems to be steering. A reboot shows before the heartbeat that says what it left."""
+        self._clock.sleep(LINK_FRESH_S)
+        state = self._boat.state()
+        heard = state.link_age_s < LINK_FRESH_S
+        return heard and state.armed and state.failsafe is None and state.mode in _PILOTED_MODES
 
     def wait_until_fresh(self, checkpoint: Checkpoint) -> BoatState:
         state = self.look(checkpoint)

@@ -106,6 +106,9 @@ class IdealVessel:
         if reason := self._endurance.shortfall(self._position):
             raise TurnHomeError(reason)
 
+    def is_piloted(self) -> bool:
+        return False
+
     def regain(self) -> None:
         """Nothing takes an ideal boat away."""
 

@@ -142,6 +142,11 @@ def test_rule_2_no_leg_and_no_arming_with_line_out_or_unknown(bench, line_m, cau
     bench.refuses(lambda: bench.guard.take_control(10), cause)
 
 
+def test_rule_2_no_lowering_on_a_leg(bench):
+    bench.change(arrived=False)
+    bench.refuses(lambda: bench.guard.lower(1, 0.3, SOUNDED), "not finished its leg")
+
+
 def test_rule_2_at_its_limit(bench):
     bench.winch.now = WinchState(0.15, False)
     assert bench.guard.sonde_down() is None
