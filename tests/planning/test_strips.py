@@ -72,7 +72,7 @@ def test_auto_m_is_bisection_when_casts_are_dear_and_large_when_travel_is():
 def test_no_hypoxia_takes_about_one_cast_a_section(spine, search):
     done = survey(site_of(spine=spine, search=search, m=20), Polygon())
     assert done.zone.is_empty
-    assert len(done.visits) <= 6
+    assert len(done.visits) <= 8
 
 
 @pytest.mark.parametrize("spine", [SPINE, None])
@@ -106,6 +106,10 @@ def test_a_chart_finds_a_basin_that_the_spine_misses():
     done = survey(site_of(spine=SPINE, chart=chart_of(depth)), ellipse(90, 110, 75, 50), depth=depth)
     assert "deep spot" in [visit.station.label for visit in done.visits]
     assert done.error < 0.2
+
+
+def test_a_zone_beside_the_spine_is_found_with_no_depths_to_go_by():
+    assert survey(site_of(spine=SPINE, strips=9), ellipse(0, -110, 400, 60)).error < 0.15
 
 
 def test_a_zone_that_one_section_grazes_gets_strips_of_its_own():
@@ -192,7 +196,7 @@ def test_no_station_is_asked_for_twice_after_its_cast_failed():
 def test_a_sonde_that_never_works_ends_the_survey_with_no_zone():
     done = survey(site_of(), ZONE, fails=lambda point: True)
     assert done.zone.is_empty
-    assert len(done.visits) <= 20
+    assert len(done.visits) <= 22
 
 
 def test_a_manual_cast_on_a_strip_narrows_its_search():

@@ -18,21 +18,26 @@ class ChartAdvice:
         self._chart = chart
         self._hypoxic_below_m = math.inf
         """The least charted depth of any hypoxic cast."""
+        self._oxic_above_m = 0.0
+        """The greatest of any other."""
 
     def note(self, visit: Visit) -> None:
         if visit.hypoxic:
             self._hypoxic_below_m = min(self._hypoxic_below_m, self._depth_m(visit.position) or math.inf)
+        elif visit.hypoxic is not None:
+            self._oxic_above_m = max(self._oxic_above_m, self._depth_m(visit.position) or 0.0)
 
     def too_shallow(self, point: Point) -> bool:
         depth_m = self._depth_m(point)
         return depth_m is not None and depth_m < 0.9 * self._hypoxic_below_m < math.inf
 
     def deep_place_m(self, strip: Strip, near_m: float, far_m: float) -> float | None:
-        """The deepest place between two others, if water so deep has been hypoxic elsewhere."""
+        """The deepest place between two others, once there is hypoxia, if no casts speak against that depth."""
         if math.isinf(self._hypoxic_below_m):
             return None
         places_m, depths_m = self._section(strip, near_m, far_m)
-        return float(places_m[np.nanargmax(depths_m)]) if (depths_m >= self._hypoxic_below_m).any() else None
+        hopeful = depths_m >= min(self._hypoxic_below_m, 1.05 * self._oxic_above_m)
+        return float(places_m[np.nanargmax(depths_m)]) if hopeful.any() else None
 
     def contour_m(self, strip: Strip, through: Point) -> float | None:
         """Where a strip, on its way out from its deepest place, rises through the depth of a point."""

@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 from boatctl.planning.planner import Estimate, Evidence, Station, Visit
 from boatctl.planning.strips.layout import Layout
 from boatctl.planning.strips.outline import outline, unsurveyed
-from boatctl.planning.strips.second_look import close_up, deep_spot
+from boatctl.planning.strips.second_look import close_up, last_chance
 from boatctl.planning.strips.spine import find_spine
 from boatctl.planning.strips.tactics import Tactics
 from boatctl.planning.strips.tour import Tour
@@ -39,7 +39,7 @@ class StripsPlanner:
     def next_station(self, evidence: Evidence) -> Station | None:
         self._catch_up(evidence.visits)
         if self._next is None and len(self._tours) == 1 and not any(self._tours[0].findings.extents.values()):
-            return deep_spot(self._layout, evidence)
+            return last_chance(self._layout, evidence)
         return self._next
 
     def estimate(self, evidence: Evidence) -> Estimate:

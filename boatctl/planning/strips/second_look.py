@@ -13,13 +13,23 @@ from boatctl.planning.strips.layout import LEFT, RIGHT, SCATTER_M, Layout
 from boatctl.planning.strips.outline import Findings
 from boatctl.planning.strips.spine import keep_afloat, wet_stretches
 
-_SOUNDING_RUN, _DEEP_SPOT = "sounding run", "deep spot"
+_SOUNDING_RUN, _DEEP_SPOT, _FLANK = "sounding run", "deep spot", "flank"
 _CANDIDATES = 5000
 
 
-def deep_spot(layout: Layout, evidence: Evidence) -> Station | None:
-    """Before reporting no hypoxia, one cast in the deepest water known, if that is deeper than every cast so far."""
+def last_chance(layout: Layout, evidence: Evidence) -> Station | None:
+    """Before reporting no hypoxia: the deepest water known, and then the water to each side of the spine's middle."""
     labels = [visit.station.label for visit in evidence.visits]
+    flanks = labels.count(_FLANK)
+    if not flanks and (station := _deep_spot(layout, evidence, labels)):
+        return station
+    strips = [layout.strips[len(layout.sections_m) // 2, side] for side in (LEFT, RIGHT)]
+    points = [strip.at(strip.spans[0][1] / 2) for strip in strips if strip.spans[0][1] > 2 * SCATTER_M]
+    return Station(nearest_point(layout.afloat, points[flanks]), _FLANK) if flanks < len(points) else None
+
+
+def _deep_spot(layout: Layout, evidence: Evidence, labels: list[str]) -> Station | None:
+    """One cast, and only if it would be deeper than all so far."""
     sounded = [visit for visit in evidence.visits if visit.water_depth_m]
     if _DEEP_SPOT in labels or not sounded:
         return None
@@ -61,7 +71,9 @@ def close_up(layout: Layout, findings: Findings, visits: Sequence[Visit]) -> Lay
 
     sections = sorted({strip.section for strip in found})
     first, last = sections[0], sections[-1]
-    if layout.drawn or 3 * (last - first + 1) > count:
+    # A person's strips stand as drawn, unless their spine missed the zone altogether.
+    missed = all(extent.near_m > 0 for extent in found.values())
+    if (layout.drawn and not missed) or 3 * (last - first + 1) > count:
         return None
     first_m = layout.sections_m[first] - findings.ends_m.get((first, -1), layout.spacing_m / 2)
     last_m = layout.sections_m[last] + findings.ends_m.get((last, 1), layout.spacing_m / 2)
