@@ -1,6 +1,5 @@
 """From an outline to a mission that runs with no editing."""
 
-import json
 import math
 import os
 from dataclasses import dataclass, replace
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+import yaml
 from shapely import Polygon
 
 from boatctl.config.mission import Mission
@@ -131,8 +131,10 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def quoted(value: str | int) -> str:
-    """JSON is YAML. Text that would not print is escaped."""
-    return json.dumps(value, ensure_ascii=not str(value).isprintable())
+    """A value as YAML on one line, with what would not print escaped."""
+    if isinstance(value, int):
+        return str(value)
+    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=math.inf).rstrip("\n")
 
 
 def mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool) -> str:
@@ -158,7 +160,7 @@ boat:
   speed_mps: 1.5
 
 survey:
-  planner: strips
+  planner: strips           # or adaptive, which picks each station from all the casts so far
   search: optimal           # how the edge is found along each strip
   {f"strips: {settings.strips}":<26}# on each side of a line through the lake; more draw a finer outline
   {f"resolution_m: {settings.resolution_m:g}":<26}# the zone's edge is found to within this

@@ -13,7 +13,7 @@ from tests.lake.made import FRAME, ISLAND, ISLAND_M2, SHORE, SHORE_M2, feature, 
 
 @pytest.fixture
 def outline(tmp_path):
-    return write_geojson(tmp_path / "my lake #1.geojson", feature("Polygon", [SHORE, ISLAND], name='Étang: "no"\x1b'))
+    return write_geojson(tmp_path / "my lake #1.geojson", feature("Polygon", [SHORE, ISLAND], name='Étang: "no"\x1b🐟'))
 
 
 def test_init_writes_a_mission_that_check_accepts(boatctl, outline, tmp_path):
@@ -24,7 +24,7 @@ def test_init_writes_a_mission_that_check_accepts(boatctl, outline, tmp_path):
     assert found["area_m2"] == pytest.approx(SHORE_M2 - ISLAND_M2, rel=1e-4)
     middle = shapely.Polygon(SHORE, [ISLAND]).centroid
     assert found["centroid"] == pytest.approx({"lat": middle.y, "lon": middle.x}, abs=1e-5)
-    assert (found["name"], found["islands"], found["warnings"]) == ('Étang: "no"\x1b', 1, [])
+    assert (found["name"], found["islands"], found["warnings"]) == ('Étang: "no"\x1b🐟', 1, [])
     site = load_site(mission)
     assert site.lake.water.contains(shapely.Point(site.launch))
     assert site.lake.water.exterior.distance(shapely.Point(site.launch)) < 2

@@ -1,6 +1,8 @@
 """GeoJSON. It is read here and not by GDAL, which is slow to load and would fetch a linked coordinate system."""
 
 import json
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,15 @@ import shapely
 from shapely.geometry import shape
 
 from boatctl.errors import InputError
-from boatctl.lake.files.layer import Layer, geometries_to_degrees
+from boatctl.lake.files.layer import Geometries, Layer, geometries_to_degrees
 
 _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, shapely.errors.ShapelyError)
+
+
+@dataclass(slots=True)
+class _Feature:
+    geometry: Any
+    properties: Any
 
 
 def parse_json(path: Path, text: str) -> Any:
@@ -26,43 +34,54 @@ def parse_json(path: Path, text: str) -> Any:
 
 
 def _compact(item: dict[str, Any]) -> Any:
-    """Turns a point into a tuple and drops what is not needed, so that a million soundings fit in memory."""
+    """Turns a point into a tuple and a feature into two slots, so that a million soundings fit in memory."""
     if item.get("type") == "Point" and isinstance(item.get("coordinates"), list):
-        return tuple(item["coordinates"])
-    if item.get("type") == "Feature":
-        item["type"] = "Feature"  # one string for all
+        return tuple(item["coordinates"][:3])
+    if item.get("type") == "Feature" and "crs" not in item:
+        return _Feature(item.get("geometry"), item.get("properties"))
     return item
 
 
 def parse_geojson(path: Path, document: Any, crs: str | None) -> Layer:
-    if isinstance(document, tuple):
-        document = {"type": "Feature", "geometry": document}
+    if isinstance(document, tuple | _Feature):
+        document = {"type": "FeatureCollection", "features": [document]}
     if not isinstance(document, dict) or not isinstance(document.get("type"), str):
         raise InputError(f"{path} is JSON, but neither GeoJSON nor a QGroundControl plan")
-    number = 0
     try:
-        features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        geometries = np.full(len(features), None, dtype=object)
-        fields: dict[str, Any] = {}
-        for number, feature in enumerate(features, 1):
-            geometry = feature.get("geometry") if feature.get("type", "Feature") == "Feature" else feature
-            geometries[number - 1] = _shape(geometry) if geometry else None
-            for key, value in (feature.get("properties") or {}).items():
-                if key not in fields and len(fields) < 200:
-                    fields[key] = [None] * len(features)
-                if key in fields:
-                    fields[key][number - 1] = value
+        items = document.pop("features") if document["type"] == "FeatureCollection" else [document]
+        features = [_as_feature(item) for item in items]
+        keys = islice(dict.fromkeys(key for feature in features for key in feature.properties or ()), 200)
+        fields: dict[str, Any] = {key: [(f.properties or {}).get(key) for f in features] for key in keys}
+        raw = [feature.geometry for feature in features]
+        del items, features
+        geometries = _geometries(raw)
         stated = document.get("crs") or {}
         stated = stated if isinstance(stated, str) else stated.get("properties", {}).get("name")
     except (*_MALFORMED, RecursionError) as error:
-        reason = f"it has no {error}, or its type is misspelt" if isinstance(error, KeyError) else str(error)[:100]
-        raise InputError(f"{path}: feature {number or 1} is not valid GeoJSON ({reason})") from None
+        reason = f"a feature has no {error}, or its type is misspelt" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{path} is not valid GeoJSON ({reason[:100]})") from None
     return Layer(path.stem, geometries_to_degrees(path, geometries, stated, crs), fields)
+
+
+def _as_feature(item: Any) -> _Feature:
+    if isinstance(item, dict) and "geometry" in item:
+        return _Feature(item["geometry"], item.get("properties"))
+    return item if isinstance(item, _Feature) else _Feature(item, None)
+
+
+def _geometries(raw: list[Any]) -> Geometries:
+    geometries = np.full(len(raw), None, dtype=object)
+    for length in (2, 3):  # points in bulk
+        if points := [index for index, item in enumerate(raw) if isinstance(item, tuple) and len(item) == length]:
+            geometries[points] = shapely.points(np.array([raw[index] for index in points], dtype=float))
+    for index in np.flatnonzero(shapely.is_missing(geometries)):
+        geometries[index] = _shape(raw[index]) if raw[index] else None
+    return geometries
 
 
 def _shape(geometry: Any) -> Any:
     if isinstance(geometry, tuple):
-        return shapely.points(geometry[:3])
+        return shapely.Point(geometry)
     if geometry["type"] == "GeometryCollection":
         return shapely.GeometryCollection([_shape(part) for part in geometry["geometries"]])
     return shape({"type": geometry["type"], "coordinates": _even(geometry["coordinates"])})

@@ -74,7 +74,10 @@ def to_degrees(path: Path, xy: Array, stated_crs: Any, fallback_crs: str | None)
 def geometries_to_degrees(path: Path, geometries: Geometries, stated_crs: Any, fallback_crs: str | None) -> Geometries:
     """Converts in place, and keeps z."""
     xyz = shapely.get_coordinates(geometries, include_z=True)
-    xyz[:, :2] = to_degrees(path, xyz[:, :2], stated_crs, fallback_crs)
+    lon_lat = to_degrees(path, xyz[:, :2], stated_crs, fallback_crs)
+    if np.array_equal(lon_lat, xyz[:, :2]):
+        return geometries
+    xyz[:, :2] = lon_lat
     return np.asarray(shapely.set_coordinates(geometries, xyz))
 
 

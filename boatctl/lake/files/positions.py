@@ -65,9 +65,12 @@ def _latitude_is_first(columns: list[Column], near: LatLon | None, notes: list[s
         return False
     if hemisphere := re.search(r"^[NSEW]|[NSEW]$", columns[0].cells[0].upper()):
         return hemisphere[0] in "NS"
-    first, second = (float(np.nanmedian(column.angles())) for column in columns)
+    angles = np.column_stack([column.angles() for column in columns])
+    if np.isnan(angles).all(axis=0).any():
+        raise InputError(f"{columns[0].path} holds no positions")
+    first, second = np.nanmedian(angles, axis=0).tolist()
     if max(abs(first), abs(second)) > 90:
-        return abs(first) <= 90
+        return bool(abs(first) <= 90)
     if near is not None:
         distances_m = np.hypot(*Frame(near).to_local_array([(second, first), (first, second)]).T)
         return bool(distances_m[0] <= distances_m[1])

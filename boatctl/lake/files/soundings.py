@@ -56,7 +56,6 @@ def _from_table(
     path: Path, text: str, names: tuple[str, ...], frame: Frame, crs: str | None, notes: list[str]
 ) -> Soundings:
     table = parse_table(path, text, POSITION_NAMES | {"depth": names, "unit": _UNIT_NAMES})
-    del text
     lon_lat = read_positions(table, crs, frame.origin, notes)
     column = table.column(2) if not table.header and table.width == 3 else table.require("depth")
     values, unit = column.numbers()

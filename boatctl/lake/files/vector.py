@@ -56,6 +56,7 @@ def _read_single(path: Path, shown: Path, crs: str | None) -> list[Layer] | str:
         return _read_xml(text, shown, crs)
     if start.startswith("{") or path.suffix.lower() in (".geojson", ".json", ".plan"):
         document = parse_json(shown, text)
+        del text  # it may be 250 MB
         is_plan = isinstance(document, dict) and ("geoFence" in document or document.get("fileType") == "Plan")
         return [parse_plan(shown, document) if is_plan else parse_geojson(shown, document, crs)]
     if start.startswith("QGC WPL"):
