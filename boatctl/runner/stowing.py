@@ -100,7 +100,7 @@ class Stower:
         if state.moving or (state.line_out_m or 0.0) > STOWED_M / 3:
             state = self._wind_in(state, follow)
         if state.line_out_m is None:
-            return "The winch restarted, and lost its count."
+            return f"The winch has lost its count: {state.fault or 'it restarted'}."
         return self._verify(state.line_out_m, state.fault)
 
     def _wind_in(self, state: WinchState, follow: Follow) -> WinchState:
@@ -126,6 +126,8 @@ class Stower:
             return None
         if line_out_m > STOWED_M:
             return f"The winch stopped with {line_out_m:.1f} m of line out: {fault or 'it is too slow'}."
+        if fault:
+            self._on_trouble(f"The sonde is stowed, but the winch reports: {fault}.")
         return None
 
     def _sonde_depth_m(self) -> float | None:

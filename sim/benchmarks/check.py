@@ -7,16 +7,13 @@ The giant has an outline of 100,000 ragged vertices and a chart of a million sou
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 from boatctl.lake import Frame, LatLon
+from sim.benchmarks.process import measure
 
 
 def write_giant(folder: Path) -> Path:
@@ -43,26 +40,13 @@ def write_giant(folder: Path) -> Path:
     return mission
 
 
-def measure(mission: Path, name: str) -> None:
-    start_s = time.perf_counter()
-    child = subprocess.Popen([sys.executable, "-m", "boatctl", "check", str(mission)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(
-        f"{name}: {time.perf_counter() - start_s:.2f} s ({usage.ru_utime + usage.ru_stime:.2f} s of CPU), "
-        f"{peak_mb:.0f} MB, exit status {child.returncode}",
-        flush=True,
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("missions", type=Path, nargs="*")
     for mission in parser.parse_args().missions:
-        measure(mission, str(mission))
+        print(f"{mission}: {measure('check', mission)}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        measure(write_giant(Path(folder)), "100,000 vertices and a million soundings")
+        print(f"100,000 vertices and a million soundings: {measure('check', write_giant(Path(folder)))}")
 
 
 if __name__ == "__main__":
