@@ -1,5 +1,6 @@
 """`boatctl cast`."""
 
+import contextlib
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -42,7 +43,8 @@ def command(
     headers = [_HEADER]
 
     def show(sample: "Sample") -> None:
-        print(*headers, _line(sample), sep="\n", flush=True)
+        with contextlib.suppress(OSError):  # a closed pipe must not leave the sonde down
+            print(*headers, _line(sample), sep="\n", flush=True)
         headers.clear()
 
     with at_dock(hardware, print, clearance) as dock:
@@ -50,6 +52,8 @@ def command(
     found, bed = profile.assessment, profile.bed
     water = "" if bed.depth_m is None else f" The water is {bed.depth_m:.2f} m deep, {_SOURCES[bed.source]}."
     print(f"Stowed, after {profile.duration_s:.0f} s.{water}")
+    if bed.depth_m is not None and bed.depth_m <= clearance:
+        print(f"That is within the clearance of {clearance:g} m, so these are readings at the surface.")
     if found.bottom_do_mg_l is not None:
         simulated = " (simulated)" if hardware.simulator else ""
         print(f"Bottom oxygen: {found.bottom_do_mg_l:.2f} ± {found.bottom_sd_mg_l:.2f} mg/L{simulated}")
@@ -62,7 +66,7 @@ def command(
 def _line(sample: "Sample") -> str:
     reading = sample.reading
     values = (sample.line_out_m, reading.depth_m, reading.do_mg_l, reading.temp_c)
-    cells = "".join(f"{'-' if value is None else f'{value:.2f}':>9}" for value in values)
+    cells = "".join(f"{'-' if value is None else f'{value:z.2f}':>9}" for value in values)
     return f"{sample.t_s:6.1f}  {sample.phase:<8}{cells[1:]}  {reading.problem or ''}".rstrip()
 
 

@@ -14,7 +14,7 @@ from boatctl.runner.records import Flag, ProfileReading
 __all__ = ["Assessment", "Sample", "assess", "check_surface", "dwell_limit_s", "settled"]
 
 _FEWEST_READINGS = 6
-_SETTLED_SD_MG_L = 0.05  # a quarter of the 0.2 mg/L that a bottom value may be out
+_SETTLED_SD_MG_L = 0.04  # a fifth of the 0.2 mg/L that a bottom value may be out
 _CLOSE_CALL_SD_MG_L = 0.025
 _GOOD_SD_MG_L = 0.1
 _WORST_SD_MG_L = 0.5

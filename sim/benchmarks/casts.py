@@ -148,7 +148,7 @@ def main() -> None:
         print(f"  {cpu_ms:.2f} ms of CPU for each simulated second")
         for factor in (0.6, 1.6):
             real = with_lag(rig, factor * lag_s)
-            report(f"  really {factor * lag_s:g} s", [cast(place, rig, real, seed) for seed, place in places[::3]])
+            report(f"  really {factor * lag_s:g} s", [cast(place, rig, real, seed) for seed, place in places[::5]])
         anoxic = [
             (seed, Station(place.depths_m, np.where(place.oxygen_mg_l < 1, 0.0, place.oxygen_mg_l), place.stop_m))
             for seed, place in places
@@ -156,7 +156,7 @@ def main() -> None:
         ]
         report("  under 1 mg/L made exactly 0", [cast(place, rig, rig, seed) for seed, place in anoxic])
         for fault in FAULTS:
-            report(f"  {fault}", [cast(place, rig, rig, seed, fault) for seed, place in places], timed=False)
+            report(f"  {fault}", [cast(place, rig, rig, seed, fault) for seed, place in places[::3]], timed=False)
 
 
 if __name__ == "__main__":

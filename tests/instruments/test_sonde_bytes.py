@@ -55,6 +55,13 @@ def test_exo_catches_a_damaged_line_that_has_the_right_count(line):
     assert reading.depth_m is None
 
 
+def test_exo_with_no_wiper_and_no_word_for_its_serial_number():
+    data = (b"data\r", b"9.412 14.203 16.1 1.84\r\n")
+    script = [*EXO_START[:3], (b"sn\r", b"?Command\r\n"), *[(b"hwipesleft\r", b"")] * 2, *[data] * 4]
+    with conversation(EXO, *script) as (sonde, _):
+        assert (sonde.connect(), sonde.read()) == ("YSI EXO", EXO_READING)
+
+
 def test_exo_stops_a_stream_wakes_from_sleep_and_waits_out_the_wiper():
     bench = Bench(make_rig("ysi_exo", sonde_options={"wipe": True}))
     device = bench.truth.sonde.device
@@ -98,6 +105,12 @@ def test_rdo_without_its_cap_is_not_zero_oxygen():
         reading = sonde.read()
     assert reading.do_mg_l is None
     assert "cap" in reading.problem
+
+
+def test_rdo_out_of_calibration_keeps_its_value_and_says_so():
+    oxygen = rdo_block(37, "41040000", 20, 117, 1)
+    with conversation(RDO, *RDO_WAKE, oxygen, *RDO_OTHERS, oxygen) as (sonde, _):
+        assert sonde.read() == Reading(8.25, 25.0, None, 100.0, "its calibration has expired")
 
 
 def test_rdo_with_the_blue_manuals_layout_in_micrograms_and_fahrenheit():

@@ -1,5 +1,7 @@
 """What every winch driver must do, each against its emulator and judged by where the line really is."""
 
+import re
+
 import pytest
 
 from boatctl.devices import drivers
@@ -196,6 +198,17 @@ def test_a_stop_that_is_lost_is_made_good(rig):
     bench.truth.set_fault("winch_silent", False)
     bench.clock.sleep(10)
     assert bench.truth.line_out_m < 1.5
+
+
+def test_a_stepper_that_stalled_on_the_way_down_owns_up_when_it_comes_home_early():
+    bench = Bench(make_rig(winch="tic")).connect()
+    bench.move(2.0)
+    bench.truth.set_fault("winch_jam", True)
+    bench.move(5.0)
+    bench.truth.set_fault("winch_jam", False)
+    state = bench.move(0.0)
+    assert state.line_out_m == 0
+    assert re.search(r"came home (2\.9|3\.0) m early", state.fault)
 
 
 def test_a_stepper_without_switches_says_that_it_does_not_measure():

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -59,17 +60,23 @@ class Exo(SondeDriver):
     def connect(self) -> str:
         self._answered_s = -math.inf
         self._set_up_columns()
-        serial_number = self._ask("sn", lambda line: line if re.fullmatch(r"[\w?-]{4,20}", line) else None)
+        name = self.NAME
+        with suppress(DeviceError):  # it is only for show
+            name += " " + self._ask("sn", lambda line: line if re.fullmatch(r"[\w-]{4,20}", line) else None, attempts=1)
         if self._wipe_wanted:
             self.link.send(b"twipeb\r")  # some adapters do not answer it
             self.link.clock.sleep(_REPLY_S + self.link.latency_s)
             self._wipe_wanted = False
         self._wipe_check_s = -math.inf
-        if not self.link.clock.wait_for(lambda: not self._wiping(), _LONGEST_WIPE_S, poll_s=2.0):
+        try:
+            parked = self.link.clock.wait_for(lambda: not self._wiping(), _LONGEST_WIPE_S, poll_s=2.0)
+        except DeviceError:  # a sonde with no wiper may not answer; one that has died fails its first reading
+            parked, self._wipe_check_s = True, math.inf
+        if not parked:
             raise DeviceError(f"The {self.NAME}'s wiper has not parked in {_LONGEST_WIPE_S:.0f} s. Check its brush.")
         for _ in range(_FIRST_READINGS):  # the first after power-up are not to be trusted
             self.read()
-        return self.NAME if serial_number == _UNKNOWN else f"{self.NAME} {serial_number}"
+        return name
 
     def read(self) -> Reading:
         if not self._codes:
@@ -107,7 +114,7 @@ class Exo(SondeDriver):
         """The adapter also wipes on a schedule of its own, so keep asking."""
         if self.link.clock.now_s() < self._wipe_check_s:
             return False
-        reply = self._ask("hwipesleft", lambda line: re.fullmatch(r"(\d{1,2})( +\d+)?|\?Command", line), attempts=2)
+        reply = self._ask("hwipesleft", lambda line: re.fullmatch(r"(\d{1,2})( .*)?|\?Command", line), attempts=2)
         wiping = int(reply[1] or 0) > 0
         if not wiping:
             self._wipe_check_s = self.link.clock.now_s() + _WIPE_CHECK_S

@@ -278,7 +278,10 @@ class WinchDriver(SerialDriver, ABC):
                 self._declare(0.0)
                 self._fault = "the sonde has not left its stowed switch: the motor has stalled"
         elif move is not None or line_m is None or abs(line_m) > _ARRIVED_M:
+            early_m = line_m if move is not None and line_m is not None and not self._doubt_m else 0.0
             self._declare(0.0)
+            if early_m > _SEEK_M + self._rig.speed_mps * _WATCH_S:
+                self._fault = f"the sonde came home {early_m:.1f} m early, so it did not go as deep as was counted"
         else:
             self._span_m = (0.0, 0.0)
 

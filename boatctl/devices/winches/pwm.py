@@ -39,7 +39,7 @@ _SLACK_M = 0.3
 _RUN_ON_S = 2.0
 _SLACK_MARGIN = 1.3  # the motor pays out faster than it winds in
 _MOST_MISSES = 3
-_NOT_RISING = "the sonde is not rising: the line is snagged, or the motor has stalled"
+_NOT_RISING = "the sonde is not rising: the line is snagged, the motor has stalled, or the link is down"
 
 
 class PwmOptions(Section):

@@ -57,6 +57,9 @@ class Exo(SondeEmulator):
             case ["setecho", "0" | "1" as echo]:
                 self.echo = echo == "1"
                 return "OK"
+            case ["run"]:
+                self.streaming = True
+                return None
             case ["sn"]:
                 return "SIMULATED"
             case ["twipeb"]:

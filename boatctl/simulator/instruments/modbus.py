@@ -5,6 +5,8 @@ import struct
 from abc import abstractmethod
 
 from boatctl.config.rig import SondeRig
+from boatctl.devices.driver import read_options
+from boatctl.devices.sondes.insitu import AquaTrollOptions
 from boatctl.simulator.instruments.base import SondeEmulator
 from boatctl.simulator.instruments.physics import Measurement, Probe, solubility_mg_l
 
@@ -24,7 +26,8 @@ def _sealed(frame: bytes) -> bytes:
 class _Slave(SondeEmulator):
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
-        self._unit = int(str(rig.options.get("unit", 1)))
+        self.options = read_options(AquaTrollOptions, rig)  # which has those of the other two as well
+        self._unit = self.options.unit
         self._frame = b""
         self._byte_s = -math.inf
 
@@ -55,7 +58,6 @@ class _InSitu(_Slave):
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
         self.writable = {9462: (5000).to_bytes(2)}
-        self.quality = 0
         self._cached = Measurement(0, 0, 0)
         self._cached_s = self._heard_s = self._awake_s = -math.inf
 
@@ -83,8 +85,8 @@ class _InSitu(_Slave):
         return self._cached
 
     def block(self, value: float, parameter: int, units: int) -> bytes:
-        quality = (self.quality or 7 * self.probe.zeros) if parameter in (20, 21) else 0
-        return struct.pack(">fHHHfH", value if quality < 3 else 0.0, parameter, units, quality, 0.0, 0x30)
+        quality = 7 if self.probe.zeros and parameter in (20, 21) else 0
+        return struct.pack(">fHHHfH", 0.0 if quality else value, parameter, units, quality, 0.0, 0x30)
 
 
 class RdoPro(_InSitu):
@@ -112,7 +114,7 @@ class AquaTroll(_InSitu):
         measured = self.sample()
         return {
             5450: self.block(measured.temp_c, 1, 1),
-            5464: self.block(measured.depth_m * 3.28084, 3, 38) if self.rig.options.get("depth", True) else None,
+            5464: self.block(measured.depth_m * 3.28084, 3, 38) if self.options.depth else None,
             5583: self.block(measured.do_mg_l, 20, 117),
             5590: self.block(100 * self.probe.saturation(measured), 21, 177),
             6983: struct.pack(">HH24x", 0x0005, 0x0018),
