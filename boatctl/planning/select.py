@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from pydantic import JsonValue
 
-from boatctl.errors import InputError
 from boatctl.planning.adaptive import AdaptivePlanner
 from boatctl.planning.grid import GridPlanner
 from boatctl.planning.planner import Planner
+from boatctl.planning.remote import RemotePlanner
 from boatctl.planning.strips import StripsPlanner
 from boatctl.site import Site
 
@@ -21,4 +21,4 @@ def make_planner(site: Site, *, seed: int = 0, choices: Mapping[str, JsonValue] 
         return GridPlanner(site, choices or {})
     if name == "adaptive":
         return AdaptivePlanner(site)
-    raise InputError(f"survey.planner: {name} is not available. Use strips, adaptive or grid.")
+    return RemotePlanner(site)

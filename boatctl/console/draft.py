@@ -1,0 +1,180 @@
+"""A mission being edited. It is kept as the text of its file, and no edit is taken that `check` would refuse."""
+
+import pickle
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import JsonValue
+
+from boatctl.app.authoring import mission_text, suggest
+from boatctl.app.checking import Findings, check_site
+from boatctl.config.load import load_mission
+from boatctl.config.mission import Mission
+from boatctl.config.rig import Rig
+from boatctl.console import scene
+from boatctl.console.folder import Folder
+from boatctl.console.yaml_edit import Key, remove, set_value
+from boatctl.errors import InputError
+from boatctl.lake import LatLon
+from boatctl.lake.files.outline import Outline, read_outline
+from boatctl.planning.select import make_planner
+from boatctl.results.files import replacing
+from boatctl.site import Site, read_site
+from boatctl.text import read_head, read_text
+
+_CHART_KEYS: tuple[Key, ...] = tuple(
+    ("lake", name) for name in ("depth_chart", "depth_column", "depth_unit", "depth_sign", "surface_elevation_m")
+)
+_PLACE_KEYS: tuple[Key, ...] = (
+    *_CHART_KEYS,
+    *(("lake", name) for name in ("islands", "no_go")),
+    *(("survey", name) for name in ("spine", "edge_slope")),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Version:
+    """One state of the draft. Any thread may use it."""
+
+    text: str
+    mission: Mission
+    findings: Findings
+    features: list[scene.Feature]
+    packed_site: bytes
+
+    def site(self) -> Site:
+        """A copy of the caller's own, since a site's caches are not safe between threads."""
+        site: Site = pickle.loads(self.packed_site)
+        return site
+
+
+def position(place: LatLon) -> JsonValue:
+    return {"lat": round(place.lat, 6), "lon": round(place.lon, 6)}
+
+
+class Draft:
+    """Edits raise InputError and change nothing, or succeed. They are slow, and for one thread at a time."""
+
+    def __init__(self, path: Path, rig: Rig) -> None:
+        self.path = path
+        self.folder = Folder(path.parent)
+        self.rig = rig
+        self.version: Version | None = None
+        """None until there is a lake."""
+        self._site: Site | None = None
+        self._saved: str | None = None
+        self._earlier: list[str] = []
+        self.revert()
+
+    @property
+    def unsaved(self) -> bool:
+        return self.version is not None and self.version.text != self._saved
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._earlier)
+
+    def set(self, key: Key, value: JsonValue) -> None:
+        """None takes the key out."""
+        self._take(_changed(self._text, {key: value}))
+
+    def open_chart(self, name: str | None, column: str = "", unit: str = "", sign: str = "") -> None:
+        """None does without one."""
+        if name is not None:
+            self.folder.file(name)
+        self._take(_changed(self._text, dict(zip(_CHART_KEYS, (name, column, unit, sign, None), strict=True))))
+
+    def open_outline(self, name: str, feature: str = "", crs: str = "") -> None:
+        chosen = int(feature) if feature.isdecimal() and len(feature) < 10 else feature or None
+        outline = read_outline(self.folder.file(name), feature=chosen, crs=crs or None)
+        self._take_lake(outline, outline.name or Path(name).stem, {"shoreline": name, "feature": chosen, "crs": crs})
+
+    def draw_outline(self, corners: Sequence[LatLon]) -> None:
+        self._take_lake(read_outline(corners), "New lake", {"shoreline": [*map(position, corners)], "feature": None})
+
+    def undo(self) -> None:
+        if self._earlier:
+            self._adopt(self._earlier[-1])
+            self._earlier.pop()
+
+    def revert(self) -> None:
+        """To the file as it now is."""
+        if (text := self._on_disk()) is not None:
+            earlier, self._site = self.version, None
+            self._adopt(text)
+            self._earlier += [earlier.text] if earlier and earlier.text != text else []
+        self._saved = text
+
+    def save(self) -> None:
+        text, on_disk = self._text, self._on_disk()
+        if on_disk not in (None, self._saved):
+            raise InputError(f"{self.path.name} was changed by another program. Reload it, then make your edits again.")
+        self._site = None  # the files that it names may have changed too
+        self._adopt(text)
+        newline = "\r\n" if on_disk and b"\r" in read_head(self.path, 4096) else "\n"
+        with replacing(self.path.resolve()) as draft:
+            draft.write_text(text, encoding="utf-8", newline=newline)
+        self._saved = text
+
+    @property
+    def _text(self) -> str:
+        if self.version is None:
+            raise InputError("Open an outline, or draw the shore, first.")
+        return self.version.text
+
+    def _on_disk(self) -> str | None:
+        return read_text(self.path) if self.path.exists() else None
+
+    def _take_lake(self, outline: Outline, name: str, source: dict[str, JsonValue]) -> None:
+        """A better outline of the same lake keeps all else. Another lake keeps what is not tied to the place."""
+        settings = suggest(outline)
+        text = self._text if self.version else mission_text(name, "  shoreline:\n", settings, launch_is_ours=False)
+        text = _changed(text, {("lake", key): value for key, value in source.items()})
+        if self.version:
+            old = self.version.site().lake
+            if not outline.frame.unproject(outline.water).envelope.intersects(old.frame.unproject(old.water)):
+                text = _changed(text, dict.fromkeys(_PLACE_KEYS))
+                text = set_value(text, ("launch",), position(settings.launch))
+                text = set_value(text, ("lake", "margin_m"), settings.margin_m)
+                text = set_value(text, ("survey", "resolution_m"), settings.resolution_m)
+        try:
+            self._take(text)
+        except InputError:  # the new shore may have left the launch behind
+            self._take(set_value(text, ("launch",), position(settings.launch)))
+
+    def _take(self, text: str) -> None:
+        earlier = self.version
+        if earlier and earlier.text == text:
+            return
+        try:
+            self._adopt(text)
+        except InputError as error:  # the lines are those of a text that nobody sees
+            raise InputError(re.sub(rf"{re.escape(str(self.path))}:\d+: ", "", str(error))) from None
+        self._earlier += [earlier.text] if earlier else []
+
+    def _adopt(self, text: str) -> None:
+        mission = load_mission(self.path, text)
+        if self._site is not None and _sources(mission) == _sources(self._site.mission):
+            site = self._site.with_mission(mission)
+        else:
+            site = read_site(mission)
+        findings, features = check_site(site, self.rig), scene.base_map(site, make_planner(site).guides)
+        self._site, self.version = site, Version(text, mission, findings, features, pickle.dumps(site))
+
+
+def _changed(text: str, values: Mapping[Key, JsonValue]) -> str:
+    for key, value in values.items():
+        text = remove(text, key) if value in (None, "") else set_value(text, key, value)
+    return text
+
+
+def _sources(mission: Mission) -> object:
+    """All that the reading of files depends on, or checks."""
+    return (
+        mission.lake.model_dump(exclude={"margin_m"}),
+        mission.launch,
+        mission.survey.spine,
+        mission.survey.edge_slope,
+    )

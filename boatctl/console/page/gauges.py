@@ -1,0 +1,168 @@
+"""The side of the watching view: what the boat is doing, in numbers, a profile and words."""
+
+import bisect
+
+from nicegui import ui
+
+from boatctl.console import scene, words
+from boatctl.console.page.shell import UNKNOWN, Figure, box, button, flag
+from boatctl.console.page.widgets import Log, Profile
+from boatctl.console.run import Run, State
+from boatctl.results import units
+from boatctl.runner import records
+from boatctl.runner.guard import LINK_FRESH_S
+
+_ENTRIES_SHOWN = 200
+_ENDINGS = {"complete": "Survey complete", "stopped": "Stopped", "failed": "Failed"}
+# Before this much is done, the pace says little about the rest.
+_TELLING_FRACTION = 0.2
+
+
+class Gauges:
+    def __init__(self) -> None:
+        self._picked: int | None = None
+        self._entries = -1
+        with box("card doing"):
+            self._activity = ui.label("Waiting for the run").classes("activity")
+            self._detail = ui.label().classes("detail")
+            self._progress = _Meter("Survey")
+            self._battery = _Meter("Battery")
+        with box("card figures"):
+            self._casts, self._zone, self._time = Figure("Casts"), Figure("Hypoxic zone"), Figure("Time left")
+            self._line, self._depth, self._speed = Figure("Line out"), Figure("Water depth"), Figure("Speed")
+            self._link, self._gps, self._mode = Figure("Link age"), Figure("GPS age"), Figure("Mode")
+        with box("card profile"):
+            with box("title"):
+                self._profile_title = ui.label("Oxygen profile")
+                self._latest = button("Latest", "close", lambda: self.pick(None), "small")
+                self._latest.visible = False
+            self._profile = Profile()
+        with box("card events"):
+            ui.label("Events").classes("title")
+            self._log = Log()
+
+    def pick(self, number: int | None) -> None:
+        """The cast whose profile is shown; None for the latest."""
+        self._picked = number
+
+    def wait(self, activity: str, detail: str) -> None:
+        self._activity.text, self._detail.text = activity, detail
+
+    def show(self, run: Run, state: State, zone: scene.Zone | None) -> None:
+        status = state.status or records.Status(t_s=0, phase="preflight")
+        self._activity.text, self._detail.text = _doing(run, state, status)
+        self._show_progress(state, zone)
+        self._show_battery(run, status)
+        if state.end:  # nothing is being measured any more, but a line that was left out is still out
+            status = records.Status(t_s=status.t_s, phase=status.phase, line_out_m=status.line_out_m)
+        self._show_figures(status, linked=state.activity in ("running", "paused") and not run.history.start.ideal)
+        self._show_profile(run, state, status)
+        count = bisect.bisect_right(run.tail.entries, state.event_id, key=lambda entry: entry.line)
+        if count != self._entries:
+            self._entries = count
+            self._log.show(run.tail.entries[max(0, count - _ENTRIES_SHOWN) : count])
+
+    def _show_progress(self, state: State, zone: scene.Zone | None) -> None:
+        self._casts.show(f"{state.casts:,}")
+        self._zone.show(units.area(zone.area_m2) if zone and zone.area_m2 else None)
+        text = f"{words.clock(state.t_s)} · {units.distance(state.distance_m)}"
+        if zone is None or state.planner == "remote":  # only the script knows how much is left
+            self._progress.show(text, 0)
+            return
+        done = zone.fraction_done
+        if _TELLING_FRACTION <= done < 1 and state.end is None:
+            text = f"about {units.duration(max(300, round(state.t_s * (1 - done) / done / 300) * 300))} to go"
+        self._progress.show(f"{done * 100:.0f} % · {text}", done)
+
+    def _show_battery(self, run: Run, status: records.Status) -> None:
+        left_wh, home_wh, full_wh = status.battery_wh, status.home_wh, run.history.rig.battery.capacity_wh
+        if left_wh is None or home_wh is None:
+            self._battery.show(UNKNOWN, 0)
+        else:
+            text = f"{left_wh:,.0f} Wh · home needs {home_wh:,.0f}"
+            self._battery.show(text, left_wh / full_wh, home_wh / full_wh, bad=left_wh < 1.15 * home_wh)
+
+    def _show_figures(self, status: records.Status, *, linked: bool) -> None:
+        def number(value: float | None, unit: str) -> str | None:
+            return None if value is None else f"{value:.1f} {unit}"
+
+        self._time.show(None if status.time_left_s is None else units.duration(max(0, status.time_left_s)))
+        self._line.show(number(status.line_out_m, "m"))
+        self._depth.show(number(status.water_depth_m, "m"))
+        self._speed.show(number(status.speed_mps, "m/s"))
+        self._mode.show(status.mode and status.mode.capitalize())
+        link_lost = linked and (status.link_age_s is None or status.link_age_s > LINK_FRESH_S)
+        self._link.show(number(status.link_age_s, "s") or ("No link" if linked else None), bad=link_lost)
+        self._gps.show(
+            number(status.gps_age_s, "s") or ("No fix" if linked else None), bad=linked and status.lat is None
+        )
+
+    def _show_profile(self, run: Run, state: State, status: records.Status) -> None:
+        line, threshold_mg_l = state.event_id, run.history.site.mission.hypoxia.below_mg_l
+        picked = self._picked if self._picked and self._picked <= state.casts else None
+        self._latest.visible = picked is not None
+        descending = status.phase in ("lowering", "bottom") and run.tail.latest("lowering", line) > run.tail.latest(
+            "cast", line
+        )
+        if descending and not picked:
+            rows = run.tail.descent(line)
+            reading = f"{rows[-1][1]:.1f} mg/L at {rows[-1][0]:.1f} m" if rows else "going down"
+            self._profile_title.text = f"Cast {state.casts + 1}: {reading}"
+            self._profile.show(rows, status.water_depth_m, threshold_mg_l)
+        elif state.casts:
+            cast = run.cast(picked or state.casts)
+            self._profile_title.text = f"Cast {cast.number}: {words.result(cast)}"
+            self._profile.show(_rows(cast), cast.water_depth_m, threshold_mg_l)
+        else:
+            self._profile_title.text = "Oxygen profile"
+            self._profile.show([], None, threshold_mg_l)
+
+
+def is_overridden(state: State) -> bool:
+    """boatctl drives in GUIDED, and in no other mode."""
+    status = state.status
+    return (
+        state.end is None and status is not None and status.phase != "preflight" and status.mode not in (None, "GUIDED")
+    )
+
+
+def _doing(run: Run, state: State, status: records.Status) -> tuple[str, str]:
+    if state.end:
+        return _ENDINGS[state.end.status], state.end.reason
+    if state.activity == "starting":
+        return "Starting", "Connecting to the boat and its instruments."
+    if is_overridden(state):
+        return "Not in control", "A pilot or a failsafe has the boat. Continue takes it back."
+    phase, label = words.PHASES[status.phase], state.leg.label if state.leg else ""
+    if state.activity == "paused":
+        return "Paused", "Keeping station until you continue." if status.phase == "holding" else f"{phase} first."
+    if status.phase == "preflight":
+        return phase, "" if run.history.start.scenario else "Arming is confirmed at the terminal."
+    if status.phase == "holding" and state.planner == "remote":
+        return phase, "The script chooses the stations."
+    if status.phase == "transit":
+        return phase, f"To {label or 'the next station'}"
+    if status.phase == "returning":
+        return phase, "To the launch"
+    return phase, f"{status.lat:.5f}, {status.lon:.5f}" if status.lat is not None else "The position is not known."
+
+
+def _rows(cast: records.Cast) -> list[tuple[float, float]]:
+    good = (r for r in cast.readings if r.flag not in (records.Flag.FAIL, records.Flag.MISSING))
+    rows = ((r.depth_m, r.do_mg_l if r.do_corrected_mg_l is None else r.do_corrected_mg_l) for r in good)
+    return [(depth_m, do_mg_l) for depth_m, do_mg_l in rows if depth_m is not None and do_mg_l is not None]
+
+
+class _Meter:
+    """A bar, with a part that is spoken for."""
+
+    def __init__(self, name: str) -> None:
+        with box("meter") as self._box:
+            ui.label(name).classes("what")
+            self._text = ui.label(UNKNOWN).classes("value")
+            self._bar = box("level")
+
+    def show(self, text: str, share: float, reserved: float = 0.0, *, bad: bool = False) -> None:
+        self._text.text = text
+        self._bar.style(f"--share: {min(max(share, 0), 1):.1%}; --reserved: {min(reserved, 1):.1%}")
+        flag(self._box, "bad", bad)

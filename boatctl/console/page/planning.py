@@ -1,0 +1,245 @@
+"""The view of a mission being written: draw on the map, change settings, see the forecast, dry-run and save."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nicegui import events, ui
+
+from boatctl.app.authoring import parse_position
+from boatctl.app.forecast import Range
+from boatctl.app.plan import Plan
+from boatctl.config.mission import Mission
+from boatctl.console.desk import REHEARSALS, Desk
+from boatctl.console.draft import Draft, Version, position
+from boatctl.console.page.forms import FileSheet, Settings
+from boatctl.console.page.shell import Context, Figure, Header, box, button, complain, flag
+from boatctl.console.page.widgets import LakeMap
+from boatctl.console.processes import WATCHABLE_SPEEDUP
+from boatctl.console.yaml_edit import Key
+from boatctl.errors import InputError
+from boatctl.lake import LatLon
+from boatctl.results import units
+
+_TICK_S = 0.2
+_MOST_HANDLES = 300
+_SPEEDS = {WATCHABLE_SPEEDUP: f"{WATCHABLE_SPEEDUP:g}×", 100.0: "100×", 0.0: "Max"}
+
+
+class PlanningPage:
+    def __init__(self, context: Context, desk: Desk) -> None:
+        self._desk, self._draft = desk, desk.draft
+        self._shown: Version | None = None
+        self._shown_plan: Plan | str | None = None
+        with box("console planning") as self._root:
+            self._header = Header(context, "Plan", commanding=True)
+            with self._header.end:
+                self._saved = ui.label().classes("chip")
+            self._map = LakeMap(context.tiles)
+            self._outlines = FileSheet("Open an outline", desk, _outline_options, self._open_outline)
+            self._charts = FileSheet("Open a depth chart", desk, _chart_options, self._open_chart)
+            with box("foot", "footer"):
+                self._make_tools()
+            with box("side", "aside"):
+                self._make_welcome()
+                self._make_panels()
+        self._map.on("drawn", self._drawn)
+        self._map.on("moved", self._moved)
+        self._header.name("New mission")
+        flag(self._root, "empty", self._draft.version is None)
+        ui.timer(_TICK_S, self._tick)
+
+    def _make_tools(self) -> None:
+        with box("controls tools needs-lake"):
+            button("Open outline", "folder_open", self._outlines.open)
+            for text, icon, tool in (
+                ("Draw shore", "gesture", "shore"),
+                ("Place launch", "place", "launch"),
+                ("Add no-go", "block", "no_go"),
+                ("Draw spine", "timeline", "spine"),
+            ):
+                button(text, icon, partial(self._map.run_method, "sketch", tool))
+            self._undo = button("Undo", "undo", partial(self._edit, Draft.undo))
+
+    def _make_welcome(self) -> None:
+        with box("card welcome"):
+            ui.label("Start with the lake").classes("activity")
+            ui.label("From a GeoJSON, KML, shapefile, GeoPackage, GPX, fence or CSV file:")
+            button("Open outline", "folder_open", self._outlines.open, "primary")
+            ui.label("Or say where it is, and tap round its shore:")
+            where = ui.input("Latitude, longitude", placeholder="such as 46.0089, -89.6965").props(
+                "outlined stack-label"
+            )
+            where.on("keydown.enter", lambda: self._draw_at(where.value))
+            button("Draw shore", "gesture", lambda: self._draw_at(where.value))
+
+    def _make_panels(self) -> None:
+        with box("card needs-lake") as self._forecast:
+            ui.label("Forecast").classes("title")
+            with box("figures pairs"):
+                self._figures = [Figure(name) for name in ("Time", "Casts", "Distance", "Energy")]
+            self._basis = ui.label().classes("note")
+            self._remarks = box("remarks")
+            with box("actions"):
+                speed = ui.select(_SPEEDS, value=WATCHABLE_SPEEDUP).props("outlined aria-label=Speed")
+                button("Dry run", "play_arrow", lambda: self._dry_run(speed.value or None))
+                button("Save", "save", self._save, "primary")
+        with box("card settings needs-lake"):
+            ui.label("Settings").classes("title")
+            self._settings = Settings(self._desk)
+        with box("card needs-lake"):
+            ui.label("Lake").classes("title")
+            self._parts = box("parts")
+            self._notes = box("notes")
+
+    async def _tick(self) -> None:
+        version = self._draft.version
+        if version is None:
+            return
+        if version is not self._shown:
+            self._show(version)
+        plan = self._desk.forecast(version)
+        flag(self._forecast, "working", plan is None or self._desk.busy)
+        if plan is not None and plan is not self._shown_plan:
+            self._show_forecast(version, plan)
+        self._saved.text = f"{self._draft.path.name}: {'not saved' if self._draft.unsaved else 'saved'}"
+        flag(self._saved, "unsaved", self._draft.unsaved)
+        self._undo.enabled = self._draft.can_undo
+
+    def _show(self, version: Version) -> None:
+        self._shown = version
+        flag(self._root, "empty", False)
+        self._header.name(version.mission.name)
+        self._map.run_method("plan", version.features, list(_handles(version.mission)))
+        self._settings.show()
+        with self._parts.clear():
+            self._list_parts(version)
+        with self._notes.clear():
+            for note in version.findings.notes:
+                ui.label(note).classes("note")
+
+    def _list_parts(self, version: Version) -> None:
+        def part(text: str, action: str, icon: str, act: Callable[[], object]) -> None:
+            with box("part"):
+                ui.label(text)
+                button(action, icon, act, "small")
+
+        def removal(key: Key) -> Callable[[], object]:
+            return partial(self._edit, lambda draft: draft.set(key, None))
+
+        lake, findings = version.mission.lake, version.findings
+        shore = lake.shoreline.name if isinstance(lake.shoreline, Path) else "Drawn shore"
+        part(f"{shore}, {units.area(findings.area_m2)}", "Change", "folder_open", self._outlines.open)
+        if lake.depth_chart:
+            part(lake.depth_chart.name, "Remove", "close", partial(self._edit, lambda draft: draft.open_chart(None)))
+        else:
+            part("No depth chart", "Open", "folder_open", self._charts.open)
+        for index, area in enumerate(lake.no_go):
+            source = area.name if isinstance(area, Path) else units.count(len(area), "corner")
+            part(f"No-go area {index + 1}, {source}", "Remove", "close", removal(("lake", "no_go", index)))
+        if version.mission.survey.spine:
+            part("Drawn spine", "Remove", "close", removal(("survey", "spine")))
+        part(self._draft.path.name, "Reload", "refresh", partial(self._edit, Draft.revert))
+
+    def _show_forecast(self, version: Version, plan: Plan | str) -> None:
+        self._shown_plan, warnings = plan, list(version.findings.warnings)
+        if isinstance(plan, str):
+            self._basis.text = plan
+            for figure in self._figures:
+                figure.show(None)
+        else:
+            forecast = plan.forecast
+            spans: list[tuple[Range, Callable[[float], str]]] = [
+                (forecast.duration_s, units.duration),
+                (forecast.casts, "{:,.0f}".format),
+                (forecast.distance_m, units.distance),
+                (forecast.energy_wh, "{:,.0f} Wh".format),
+            ]
+            for figure, (span, say) in zip(self._figures, spans, strict=True):
+                figure.show(say(span.median), f"{say(span.p10)} to {say(span.p90)}")
+            self._basis.text = f"From {REHEARSALS} simulated lakes, with the rig {plan.rig.name}."
+            warnings += plan.warnings
+        with self._remarks.clear():
+            for warning in warnings:
+                ui.label(warning).classes("warning")
+
+    async def _edit(self, change: Callable[[Draft], None]) -> bool:
+        if refusal := await self._desk.edit(change):
+            with self._root:
+                complain(f"Not done: {refusal}")
+            self._shown = None  # what was dragged goes back
+        return refusal is None
+
+    async def _open_outline(self, name: str, options: list[str]) -> str | None:
+        return await self._desk.edit(lambda draft: draft.open_outline(name, *options))
+
+    async def _open_chart(self, name: str, options: list[str]) -> str | None:
+        return await self._desk.edit(lambda draft: draft.open_chart(name, *options))
+
+    def _draw_at(self, text: str | None) -> None:
+        try:
+            self._map.run_method("sketch", "shore", [*parse_position((text or "").strip())])
+        except InputError as error:
+            complain(str(error))
+
+    async def _drawn(self, event: events.GenericEventArguments) -> None:
+        tool, places = event.args["tool"], [LatLon(float(lat), float(lon)) for lat, lon in event.args["points"]]
+
+        def change(draft: Draft) -> None:
+            if tool == "shore":
+                draft.draw_outline(places)
+            elif tool == "launch":
+                draft.set(("launch",), position(places[-1]))
+            elif tool == "spine":
+                draft.set(("survey", "spine"), [*map(position, places)])
+            elif draft.version:
+                draft.set(("lake", "no_go", len(draft.version.mission.lake.no_go)), [*map(position, places)])
+
+        # A shape that is refused stays on the map, to be corrected.
+        self._map.run_method("settle", await self._edit(change))
+
+    async def _moved(self, event: events.GenericEventArguments) -> None:
+        handles = _handles(self._shown.mission) if self._shown else ()
+        if key := next((handle["key"] for handle in handles if list(handle["key"]) == event.args["key"]), None):
+            await self._edit(lambda draft: draft.set(key, position(LatLon(*map(float, event.args["point"])))))
+
+    async def _save(self) -> None:
+        if await self._edit(Draft.save):
+            ui.notify(f"Saved {self._draft.path.name}", position="top", icon="check", classes="done")
+
+    async def _dry_run(self, speedup: float | None) -> None:
+        await self._desk.settled()  # a setting that was just typed comes first
+        assert self._draft.version is not None
+        try:
+            await self._desk.dry_run(self._draft.version, speedup)
+        except InputError as error:
+            complain(str(error))
+        else:
+            ui.navigate.to("/run")
+
+
+def _outline_options() -> list[ui.input | ui.select]:
+    return [ui.input("Which lake, if several", placeholder="Name or number"), ui.input("CRS, if it has none")]
+
+
+def _chart_options() -> list[ui.input | ui.select]:
+    as_stated = {"": "As the file says"}
+    return [
+        ui.input("Depth column, if in doubt").classes("wide"),
+        ui.select(as_stated | {"m": "Metres", "ft": "Feet"}, value="", label="Depth unit"),
+        ui.select(as_stated | {"positive": "Positive", "negative": "Negative"}, value="", label="Depth sign"),
+    ]
+
+
+def _handles(mission: Mission) -> Iterator[dict[str, Any]]:
+    """The points that the mission itself holds, which can be dragged."""
+    yield {"key": ("launch",), "point": (mission.launch.lat, mission.launch.lon)}
+    shapes: dict[Key, object] = {
+        ("lake", "shoreline"): mission.lake.shoreline,
+        ("survey", "spine"): mission.survey.spine,
+    }
+    shapes |= {("lake", "no_go", index): area for index, area in enumerate(mission.lake.no_go)}
+    for key, corners in shapes.items():
+        if isinstance(corners, list) and len(corners) <= _MOST_HANDLES:
+            yield from ({"key": (*key, index), "point": (c.lat, c.lon)} for index, c in enumerate(corners))

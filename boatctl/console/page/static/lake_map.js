@@ -1,0 +1,133 @@
+// The map, on NiceGUI's Leaflet. `show` draws a run's frames; `plan`, `sketch` and `settle` serve authoring.
+import { leaflet as L } from "nicegui-leaflet";
+import { Lake, Voyage } from "boatctl/layers.js";
+import { Sketch, TOOLS, handle } from "boatctl/sketch.js";
+import { Vigil } from "boatctl/vigil.js";
+
+await new Promise((done) => {
+  const href = import.meta.resolve("nicegui-leaflet/leaflet/leaflet.css");
+  document.head.prepend(Object.assign(document.createElement("link"), { rel: "stylesheet", href, onload: done, onerror: done }));
+});
+
+export default {
+  props: { tiles: Object },
+  emits: ["picked", "drawn", "moved"],
+  data: () => ({ layers: [], deepest: 0, isRun: false, following: false, lostS: 0, closed: false, folder: "DIR", tool: null, corners: 0, TOOLS }),
+  template: `
+    <main class="map" :class="{ sketching: tool }">
+      <div class="leaflet" ref="leaflet"></div>
+      <div class="zoom">
+        <button aria-label="Zoom in" @click="map.zoomIn(1)"><i class="material-icons">add</i></button>
+        <button aria-label="Zoom out" @click="map.zoomOut(1)"><i class="material-icons">remove</i></button>
+        <button aria-label="Whole lake" title="Whole lake" @click="fit"><i class="material-icons">fit_screen</i></button>
+        <button v-if="isRun" aria-label="Follow the boat" title="Follow the boat" :aria-pressed="following"
+                @click="follow"><i class="material-icons">my_location</i></button>
+      </div>
+      <div v-if="layers.length" class="legend">
+        <template v-if="isRun">
+          <span><b class="key hypoxic"></b>Hypoxic</span><span><b class="key oxic"></b>Not hypoxic</span>
+          <span><b class="key failed"></b>Left out</span><span><b class="key zone"></b>Zone</span>
+          <span><b class="key ahead"></b>Route</span>
+        </template>
+        <span v-if="layers.includes('strip')"><b class="key strip"></b>Strips</span>
+        <span><b class="key margin"></b>Margin</span>
+        <span v-if="layers.includes('no_go')"><b class="key no-go"></b>No-go</span>
+        <span v-if="deepest">0<b class="key depth"></b>{{ deepest }}+ m</span>
+      </div>
+      <div v-if="tool" class="prompt">
+        <span>{{ TOOLS[tool].hint }}</span>
+        <template v-if="!TOOLS[tool].single">
+          <button :disabled="!corners" @click="sketched.undo()">Undo point</button>
+          <button class="primary" :disabled="corners < TOOLS[tool].least" @click="finish">Finish</button>
+        </template>
+        <button @click="settle(true)">Cancel</button>
+      </div>
+      <div v-if="lostS" class="prompt silence" role="alert">
+        No contact with boatctl for {{ lostS }} s. This is old, and the controls do not work. Check the network, then the terminal.
+      </div>
+      <div v-if="closed" class="prompt"><span>boatctl has closed. To replay the run: boatctl console {{ folder }}</span></div>
+    </main>`,
+  mounted() {
+    this.map = L.map(this.$refs.leaflet, {
+      center: [0, 0], zoom: 16, minZoom: 3, maxZoom: 22, zoomSnap: 0, zoomControl: false, attributionControl: false,
+    });
+    L.control.scale({ position: "bottomright", imperial: false, maxWidth: 140 }).addTo(this.map);
+    this.lake = new Lake(this.map, !!this.tiles);
+    this.handles = L.layerGroup().addTo(this.map);
+    this.map.on("dragstart", () => (this.following = false));
+    for (const type of ["pointerdown", "wheel"]) this.$el.addEventListener(type, () => (this.fitted = false), true);
+    new ResizeObserver(() => {
+      this.map.invalidateSize();
+      if (this.fitted) this.fit();
+    }).observe(this.$el);
+  },
+  methods: {
+    show(frame) {
+      this.vigil ??= new Vigil((lostS, closed) => Object.assign(this, { lostS, closed }));
+      if (frame.base) this.setBase(frame.base, true);
+      if (frame.zone) this.lake.setZone(frame.zone);
+      if (frame.line) {
+        Object.assign(this, { isRun: true, folder: frame.folder });
+        this.voyage ??= new Voyage(this.lake, (number) => this.$emit("picked", number));
+        this.voyage.show(frame);
+        if (this.following && this.voyage.position) this.map.panTo(this.voyage.position, { animate: false });
+        Object.assign(this.$el.dataset, { line: frame.line, casts: frame.castCount });
+      }
+      this.vigil.hear(frame);
+    },
+    plan(features, handles) {
+      this.setBase(features, false);
+      this.handles.clearLayers();
+      for (const each of handles) handle(this.lake, each, (move) => this.$emit("moved", move)).addTo(this.handles);
+    },
+    setBase(features, withLaunch) {
+      const earlier = this.lake.bounds;
+      this.deepest = this.lake.setBase(features, withLaunch);
+      this.grid?.remove();
+      this.layers = features.map(({ properties }) => properties.layer);
+      if (!earlier?.intersects(this.lake.bounds)) this.fit();
+      this.showTiles();
+    },
+    // Only once the map has a place, or the first tiles fetched would be of the open sea.
+    showTiles() {
+      if (!this.tiles || this.tileLayer) return;
+      const { url, credit, zooms } = this.tiles;
+      const options = { minNativeZoom: zooms[0], maxNativeZoom: zooms[1], minZoom: zooms[0] - 2, maxZoom: 22 };
+      this.tileLayer = L.tileLayer((url.startsWith("/") ? window.path_prefix : "") + url, options).addTo(this.map);
+      if (credit) L.control.attribution({ prefix: false }).addAttribution(credit).addTo(this.map);
+    },
+    fit() {
+      if (!this.lake.bounds) return;
+      this.map.fitBounds(this.lake.bounds, { paddingTopLeft: [36, 36], paddingBottomRight: [30, 60], animate: false });
+      this.following = false;
+      this.fitted = true;
+    },
+    follow() {
+      this.following = !this.following;
+    },
+    sketch(tool, centre) {
+      this.settle(true);
+      if (centre) {
+        this.map.setView(this.lake.place(...centre), 16.5, { animate: false });
+        this.showTiles();
+        this.grid ??= L.gridLayer({ tileSize: 64, className: "grid", maxZoom: 22 }).addTo(this.map); // to steer by, on a blank map
+      }
+      this.tool = tool;
+      this.sketched = new Sketch(this.map, tool, (corners) => {
+        this.corners = corners;
+        if (TOOLS[tool].single) this.finish();
+      });
+    },
+    finish() {
+      this.$emit("drawn", { tool: this.tool, points: this.sketched.points });
+      if (TOOLS[this.tool].single) this.settle(true);
+      this.corners = -this.corners; // no second Finish while this one is judged
+    },
+    settle(over) {
+      this.corners = Math.abs(this.corners);
+      if (!over) return;
+      this.sketched?.close();
+      Object.assign(this, { sketched: null, tool: null, corners: 0 });
+    },
+  },
+};

@@ -1,0 +1,188 @@
+"""A journal, followed as it grows and indexed by line, so that any moment of the run can be looked up."""
+
+import bisect
+import time
+from array import array
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from boatctl.console.words import Entry, describe
+from boatctl.lake import Point
+from boatctl.planning.planner import Evidence
+from boatctl.runner import records
+from boatctl.runner.history import History
+from boatctl.runner.journal import JOURNAL_NAME, read_journal
+
+_RECORD: TypeAdapter[records.Record] = TypeAdapter(records.Record)
+_LINES_AT_ONCE = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class _Knowledge:
+    visits: int
+    soundings: int
+    position: Point
+
+
+class Tail:
+    """Lines count from 1. Statuses and casts' readings stay on disk, since a day of them is large."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.history: History | None = None
+        """None until the run has begun."""
+        self.kinds: list[str] = []
+        """The type of each line's record."""
+        self.entries: list[Entry] = []
+        self.alarms: list[Entry] = []
+        self.track: list[tuple[float, float]] = []
+        self.station_lines: dict[str, int] = {}
+        """For each label, the line that says what came of that station."""
+        self.record = lru_cache(maxsize=512)(self._read_record)
+        self._path = folder / JOURNAL_NAME
+        self._offsets = array("q", [0])
+        self._times_s = array("d")
+        self._distances_m = array("d")
+        self._readings: list[tuple[float, float]] = []
+        self._marks: defaultdict[str, list[int]] = defaultdict(list)
+        """The lines of each type of record, and those with a new track point, reading, knowledge or pause."""
+        self._knowledge: list[_Knowledge] = []
+        self._held_since_pause = False
+        self._grown_s = time.monotonic()
+
+    @property
+    def lines(self) -> int:
+        return len(self.kinds)
+
+    @property
+    def age_s(self) -> float:
+        """Real seconds since the journal last grew."""
+        return time.monotonic() - self._grown_s
+
+    def catch_up(self) -> bool:
+        """Read what is new, or a part of it if that is much. Whether anything was."""
+        before = self.lines
+        try:
+            written = self._path.stat()
+            if written.st_size <= self._offsets[-1]:
+                return False
+            with self._path.open("rb") as stream:
+                stream.seek(self._offsets[-1])
+                while self.lines < before + _LINES_AT_ONCE and (line := stream.readline()).endswith(b"\n"):
+                    try:
+                        record = _RECORD.validate_json(line) if self.history else next(read_journal(self.folder))
+                    except ValidationError:
+                        if self._offsets[-1] + len(line) >= written.st_size:
+                            break  # torn by a power cut: a resume will cut it off
+                        record = None
+                    self._add(record, len(line))
+        except OSError:
+            return False
+        if self.lines > before:
+            self._grown_s = time.monotonic() - max(0.0, time.time() - written.st_mtime)
+        return self.lines > before
+
+    def raw(self, first: int, last: int) -> list[bytes]:
+        """These lines as they stand in the file."""
+        with self._path.open("rb") as stream:
+            stream.seek(self._offsets[first - 1])
+            return [stream.readline().rstrip() for _ in range(first, last + 1)]
+
+    def time_s(self, line: int) -> float:
+        return self._times_s[line - 1]
+
+    def line_at(self, t_s: float) -> int:
+        return max(1, bisect.bisect_right(self._times_s, t_s))
+
+    def count(self, mark: str, line: int) -> int:
+        """How many there are up to that line."""
+        return bisect.bisect_right(self._marks[mark], line)
+
+    def latest(self, mark: str, line: int) -> int:
+        """The last line up to that one which is of this kind, or 0."""
+        count = self.count(mark, line)
+        return self._marks[mark][count - 1] if count else 0
+
+    def nth(self, mark: str, number: int) -> int:
+        return self._marks[mark][number - 1]
+
+    def distance_m(self, line: int) -> float:
+        count = self.count("track", line)
+        return self._distances_m[count - 1] if count else 0.0
+
+    def paused(self, line: int) -> bool:
+        return self.count("pause", line) % 2 == 1
+
+    def descent(self, line: int) -> list[tuple[float, float]]:
+        """Rows of depth_m, do_mg_l since the sonde last began to go down. They are raw, with the sensor's lag."""
+        return self._readings[self.count("reading", self.latest("lowering", line)) : self.count("reading", line)]
+
+    def evidence(self, count: int) -> Evidence:
+        """What was known after so many changes of knowledge."""
+        assert self.history is not None
+        then, now = self._knowledge[count - 1], self.history.evidence()
+        return replace(
+            now, position=then.position, visits=now.visits[: then.visits], soundings=now.soundings[: then.soundings]
+        )
+
+    def _read_record(self, line: int) -> records.Record:
+        return _RECORD.validate_json(self.raw(line, line)[0])
+
+    def _add(self, record: records.Record | None, size: int) -> None:
+        if self.history is None:
+            assert isinstance(record, records.Start)  # read_journal refuses any other first line
+            self.history = History(record)
+        history, line = self.history, self.lines + 1
+        self._offsets.append(self._offsets[-1] + size)
+        self._times_s.append(record.t_s if record else history.t_s)
+        self.kinds.append(record.type if record else "damaged")
+        if record is None:
+            self.entries.append(Entry(line, history.t_s, "warning", f"Line {line} of the journal is damaged."))
+            return
+        visits = len(history.visits)
+        history.apply(record)
+        self._marks[record.type].append(line)
+        self._follow_pause(record, line)
+        if isinstance(record, records.Status):
+            self._follow_track(record, line, history)
+            self._follow_sonde(record, line)
+        elif said := describe(record, history):
+            self.entries.append(entry := Entry(line, record.t_s, *said))
+            self.alarms += [entry] * (entry.level == "alarm")
+        if len(history.visits) > visits:
+            self.station_lines.setdefault(history.visits[-1].station.label, line)
+        if len(history.visits) > visits or isinstance(record, records.Start | records.End):
+            self._marks["knowledge"].append(line)
+            self._knowledge.append(_Knowledge(len(history.visits), len(history.evidence().soundings), history.position))
+
+    def _follow_track(self, status: records.Status, line: int, history: History) -> None:
+        if status.lat is None or status.lon is None:
+            return
+        if not self.track or history.distance_m > self._distances_m[-1]:
+            self._marks["track"].append(line)
+            self._distances_m.append(history.distance_m)
+            self.track.append((round(status.lat, 6), round(status.lon, 6)))
+
+    def _follow_sonde(self, status: records.Status, line: int) -> None:
+        depth_m = status.line_out_m if status.sonde_depth_m is None else status.sonde_depth_m
+        if status.phase in ("lowering", "bottom") and depth_m is not None and status.do_mg_l is not None:
+            self._marks["reading"].append(line)
+            self._readings.append((depth_m, status.do_mg_l))
+
+    def _follow_pause(self, record: records.Record, line: int) -> None:
+        paused = was_paused = len(self._marks["pause"]) % 2 == 1
+        match record:
+            case records.Status(phase="holding"):
+                self._held_since_pause = True
+            case records.Order(name="pause", refusal=None):
+                paused, self._held_since_pause = True, False
+            case records.Order(name="continue" | "come_home", refusal=None) | records.End() | records.Resumed():
+                paused = False
+            case records.Leg() if self._held_since_pause:  # a paused boat turns home by itself when it must
+                paused = False
+        if paused != was_paused:
+            self._marks["pause"].append(line)

@@ -1,0 +1,84 @@
+"""A console in a process, and headless Chromium to look at it. For the console's benchmark and its tests."""
+
+import contextlib
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import urllib.error
+import urllib.request
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+PATIENCE_S = 90.0
+_QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic")
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Served:
+    """A boatctl command that serves a console, once it has printed its addresses."""
+
+    def __init__(self, *arguments: object, cwd: Path | None = None) -> None:
+        command = [sys.executable, "-m", "boatctl", *map(str, arguments), "--port", "0"]
+        self.process = subprocess.Popen(
+            command,
+            cwd=cwd,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+        )
+        assert self.process.stdout is not None
+        self._lines = [self.process.stdout.readline() for _ in range(2)]
+        self._reader = threading.Thread(target=self._lines.extend, args=(self.process.stdout,), daemon=True)
+        self._reader.start()
+        assert self._lines[0].startswith("Console:"), self.wait()
+        self.address, self.onlooker_address = (line.split()[1] for line in self._lines[:2])
+        self.origin, self.token = self.address.split("/?token=")
+        self.onlooker_token = self.onlooker_address.split("/?token=")[1]
+
+    def open(self, path: str, body: object = None, *, token: str | None = None, **headers: str) -> Any:
+        """A GET, or with a body a POST. A refusal is returned like any other response."""
+        sent = {"Content-Type": "application/json", **{name.replace("_", "-"): text for name, text in headers.items()}}
+        if token != "":
+            sent["Authorization"] = f"Bearer {token or self.token}"
+        data = json.dumps(body).encode() if isinstance(body, dict) else body
+        url = self.origin + (path if path.startswith("/") else f"/api/v1/{path}")
+        try:
+            return _DIRECT.open(urllib.request.Request(url, data, sent), timeout=PATIENCE_S)
+        except urllib.error.HTTPError as refusal:
+            return refusal
+
+    def call(self, path: str, body: object = None, **options: str) -> tuple[int, Any]:
+        with self.open(path, body, **options) as response:
+            return response.status, json.load(response)
+
+    def wait(self) -> tuple[int, str]:
+        """Its exit status, and all that it printed."""
+        status = self.process.wait(PATIENCE_S)
+        self._reader.join(PATIENCE_S)
+        return status, "".join(self._lines)
+
+    def __enter__(self) -> "Served":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.process.send_signal(signal.SIGTERM)
+        try:
+            self.wait()
+        finally:
+            self.process.kill()
+
+
+@contextlib.contextmanager
+def chromium() -> Iterator[Any]:
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu", *_QUIET])
+        with contextlib.closing(browser):
+            yield browser

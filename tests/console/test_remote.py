@@ -1,0 +1,110 @@
+"""The remote planner, and the run's side of the pipe."""
+
+import math
+import multiprocessing
+import time
+
+import numpy as np
+import pytest
+import shapely
+
+from boatctl.app.dry_run import DryRun
+from boatctl.app.wiring import checked_rig
+from boatctl.config.mission import Mission
+from boatctl.config.scenario import Scenario
+from boatctl.console.messages import Answer, Ask
+from boatctl.console.relay import Relay, ScriptChooser
+from boatctl.lake import Frame, Lake, LatLon
+from boatctl.planning.planner import Evidence, Station, Visit
+from boatctl.planning.remote import RemotePlanner, objection
+from boatctl.runner import records
+from boatctl.runner.journal import read_journal
+from boatctl.runner.outing import Operator
+from boatctl.site import Site
+
+
+@pytest.fixture(scope="module")
+def site():
+    """400 m square, with an island, and a no-go wall that cuts off its east end."""
+    frame = Frame(LatLon(46, -89))
+    mission = Mission.model_validate(
+        {"lake": {"shoreline": "x"}, "launch": frame.to_geo((-195, 0))._asdict(), "survey": {"planner": "remote"}}
+    )
+    water = shapely.box(-200, -200, 200, 200) - shapely.box(-20, 140, 20, 160)
+    return Site.build(mission, Lake(frame, water, shapely.box(140, -210, 150, 210), margin_m=10))
+
+
+@pytest.mark.parametrize(
+    ("point", "reason"),
+    [
+        ((0, 300), "on land"),
+        ((0, 150), "on land"),
+        ((math.inf, math.inf), "on land"),
+        ((145, 0), "in a no-go area"),
+        ((0, -195), "within the margin of 10 m"),
+        ((175, 0), "cannot be reached"),
+    ],
+)
+def test_a_bad_station_is_refused_with_its_cause(site, point, reason):
+    assert reason in objection(site, point)
+
+
+def test_the_very_edge_of_the_margin_is_allowed(site):
+    assert objection(site, (0, -190.01)) is None
+
+
+def estimate(site, points, radius_m):
+    visits = [Visit(Station(point), point, math.hypot(*point) < radius_m) for point in points]
+    return RemotePlanner(site).estimate(Evidence((0, 0), visits))
+
+
+def test_casts_on_both_sides_of_an_edge_give_its_area(site):
+    angles = np.linspace(0, 2 * math.pi, 16, endpoint=False)
+    found = estimate(site, [(r * math.cos(a), r * math.sin(a)) for a in angles for r in (76, 84)], 80)
+    assert found.zone.area == pytest.approx(16 * 80**2 * math.tan(math.pi / 16), rel=0.001)  # the regular 16-gon
+    assert (found.fraction_done, found.unsurveyed.area) == (1, 0)
+
+
+@pytest.mark.parametrize("points", [[(0, 0)], [(0, 0), (0, 0), (50, 0), (100, 0)]])
+def test_a_zone_that_no_casts_enclose_is_not_passed_off_as_whole(site, points):
+    found = estimate(site, points, 80)
+    assert 0 < found.zone.area < 1000
+    assert found.fraction_done < 0.1
+
+
+def test_a_repeat_is_dropped_and_a_quiet_script_gets_the_boat_held_then_home(site, tmp_path):
+    chooser = ScriptChooser(timeout_s=0.5)
+    for _ in range(2):
+        chooser.offers.put(Station((0, 0), "script a"))
+    run = DryRun(site, checked_rig(None), Scenario(), ideal=True, extras=False)
+    summary = run.run(tmp_path, Operator(chooser=chooser))
+    assert (summary.status, summary.casts) == ("stopped", 1)
+    assert "script has sent no station" in summary.reason
+    journal = list(read_journal(tmp_path))
+    cast, alarm = (next(i for i, r in enumerate(journal) if test(r)) for test in (_is_cast, _is_alarm))
+    assert {(r.phase, r.lat) for r in journal[cast + 1 : alarm]} == {("holding", journal[cast].lat)}
+    last = [record for record in journal if isinstance(record, records.Status)][-1]
+    assert math.dist(site.lake.frame.to_local(last.lat, last.lon), site.berth) < 1
+
+
+def _is_cast(record):
+    return isinstance(record, records.Cast)
+
+
+def _is_alarm(record):
+    return isinstance(record, records.Event) and record.level == "alarm"
+
+
+def test_an_order_that_is_not_answered_in_time_is_withdrawn_but_a_stop_is_kept(site):
+    ours, theirs = multiprocessing.Pipe()
+    operator = Operator()
+    Relay(theirs, lambda: None).attach(operator, site.mission)
+    ours.send(Ask(1, "cast_here", time.time() + 0.05))
+    assert "not taking orders" in ours.recv().refusal
+    obeyed = []
+    operator.orders.answer(obeyed.append)
+    assert obeyed == []
+    ours.send(Ask(2, "stop", time.time() - 60))
+    assert ours.recv() == Answer(2, None)
+    assert operator.orders.stop_wanted
+    ours.close()
