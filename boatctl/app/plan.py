@@ -115,6 +115,7 @@ def _rival_methods(own: Method) -> Iterator[tuple[str, Method]]:
         method = Method.of(variant(planner="strips", search=search, m="auto", penalty="auto"), shared)
         shared = {"spine_m": method.choices["spine_m"]} | shared
         yield search, method
+    yield "adaptive", Method.of(variant(planner="adaptive"))
     if station_count(site) <= _MOST_GRID_CASTS:
         yield "grid", Method.of(variant(planner="grid"))
 

@@ -12,18 +12,20 @@ from boatctl.planning.adaptive.cells import Cells, Indices
 from boatctl.planning.adaptive.gaussian import Kernel, Prediction, Process, squared_distances, whitener
 
 _GUESSED_DEPTH_M = 10.0
-_BOWL_POWER = 0.65
 _LEAST_CHARTED = 0.02
 _MOST_SOUNDINGS = 360
 _TRIAL_SOUNDINGS = 90
+# Lengths are in √area.
 _FINEST_BIN = 1 / 45
-# Lengths are in √area. Depth changes faster across the bowl's contours than along them, by this much of a length.
-_LENGTHS = np.array([0.1, 0.2, 0.4, 0.8])
+_LENGTHS = np.array([0.1, 0.22, 0.5, 1.1])
+_CHART_LENGTH, _BOWL_LENGTH = 0.5, 0.3
+# A bed changes faster across the bowl's contours than along them, so from shore to middle counts as this much more.
 _ACROSS = 0.4
 # How wrong the prior is thought to be, as a share of the greatest depth, and how many depths that opinion is worth.
-_CHART_ERROR, _BOWL_ERROR, _OPINION = 0.05, 0.25, 4.0
+_CHART_ERROR, _BOWL_ERROR, _OPINION = 0.05, 0.18, 4.0
 _GAP_FACTOR = 4.0
-_NOISE = 0.03
+_KNOTS = 24
+_ROUGHNESS = 0.03
 _SOUNDER_SD_M = 0.03
 
 # Columns of a place: three that distance is measured in, the prior's shape and its spread, then broad trends.
@@ -35,22 +37,24 @@ class BedPrior:
 
     def __init__(self, cells: Cells, chart: DepthChart | None) -> None:
         self.cells = cells
-        bowl = cells.bowl**_BOWL_POWER
+        middle, width = cells.basin
+        bowl = middle**1.1 * np.sqrt(width)
+        bowl /= bowl.max()
         charted_m = np.full(len(cells), np.nan) if chart is None else chart.depths_m(cells.xy)
         known = np.isfinite(charted_m)
         self.charted = bool(known.mean() >= _LEAST_CHARTED and charted_m[known].max() > 0)
-        self.deepest_m, shape, spread = _GUESSED_DEPTH_M, bowl, 0.2 + 0.8 * np.sqrt(cells.bowl)
+        self.deepest_m, shape, gaps = _GUESSED_DEPTH_M, bowl, np.zeros(len(cells))
         if self.charted:
             fitted_m = bowl * charted_m[known].sum() / bowl[known].sum()
             depth_m = np.maximum(fitted_m + cells.fill(charted_m - fitted_m), 0.0)
             self.deepest_m = float(depth_m.max())
-            gap = np.zeros(len(cells))
-            gap[~known] = KDTree(cells.xy[known]).query(cells.xy[~known])[0] / cells.scale_m
             shape = depth_m / self.deepest_m
-            spread = 0.25 + 0.75 * shape + _GAP_FACTOR * spread * -np.expm1(-gap / 0.05)
+            gaps[~known] = KDTree(cells.xy[known]).query(cells.xy[~known])[0] / cells.scale_m
+            gaps = _GAP_FACTOR * np.sqrt(bowl) * -np.expm1(-gaps / 0.05)
         self._middle, self._extent_m = cells.xy.mean(axis=0), float(np.hypot(*cells.xy.std(axis=0))) + cells.side_m
-        self._rasters = [cells.raster(values) for values in (bowl, shape, spread)]
-        self.places = self._places(cells.xy, bowl, shape, spread)
+        self._knots = cells.xy[np.argsort(cells.rank, kind="stable")[:_KNOTS]]
+        self._rasters = [cells.raster(values) for values in (middle, shape, gaps)]
+        self.places = self._places(cells.xy, middle, shape, gaps)
 
     def places_at(self, xy: Array) -> Array:
         return self._places(xy, *(self.cells.interpolate(raster, xy) for raster in self._rasters))
@@ -58,13 +62,15 @@ class BedPrior:
     def shape_at(self, xy: Array) -> Array:
         return self.cells.interpolate(self._rasters[1], xy)
 
-    def _places(self, xy: Array, bowl: Array, shape: Array, spread: Array) -> Array:
-        east, north = ((xy - self._middle) / self._extent_m).T
+    def _places(self, xy: Array, middle: Array, shape: Array, gaps: Array) -> Array:
         if self.charted:  # the water level is not the chart's, or its depths are all too great or too small
             trends = [np.full(len(xy), 2.0), 1.5 * shape]
-        else:  # the basin is deeper, steeper at the sides, or deeper at one end
-            trends = [2 * shape, 3 * shape * (1 - shape), 0.7 * shape * east, 0.7 * shape * north]
-        across = bowl * (0.0 if self.charted else _ACROSS)
+        else:  # the basin is deeper, or steeper at the sides, or deeper in one part than another
+            parts = np.exp(-squared_distances(xy / self._extent_m, self._knots / self._extent_m) * 2)
+            parts *= (1.4 * shape / np.sqrt(np.square(parts).sum(axis=1) + 1e-12))[:, None]
+            trends = [2 * shape, 1.5 * shape * (1 - middle), 2 * shape * (1 - middle) ** 3, parts]
+        across = shape * (0.0 if self.charted else _ACROSS)
+        spread = 0.25 + 0.75 * np.sqrt(shape) + gaps
         return np.column_stack([(xy - self._middle) / self.cells.scale_m, across, shape, spread, *trends])
 
 
@@ -73,51 +79,78 @@ class Bed:
 
     def __init__(self, prior: BedPrior, soundings: Array, at_casts: Array) -> None:
         self._prior = prior
-        places, depths_m = _thinned(prior, soundings, at_casts)
+        places, depths_m, self._side_m = _thinned(prior, soundings, at_casts)
+        self._measured = places[:, :2]
         shape = places[:, _SHAPE]
         self.deepest_m = prior.deepest_m
         if not prior.charted:
             self.deepest_m = max(float((shape @ depths_m + 0.02 * prior.deepest_m) / (shape @ shape + 0.02)), 0.5)
         misfit_m = depths_m - self.deepest_m * shape
+        self._trend = np.zeros(places.shape[1] - _TRENDS)
+        if not prior.charted:
+            trends = places[:, _TRENDS:]
+            ridge = np.eye(len(self._trend)) * (1 + len(places) / 30)
+            self._trend = np.linalg.solve(trends.T @ trends + ridge, trends.T @ misfit_m) / self.deepest_m
+            places = self._adapted(places)
         trial = np.linspace(0, len(places) - 1, min(len(places), _TRIAL_SOUNDINGS)).astype(int)
         length, sd_m = self._fit(places[trial], misfit_m[trial])
-        self.noise_m2 = (_NOISE * sd_m) ** 2 + _SOUNDER_SD_M**2
-        kernel = Kernel(partial(_covariance, length, sd_m), lambda at: sd_m**2 * (at[:, _SPREAD:] ** 2).sum(axis=1))
+        self.noise_m2 = (_ROUGHNESS * sd_m) ** 2 + _SOUNDER_SD_M**2
+        # With no chart, a smooth and shallow bed here says little of how deep the far end of the lake is.
+        trend_m = sd_m if prior.charted else max(sd_m, _BOWL_ERROR * _GUESSED_DEPTH_M)
+        kernel = Kernel(partial(_covariance, length, sd_m, trend_m), partial(_variance, sd_m, trend_m))
         self._process = Process(kernel, places, misfit_m, np.full(len(places), self.noise_m2))
 
     def predict(self, cells: Indices) -> Prediction:
-        places = self._prior.places[cells]
+        places = self._adapted(self._prior.places[cells])
         return self._process.predict(places, self.deepest_m * places[:, _SHAPE])
+
+    def novelty(self, cells: Indices) -> Array:
+        """From 0 to 1. A sounding next to earlier ones is averaged in with them, and so adds little."""
+        squared = squared_distances(self._prior.places[cells, :2], self._measured).min(axis=1, initial=np.inf)
+        return np.asarray(np.minimum(squared * (self._prior.cells.scale_m / self._side_m) ** 2, 1.0))
+
+    def _adapted(self, places: Array) -> Array:
+        """Where the water proves shallower than the bowl, as at the head of a reservoir, its bed varies less too."""
+        if self._trend.any():
+            ratio = (np.maximum(places[:, _SHAPE] + places[:, _TRENDS:] @ self._trend, 0) + 0.2) / (
+                places[:, _SHAPE] + 0.2
+            )
+            places[:, _SPREAD] *= ratio
+        return places
 
     def _fit(self, places: Array, misfit_m: Array) -> tuple[float, float]:
         """Posterior means of the correlation length and of the standard deviation."""
         guess_m = self.deepest_m * (_CHART_ERROR if self._prior.charted else _BOWL_ERROR)
-        noise = np.full(len(places), _NOISE**2 + (_SOUNDER_SD_M / guess_m) ** 2)
+        noise = np.full(len(places), _ROUGHNESS**2 + (_SOUNDER_SD_M / guess_m) ** 2)
         count = _OPINION + len(places)
         variances, scores = np.empty((2, len(_LENGTHS)))
         for index, length in enumerate(_LENGTHS):
-            white = whitener(_covariance(length, 1.0, places, places), noise)
+            white = whitener(_covariance(length, 1.0, 1.0, places, places), noise)
             variances[index] = (_OPINION * guess_m**2 + np.square(white @ misfit_m).sum()) / count
             scores[index] = np.log(white.diagonal()).sum() - count / 2 * np.log(variances[index])
-        scores -= np.log(_LENGTHS / 0.3) ** 2
+        scores -= np.log(_LENGTHS / (_CHART_LENGTH if self._prior.charted else _BOWL_LENGTH)) ** 2
         weights = np.exp(scores - scores.max())
         length, variance = np.exp(np.log([_LENGTHS, variances]) @ weights / weights.sum())
         return float(length), float(np.sqrt(variance))
 
 
-def _covariance(length: float, sd_m: float, a: Array, b: Array) -> Array:
+def _variance(sd_m: float, trend_m: float, places: Array) -> Array:
+    return np.asarray((sd_m * places[:, _SPREAD]) ** 2 + trend_m**2 * np.square(places[:, _TRENDS:]).sum(axis=1))
+
+
+def _covariance(length: float, sd_m: float, trend_m: float, a: Array, b: Array) -> Array:
     """Matérn 3/2, scaled by the spread at each place, plus the trends. In place, as this is where the time goes."""
     distance = squared_distances(a[:, :_SHAPE] * (3**0.5 / length), b[:, :_SHAPE] * (3**0.5 / length))
     result: Array = np.sqrt(distance, out=distance) + 1
     result /= np.exp(distance, out=distance)
     result *= sd_m**2 * a[:, _SPREAD, None]
     result *= b[:, _SPREAD].copy()
-    result += np.matmul(sd_m**2 * a[:, _TRENDS:], b[:, _TRENDS:].T, out=distance)
+    result += np.matmul(trend_m**2 * a[:, _TRENDS:], b[:, _TRENDS:].T, out=distance)
     return result
 
 
-def _thinned(prior: BedPrior, soundings: Array, at_casts: Array) -> tuple[Array, Array]:
-    """Places and depths, averaged over squares that are as small as the limit on their number allows."""
+def _thinned(prior: BedPrior, soundings: Array, at_casts: Array) -> tuple[Array, Array, float]:
+    """Places and depths averaged over squares, and the side of those: as small as the limit on their number allows."""
     soundings = soundings[np.isfinite(soundings).all(axis=1)]
     if len(soundings):  # a fish or a weed bed gives a stray echo
         steady_m = ndimage.median_filter(soundings[:, 2], size=3, mode="nearest")
@@ -133,4 +166,4 @@ def _thinned(prior: BedPrior, soundings: Array, at_casts: Array) -> tuple[Array,
     x, y, depth_m, shape = (np.bincount(square, column) / counts for column in (*rows.T, prior.shape_at(rows[:, :2])))
     places = prior.places_at(np.column_stack([x, y]))
     places[:, _SHAPE] = shape
-    return places, depth_m
+    return places, depth_m, side_m

@@ -16,7 +16,7 @@ from boatctl.site import Site
 
 _NEGLIGIBLE = 0.01
 # Zone error is a share of the zone, so there has to be some zone to divide by: these shares of the lake, at least.
-_LEAST_ZONE, _UNSEEN_ZONE = 0.005, 0.04
+_LEAST_ZONE, _UNSEEN_ZONE = 0.005, 0.02
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -73,10 +73,15 @@ class Cells:
         return chosen, np.ascontiguousarray(np.asarray(around).T)
 
     @cached_property
-    def bowl(self) -> Array:
-        """A membrane pinned to the shore and sagging to 1: the shape of a basin of which nothing else is known."""
-        sag = np.asarray(spsolve(self._laplacian.tocsc(), np.ones(len(self))))
-        return np.asarray(sag / sag.max())
+    def basin(self) -> tuple[Array, Array]:
+        """How near each cell is to the middle of the water round it, and how wide that water is. Both reach 1.
+
+        They come from a membrane pinned to the shore, whose sag u gives a channel's half-width as √(2u + |∇u|²).
+        """
+        sag = np.zeros(self._wet.shape)
+        sag[self._wet] = spsolve(self._laplacian.tocsc(), np.ones(len(self)))
+        width2 = (2 * sag + np.square(np.gradient(sag)).sum(axis=0))[self._wet]
+        return 2 * sag[self._wet] / width2, np.sqrt(width2 / width2.max())
 
     def fill(self, values: Array) -> Array:
         """Replaces NaN by the smoothest surface that meets the other values, and is 0 at the shore."""

@@ -10,8 +10,7 @@ from boatctl.planning.adaptive.cells import Mask
 from boatctl.planning.adaptive.gaussian import Kernel, Prediction, Process, leave_one_out, squared_distances
 
 # The scales that are weighed against each other: lengths in √area, and multiples of the prior's sd and noise.
-_LENGTHS = np.array([0.1, 0.2, 0.4, 0.8, 2.0])
-_LENGTH_ODDS = np.array([0.08, 0.22, 0.35, 0.2, 0.15])
+_LENGTHS = np.array([0.1, 0.18, 0.32, 0.6, 1.6])
 _SIZES = 2.0 ** np.arange(-5, 5)
 _NOISES = np.array([1.0, 3.0, 9.0])
 _NOISE_ODDS = np.array([0.7, 0.22, 0.08])
@@ -37,6 +36,8 @@ class FieldPrior:
     """Of the smooth field: the middle of a broad prior."""
     sd_doubt: float
     """The standard deviation of that prior, in natural logarithms."""
+    length_odds: tuple[float, ...]
+    """For each of the lengths that are weighed."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -98,7 +99,7 @@ class Field:
         prior = self._prior
         sds, slope_variances = prior.sd * _SIZES, np.square(prior.slope_sds)
         # Axes: length, size, noise, slope.
-        score = np.log(_LENGTH_ODDS[:, None, None, None] * _NOISE_ODDS[:, None])
+        score = np.log(np.array(prior.length_odds)[:, None, None, None] * _NOISE_ODDS[:, None])
         score = score + np.log([1 - prior.slope_doubt, prior.slope_doubt])
         score = score - (np.log(_SIZES)[:, None, None] / prior.sd_doubt) ** 2 / 2
         if len(values) > 1:
@@ -111,6 +112,9 @@ class Field:
         variances = sd_sums[kept] ** 2 / shares[kept] / shares[kept].sum()
         self._scales: list[tuple[float, float]] = list(zip(_LENGTHS[kept].tolist(), variances.tolist(), strict=True))
         self._slope_variance = float(weights.sum(axis=(0, 1, 2)) @ prior.slope_sds) ** 2
+        as_expected, otherwise = weights.sum(axis=(0, 1, 2)) / [1 - prior.slope_doubt, prior.slope_doubt] + 1e-12
+        self.slope_support = float(np.log(as_expected / otherwise))
+        """The log of the Bayes factor for the slope being as expected."""
         self.noise_factor = float(weights.sum(axis=(0, 1, 3)) @ _NOISES) ** 2
         """How much more variance the readings have than they claim."""
 
@@ -144,10 +148,11 @@ def truncation(inside: Array) -> tuple[Array, Array]:
 
 
 def _smooth(squared: Array, length: float, variance: float) -> Array:
-    """The rational quadratic kernel of order 2: a blend of lengths round the one given."""
-    result = squared + 4 * length**2
+    """The rational quadratic kernel of order 4: a blend of lengths round the one given."""
+    result = squared + 8 * length**2
     result *= result
-    return np.divide(variance * 16 * length**4, result, out=result)
+    result *= result
+    return np.divide(variance * (8 * length**2) ** 4, result, out=result)
 
 
 def _log_evidence(places: Array, columns: Array, noise: Array, variances: Array, slope_variances: Array) -> Array:

@@ -26,11 +26,12 @@ class Gains:
         view = sample.view
         doubts_m2 = np.array([each.weight * ndtr(-np.abs(each.score)) * area_m2 for each in view.opinions])
         terms_m2 = _thinned(doubts_m2.ravel()).reshape(doubts_m2.shape)
+        sounding_worth = belief.bed.novelty(view.cells[stations]) / (view.bed.variance[stations] + belief.bed.noise_m2)
         bed, oxygen, errors_m2 = [], [], []
         for opinion, row_m2 in zip(view.opinions, terms_m2, strict=True):
             cells, account, field = np.flatnonzero(row_m2), opinion.account, opinion.field
             by_sounding = view.bed.covariance(stations, cells) ** 2 * (account.field.slope**2 / opinion.variance[cells])
-            bed.append(by_sounding / (view.bed.variance[stations, None] + belief.bed.noise_m2))
+            bed.append(by_sounding * sounding_worth[:, None])
             worth = account.worth(field.mean[stations], np.sqrt(opinion.variance[stations]))
             by_cast = field.covariance(stations, cells) ** 2 / opinion.variance[cells]
             oxygen.append(by_cast * (worth / (field.variance[stations] + account.noise))[:, None])

@@ -1,7 +1,9 @@
-"""Which move to make: the best first moves are each played out for a few more, and the best outing wins."""
+"""The outing ahead: stops are put into a route one at a time, each for the most error removed per second added.
+
+Only the first stop is sailed before all is planned again. The rest keep the boat from leaving work behind it.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from boatctl.planning.adaptive.cells import Cells, Indices, Mask
 from boatctl.planning.adaptive.gains import Gains, Shares
 from boatctl.planning.adaptive.travel import Travel
 
-_OPENINGS = 6
-_MOVES = 4
-_LEG_POINTS = 6
-# In √area: openings must differ by this much, and a leg for soundings alone must be this long.
-_APART, _SHORTEST_LEG = 0.15, 0.2
+_MOST_STOPS = 14
+# An outing is long enough once it would leave this share of the error.
+_HORIZON = 0.8
+_LEG_POINTS = 8
+# In √area: how near a leg must pass a station to sound it, and the shortest leg that is sailed only for soundings.
+_PASSING, _SHORTEST_LEG = 0.045, 0.25
 _STOP_S = 15.0
 _SLOWING, _TURNS_S = 1.15, 80.0
 
@@ -29,95 +32,115 @@ class Boat:
     sounder: bool
     time_left_s: float
 
-    def needs_s(self, sailing_m: Array | float, cast: Mask | bool) -> Array:
+    def has_time(self, sailing_m: Array | float, casts: Indices | int) -> Mask:
         """With the allowance for wind and turns that the runner makes before it lets a station be sailed."""
-        return np.asarray(_SLOWING * sailing_m / self.speed_mps + _TURNS_S + np.multiply(cast, self.cast_s))
+        return np.asarray(_SLOWING * sailing_m / self.speed_mps + _TURNS_S + casts * self.cast_s <= self.time_left_s)
 
 
-@dataclass(frozen=True, slots=True)
-class Move:
-    cell: int
+@dataclass(eq=False, slots=True)
+class Stop:
+    station: int
+    """An index into the stations; −1 for where the boat is now."""
     cast: bool
-    gain_m2: float
+    distances_m: Array
+    """From here to every station."""
+    sounded: Shares
+    """What the way from here to every station would tell of the bed."""
 
 
-class Lookahead:
-    """Several outings are played at once: arrays have a row for each. A move is a station, with a cast or without.
-
-    Of all the measurements in an outing, each term of the error takes only the sounding and the cast that tell it most.
-    """
+class Outing:
+    """Of all the measurements in an outing, each term of the error takes the sounding and the cast that tell most."""
 
     def __init__(self, cells: Cells, travel: Travel, boat: Boat, stations: Indices, gains: Gains) -> None:
         self._cells, self._travel, self._boat, self._stations, self._gains = cells, travel, boat, stations, gains
         self._xy = cells.xy[stations]
+        self._owners = cells.owners(stations) if boat.sounder else None
         self._home_m = travel.distances_m(np.array([boat.home]), stations)[0]
-        self._casting = np.array([True, False] if boat.sounder else [True])[:, None]
+        self._route = [self._stop(-1, cast=False)]
+        self._oxygen = np.zeros_like(gains.oxygen[0])
+        start_m2 = self._error_m2 = float(gains.error_m2(self._oxygen.copy()))
+        while len(self._route) <= _MOST_STOPS and self._error_m2 > _HORIZON * start_m2 and self._extend():
+            if not boat.sounder:  # with a sounder, legs that cross are not wasted
+                self._untangle()
+        self.gain_m2 = start_m2 - self._error_m2
 
-    def moves(self) -> list[Move]:
-        """First moves that fit the time left, the best first."""
-        start = np.array([self._boat.position])
-        nothing = np.zeros((1, self._gains.bed.shape[1]), dtype=np.float32)
-        gain_m2, cost_s, bed = self._options(start, nothing, nothing, np.zeros(1))
-        kinds, stations = self._openings((gain_m2 / cost_s)[0])
-        if not len(stations):
-            return []
-        first = [
-            Move(int(self._stations[station]), kind == 0, float(gain_m2[0, kind, station]))
-            for kind, station in zip(kinds.tolist(), stations.tolist(), strict=True)
-        ]
-        rows = np.zeros(len(first), dtype=np.intp)
-        oxygen = nothing[rows]
-        gained_m2, spent_s = np.zeros((2, _MOVES + 1, len(first)))
-        for move in range(1, _MOVES + 1):
-            possible = np.isfinite(cost_s[rows, kinds, stations])
-            gained_m2[move] = gained_m2[move - 1] + np.where(possible, gain_m2[rows, kinds, stations], 0.0)
-            spent_s[move] = spent_s[move - 1] + np.where(possible, cost_s[rows, kinds, stations], 1e9)
-            if move < _MOVES:
-                oxygen = np.maximum(oxygen, self._gains.oxygen[stations] * (kinds == 0)[:, None])
-                gain_m2, cost_s, bed = self._options(self._xy[stations], bed[rows, stations], oxygen, spent_s[move])
-                rows = np.arange(len(first))
-                kinds, stations = np.divmod((gain_m2 / cost_s).reshape(len(first), -1).argmax(axis=1), len(self._xy))
-        return [first[index] for index in np.argsort(-self._merits(gained_m2, spent_s), kind="stable")]
+    @property
+    def stops(self) -> list[Stop]:
+        return self._route[1:]
 
-    def _merits(self, gained_m2: Array, spent_s: Array) -> Array:
-        """What each outing has gained by one common time. One that ends sooner carries on at a lesser rate."""
-        horizon_s = min(float(np.median(spent_s[-1])), self._boat.time_left_s)
-        merits_m2 = np.array([np.interp(horizon_s, s, m2) for s, m2 in zip(spent_s.T, gained_m2.T, strict=True)])
-        rates = (gained_m2[-1] - gained_m2[-3]) / (spent_s[-1] - spent_s[-3])
-        return np.asarray(merits_m2 + 0.7 * rates * np.maximum(horizon_s - spent_s[-1], 0))
+    def _stop(self, station: int, *, cast: bool) -> Stop:
+        here = np.array([self._boat.position]) if station < 0 else self._xy[[station]]
+        sounded = self._gains.bed
+        if self._owners is not None:
+            # The stations nearest to points along a leg stand in for its soundings.
+            along = np.arange(1, _LEG_POINTS + 1)[:, None, None] / _LEG_POINTS
+            points = here + along * (self._xy - here)
+            passed = self._owners[self._cells.nearest(points)]
+            near = np.square(points - self._xy[passed]).sum(axis=-1) < (_PASSING * self._cells.scale_m) ** 2
+            sounded = sounded[np.where(near, passed, passed[-1])].max(axis=0)
+        return Stop(station, cast, self._travel.distances_m(here, self._stations)[0], sounded)
 
-    def _options(self, at: Array, bed: Shares, oxygen: Shares, spent_s: Array) -> tuple[Array, Array, Shares]:
-        """Gain and cost of every move by outing, kind and station; and what is then known of the bed."""
-        boat, gains = self._boat, self._gains
-        before_m2 = gains.error_m2(bed + oxygen)
-        after = np.maximum(gains.bed, bed[:, None])
+    def _extend(self) -> bool:
+        """Adds the best stop, at the end of the route or where it adds least sailing. False if none will do."""
+        route, boat, gains = self._route, self._boat, self._gains
+        every, ends = np.arange(len(self._xy)), [stop.station for stop in self.stops]
+        away_m = np.array([stop.distances_m for stop in route])
+        legs_m = away_m[np.arange(len(ends)), ends]
+        added_m = np.vstack([away_m[:-1] + away_m[1:] - legs_m[:, None], away_m[-1]])
+        slots = np.array([added_m.argmin(axis=0)])
+        if boat.sounder and ends:
+            slots = np.array([added_m[:-1].argmin(axis=0), np.full(len(every), len(ends))])
+        added_m = np.maximum(added_m[slots, every], 0)
+
+        # Axes from here on: with a cast or without, slot, station.
+        bed = self._sounded_with(slots)
+        left_m2 = [gains.error_m2(bed + np.maximum(gains.oxygen, self._oxygen))]
         if boat.sounder:
-            for passed in self._passed(at):
-                np.maximum(after, gains.bed[passed], out=after)
-        left_m2 = [gains.error_m2(after + np.maximum(gains.oxygen, oxygen[:, None]))]
-        if boat.sounder:
-            left_m2.append(gains.error_m2(after + oxygen[:, None]))
-        distance_m = self._travel.distances_m(at, self._stations)[:, None]
-        cost_s = distance_m / boat.speed_mps + _STOP_S + self._casting * boat.cast_s
-        late = spent_s[:, None, None] + boat.needs_s(distance_m + self._home_m, self._casting) > boat.time_left_s
-        cost_s[late | (~self._casting & (distance_m < _SHORTEST_LEG * self._cells.scale_m))] = np.inf
-        return np.maximum(before_m2[:, None, None] - np.stack(left_m2, axis=1), 0.0), cost_s, after
+            left_m2.append(gains.error_m2(bed + self._oxygen))
+        casting = np.array([1, 0])[: len(left_m2), None, None]
+        rates = (self._error_m2 - np.array(left_m2)) / (added_m / boat.speed_mps + _STOP_S + casting * boat.cast_s)
+        rates[1:, :, away_m.min(axis=0) < _SHORTEST_LEG * self._cells.scale_m] = 0
+        home_m = np.where(slots == len(ends), self._home_m, self._home_m[ends[-1]] if ends else 0.0)
+        rates[~boat.has_time(legs_m.sum() + added_m + home_m, casting + sum(stop.cast for stop in route))] = 0
+        kind, slot, station = map(int, np.unravel_index(np.nan_to_num(rates).argmax(), rates.shape))
+        if not rates[kind, slot, station] > 0:
+            return False
 
-    def _passed(self, at: Array) -> Indices:
-        """The stations nearest to points along each leg, which stand in for its soundings."""
-        shares = np.arange(1, _LEG_POINTS)[:, None, None, None] / _LEG_POINTS
-        return np.asarray(self._nearest[self._cells.nearest(at[:, None] + shares * (self._xy - at[:, None]))])
+        self._error_m2 = float(left_m2[kind][slot, station])
+        if kind == 0:
+            self._oxygen = np.maximum(self._oxygen, gains.oxygen[station])
+        if station not in ends:
+            route.insert(int(slots[slot, station]) + 1, self._stop(station, cast=kind == 0))
+        elif route[ends.index(station) + 1].cast:
+            return False
+        else:
+            route[ends.index(station) + 1].cast = True
+        return True
 
-    @cached_property
-    def _nearest(self) -> Indices:
-        return self._cells.owners(self._stations)
+    def _sounded_with(self, slots: Indices) -> Shares:
+        """What the route would tell of the bed with each station put into these slots, in place of the leg there."""
+        route = self._route
+        legs = [stop.sounded[onward.station] for stop, onward in zip(route, self.stops, strict=False)]
+        nothing = np.zeros_like(self._oxygen)
+        if not self._boat.sounder:
+            return np.asarray(np.maximum(self._gains.bed, np.max([nothing, *legs], axis=0))[None])
+        before = np.maximum.accumulate([nothing, *legs])
+        after = np.maximum.accumulate([nothing, nothing, *legs[:0:-1]])[: len(route)][::-1]
+        at_stops = np.vstack([self._gains.bed[[stop.station for stop in self.stops]], nothing])
+        sounded = np.array([*(stop.sounded for stop in route), route[-1].sounded])
+        every = np.arange(len(self._xy))
+        kept = np.maximum(np.maximum(before, after), at_stops)
+        return np.asarray(np.maximum(np.maximum(sounded[slots, every], sounded[slots + 1, every]), kept[slots]))
 
-    def _openings(self, rates: Array) -> tuple[Indices, Indices]:
-        """The moves with the best gain a second that are not much alike, as kinds and stations."""
-        rates, found = rates.copy(), []
-        while len(found) < _OPENINGS and rates.max() > 0:
-            kind, station = divmod(int(rates.argmax()), len(self._xy))
-            found.append((kind, station))
-            rates[kind, np.hypot(*(self._xy - self._xy[station]).T) < _APART * self._cells.scale_m] = 0
-        kinds, stations = np.array(found, dtype=np.intp).reshape(-1, 2).T
-        return kinds, stations
+    def _untangle(self) -> None:
+        """Reverses the stretch of the route that shortens it most, until none does."""
+        while True:
+            between_m = np.zeros((len(self._route), len(self._route)))
+            between_m[:, :-1] = [stop.distances_m[[each.station for each in self.stops]] for stop in self._route]
+            legs_m = between_m.diagonal()
+            # Reversing stops i + 1 to j joins i to j, and i + 1 to whatever followed j.
+            saved_m = legs_m[:-1, None] + legs_m[1:] - between_m[:-1, :-1] - between_m[1:, 1:]
+            i, j = divmod(int(np.triu(saved_m, 1).argmax()), len(saved_m))
+            if j <= i or saved_m[i, j] < self._cells.side_m:
+                return
+            self._route[i + 1 : j + 2] = self._route[i + 1 : j + 2][::-1]

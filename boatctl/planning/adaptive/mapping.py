@@ -16,6 +16,8 @@ _SAMPLE = 900
 _DRAWS = 400
 # The scales are themselves uncertain, so draws have the heavier tails of Student's t.
 _FREEDOM = 5
+# Real beds err together all round an edge more than the model allows. These were set on the benchmark's tuning lakes.
+_WIDER_AREA, _WIDER_VOLUME = 1.3, 1.5
 
 
 class Mapping:
@@ -28,10 +30,10 @@ class Mapping:
         needed = ndtri(np.clip((chance - others) / weight, 0, 1))
         return self._belief.cells.outline(np.clip(score - needed, -1e3, 1e3))
 
-    def estimate(self, fraction_done: float) -> Estimate:
+    def estimate(self) -> Estimate:
         belief = self._belief
         if not belief.casts:
-            return Estimate(MultiPolygon(), fraction_done=fraction_done)
+            return Estimate(MultiPolygon(), fraction_done=0.0)
         contours = {chance: self.likelier_than(chance) for chance in CHANCES}
         sample, zone = belief.sample(_SAMPLE), contours[0.5]
         areas_m2, volumes_m3 = self._draw(sample)
@@ -40,12 +42,11 @@ class Mapping:
         chance = weight * ndtr(score) + others
         expected_m2 = float(chance.sum() * belief.cells.area_m2)
         factor = expected_m2 / max(float(sample.view.chance @ sample.area_m2), 1e-9)
-        low_m2, high_m2 = np.quantile(factor * areas_m2, [0.05, 0.95]).tolist()
-        low_m3, volume_m3, high_m3 = np.quantile(factor * volumes_m3, [0.05, 0.5, 0.95]).tolist()
+        low_m2, _, high_m2 = _spread(factor * areas_m2, _WIDER_AREA)
+        low_m3, volume_m3, high_m3 = _spread(factor * volumes_m3, _WIDER_VOLUME)
         wrong_m2 = float(np.minimum(chance, 1 - chance).sum() * belief.cells.area_m2)
         return Estimate(
             zone,
-            fraction_done=fraction_done,
             area_interval_m2=(min(low_m2, zone.area), max(min(high_m2, belief.cells.scale_m**2), zone.area)),
             volume_m3=volume_m3,
             volume_interval_m3=(low_m3, high_m3),
@@ -83,3 +84,9 @@ class Mapping:
         layer_m = under_m - tops_m[np.searchsorted(tops_m, under_m, side="right") - 1] + belief.clearance_m
         layer_m = np.minimum(layer_m, np.maximum(view.bed.mean + bed_m, 0))
         return hypoxic @ sample.area_m2, (hypoxic * layer_m) @ sample.area_m2
+
+
+def _spread(draws: Array, wider: float) -> tuple[float, float, float]:
+    """The 90 % interval, widened, with the median between its ends."""
+    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95]).tolist()
+    return max(median + wider * (low - median), 0.0), median, median + wider * (high - median)

@@ -17,12 +17,12 @@ from boatctl.planning.planner import Visit
 
 _LAYERED_ODDS = 3.0
 # Held-out predictions share their data, so their product overstates the evidence.
-_TEMPER = 0.7
-_MISMATCH_MG_L = 0.35
+_TEMPER = 0.8
+_MISMATCH_MG_L = 0.25
 _FLIP_CHANCE = 0.03
 _QUANTILES = ndtri((np.arange(41) + 0.5) / 41)
 _ANOXIC_MG_L = 0.25
-_CUSHION_MG_L = 1.0
+_CUSHION_MG_L = 2.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -60,7 +60,9 @@ class Oxygen:
         self.layered = _layered(casts, places, bottom_mg_l, threshold_mg_l, top_mg_l, deepest_m)
         self.accounts = self.layered, _patchy(casts, places, bottom_mg_l, threshold_mg_l, top_mg_l, deepest_m)
         first, second = (_log_score(account, bottom_mg_l, top_mg_l) for account in self.accounts)
-        trust = float(expit(np.log(_LAYERED_ODDS) + _TEMPER * (first - second)))
+        # An oxycline that keeps its depth over beds of different depths is what only a layered lake would show.
+        support = np.clip(self.layered.field.slope_support, -2, 5)
+        trust = float(expit(np.log(_LAYERED_ODDS) + _TEMPER * (first - second) + support))
         self.weights = np.array([trust, 1 - trust])
 
 
@@ -87,7 +89,17 @@ def _layered(
         sds=sd_m + np.where(short, 0.12 * height_m, 0.0),
         sides=np.where(short & ~told, np.where(hypoxic, 1.0, -1.0), 0.0),
     )
-    prior = FieldPrior(0.0, 0.4 * deepest_m, usual_m, 1.0, (0.01, 0.6), 0.12, sd=0.06 * usual_m, sd_doubt=1.2)
+    prior = FieldPrior(
+        level=0.0,
+        level_sd=0.4 * deepest_m,
+        depth_m=usual_m,
+        slope=1.0,
+        slope_sds=(0.01, 0.6),
+        slope_doubt=0.12,
+        sd=0.06 * usual_m,
+        sd_doubt=1.2,
+        length_odds=(0.04, 0.16, 0.35, 0.25, 0.2),
+    )
     field = Field(prior, readings)
     return Account(field, shape.do_mg_l, shape.edges_m, (-0.6 * reach_m, np.inf), sd_m**2 * field.noise_factor)
 
@@ -113,7 +125,17 @@ def _patchy(
     steepness = span_mg_l / ((read_mg_l + _CUSHION_MG_L) * (span_mg_l - read_mg_l - _CUSHION_MG_L))
     sides = np.where(bounded, [1.0 if cast.hypoxic else -1.0 for cast in casts], 0.0)
     readings = Readings(places, stretch(read_mg_l) - zero, sds_mg_l * steepness, sides)
-    prior = FieldPrior(-0.6, 1.2, 0.5 * deepest_m, 0.0, (0.01 / deepest_m, 5 / deepest_m), 0.4, sd=1.0, sd_doubt=0.7)
+    prior = FieldPrior(
+        level=-0.5,
+        level_sd=0.8,
+        depth_m=0.5 * deepest_m,
+        slope=0.0,
+        slope_sds=(0.01 / deepest_m, 4 / deepest_m),
+        slope_doubt=0.25,
+        sd=0.8,
+        sd_doubt=0.7,
+        length_odds=(0.15, 0.4, 0.33, 0.1, 0.02),
+    )
     field = Field(prior, readings)
     legible = float(stretch(highest_mg_l)) - zero, float(stretch(lowest_mg_l)) - zero
     noise = float(np.median(readings.sds)) ** 2 if len(casts) else 0.0
