@@ -1,17 +1,33 @@
 """`boatctl report`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 
-def command(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]) -> None:
+class Source(StrEnum):
+    PLANNER = "planner"
+    MODEL = "model"
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")],
+    estimate: Annotated[
+        Source,
+        typer.Option(
+            help="Whose map: that of the planner that ran, or the adaptive planner's model, with probabilities and "
+            "intervals. The model's results go in DIR/model."
+        ),
+    ] = Source.PLANNER,
+) -> None:
     """Rebuild a run's report and data files from its journal."""
     from boatctl.results import write_results
-    from boatctl.results.folder import REPORT_NAME
+    from boatctl.results.folder import MODEL_FOLDER, REPORT_NAME
     from boatctl.results.wording import headline
 
-    summary = write_results(folder)
+    modelled = estimate is Source.MODEL
+    summary = write_results(folder, modelled=modelled)
     print(f"{'SIMULATED. ' if summary.simulated else ''}{headline(summary)}")
-    print(f"Report: {folder / REPORT_NAME}")
+    print(f"Report: {(folder / MODEL_FOLDER if modelled else folder) / REPORT_NAME}")

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib.style
@@ -14,12 +15,13 @@ from shapely.geometry.base import BaseGeometry
 
 from boatctl.results.basemap import BLUE, FONT_PT, GREY, INK, VERMILION, WIDTH_IN, add_legend, base_map, fill, stroke
 from boatctl.results.findings import Findings
-from boatctl.results.layers import track_line
+from boatctl.results.layers import probability_bands, track_line
 from boatctl.runner.records import Cast, Flag, ProfileReading
 
 MOST_PROFILES = 60
 _PROFILE_STEPS = 60
 _ZONE_FILL = "#f2a977"
+_BAND_FILLS = ("#fdf3d8", "#fbdca0", "#f7b773", "#ec8a4d", "#cf5a26")
 # Keyed by a cast's `hypoxic`: colour, marker, its face, and label.
 _KINDS = {
     False: (BLUE, "o", "white", "Cast, not hypoxic"),
@@ -75,11 +77,25 @@ def zone_map(findings: Findings, view: BaseGeometry | None = None) -> Figure:
     label = "Hypoxic zone so far" if findings.summary.partial else "Hypoxic zone"
     fill(axes, estimate.zone, facecolor=(_ZONE_FILL, 0.8), edgecolor=VERMILION, linewidth=1, zorder=3.5, label=label)
     _draw_casts(axes, findings.history.casts, lambda cast: frame.to_local(cast.lat, cast.lon))
+    return _finished(axes, findings)
+
+
+def _finished(axes: Axes, findings: Findings) -> Figure:
     if findings.summary.simulated:  # for when the map is copied out of the page
         axes.annotate("SIMULATED", (0, 1), (12, -17), "axes fraction", "offset points", color=GREY, weight="bold")
     add_legend(axes)
     assert isinstance(axes.figure, Figure)
     return axes.figure
+
+
+def probability_map(findings: Findings) -> Figure:
+    # Depths are left out, as their shading would compete with the bands.
+    axes = base_map(replace(findings.site, chart=None))
+    _draw_casts(axes, findings.history.casts, lambda cast: findings.site.lake.frame.to_local(cast.lat, cast.lon))
+    for (low, high, water), colour in zip(probability_bands(findings)[1:], _BAND_FILLS, strict=True):
+        label = f"{100 * low:.0f} to {high:.0%}" if high < 1 else f"Over {low:.0%}"
+        fill(axes, water, facecolor=colour, edgecolor=colour, linewidth=0.2, zorder=3, label=label)
+    return _finished(axes, findings)
 
 
 def profile_plots(findings: Findings) -> Figure:

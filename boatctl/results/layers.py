@@ -3,12 +3,14 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from shapely import LineString
+from shapely import LineString, MultiPolygon
 from shapely.geometry.base import BaseGeometry
 
+from boatctl.lake.geometry import polygons
 from boatctl.results.findings import Findings
 from boatctl.results.tables import CAST_DETAIL_COLUMNS, Columns, Row, cast_rows
 
@@ -31,6 +33,26 @@ def zone_layer(findings: Findings) -> Layer:
         below_mg_l=findings.site.mission.hypoxia.below_mg_l,
         partial=summary.partial,
     )
+
+
+def probability_layer(findings: Findings) -> Layer:
+    bands = [
+        _layer(findings, "probability", [water], probability_from=low, probability_to=high)
+        for low, high, water in probability_bands(findings)
+    ]
+    features = [feature for band in bands for feature in band.features]
+    return Layer("probability", bands[0].columns if bands else {}, features)
+
+
+def probability_bands(findings: Findings) -> list[tuple[float, float, BaseGeometry]]:
+    """The lake in parts that do not overlap, each with its least and greatest probability of hypoxia."""
+    if not findings.estimate.probability:
+        return []
+    contours = {0.0: findings.site.lake.water, **findings.estimate.probability, 1.0: MultiPolygon()}
+    return [
+        (low, high, MultiPolygon(polygons(contours[low].difference(contours[high]))))
+        for low, high in pairwise(contours)
+    ]
 
 
 def unsurveyed_layer(findings: Findings) -> Layer:

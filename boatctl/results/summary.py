@@ -29,11 +29,17 @@ class Summary(BaseModel):
     """90 %. Left out of the file where the planner has none."""
     hypoxic_volume_m3: float | None
     """None where depths do not allow one."""
+    hypoxic_volume_interval_m3: tuple[float, float] | None = None
+    expected_zone_error: float | None = None
+    """This and the volume's interval come only from a model of the lake, and are otherwise left out of the file."""
     partial: bool
-    """Some of the survey was not done, so area and volume are not the whole lake's."""
+    """Some of the survey was not done. Area and volume are then not the whole lake's, unless a model gave them."""
     unsurveyed_area_m2: float
+
+    @property
+    def modelled(self) -> bool:
+        return self.expected_zone_error is not None
 
     def to_json(self) -> str:
         """In ASCII, so that a script reads it the same whatever its default encoding."""
-        absent = set() if self.hypoxic_area_interval_m2 else {"hypoxic_area_interval_m2"}
-        return json.dumps(self.model_dump(exclude=absent), indent=2) + "\n"
+        return json.dumps(self.model_dump(exclude_defaults=True), indent=2) + "\n"

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from boatctl.planning.planner import Evidence, Visit
+from boatctl.planning.planner import Estimate, Evidence, Visit
 from boatctl.site import Site
 
 Array = NDArray[np.float64]
@@ -46,6 +46,14 @@ def oxyclines(visits: Sequence[Visit], threshold_mg_l: float) -> Array:
     """Rows of x_m, y_m, oxycline_m, one for each hypoxic cast that shows it."""
     crossings = ((visit.position, oxycline_m(visit.profile, threshold_mg_l)) for visit in visits if visit.hypoxic)
     return np.array([(*position, depth_m) for position, depth_m in crossings if depth_m is not None]).reshape(-1, 3)
+
+
+def modelled_volume(estimate: Estimate, threshold_mg_l: float) -> Volume:
+    return Volume(
+        estimate.volume_m3,
+        f"The volume is the water between the bed and the depth at which oxygen falls through {threshold_mg_l:g} mg/L, "
+        "summed over the zone. Its value and both intervals come from many lakes drawn at random from the model.",
+    )
 
 
 def hypoxic_volume(site: Site, evidence: Evidence, zone: BaseGeometry) -> Volume:

@@ -27,6 +27,10 @@ _STATIONS: dict[PlannerName, str] = {
     ),
     "remote": "The stations were chosen by an outside script, and the zone is estimated from the casts made there.",
 }
+_REMAPPED = (
+    "The stations were chosen by the {} planner. The zone on this page is not that planner's own: it is where a "
+    "model, fitted to all the profiles and depths of the run, finds hypoxia more likely than not."
+)
 
 
 def headline(summary: Summary) -> str:
@@ -38,6 +42,9 @@ def headline(summary: Summary) -> str:
             return "Incomplete survey: no hypoxic zone was found in the part that was done."
         return "No hypoxic zone was found."
     area = units.area(summary.hypoxic_area_m2)
+    if summary.partial and summary.modelled and summary.hypoxic_area_interval_m2:
+        low, high = map(units.area, summary.hypoxic_area_interval_m2)
+        return f"Incomplete survey: the best estimate so far is {area} of hypoxic water (90% interval {low} to {high})."
     if summary.partial:
         return f"Incomplete survey: {area} of hypoxic water was mapped, and there may be more."
     share = units.percent(summary.hypoxic_area_m2 / summary.lake_area_m2)
@@ -60,12 +67,12 @@ def particulars(visits: Sequence[Visit], mission: Mission) -> str:
     return text
 
 
-def method(mission: Mission) -> list[str]:
+def method(mission: Mission, *, remapped: bool = False) -> list[str]:
     """Paragraphs."""
     return [
         "At each station an autonomous boat held its position and lowered an oxygen sonde to "
         f"{mission.cast.clearance_m:g} m above the bed: one cast. The station counts as hypoxic if dissolved oxygen "
         f"there was below {mission.hypoxia.below_mg_l:g} mg/L. A cast that did not pass its quality checks is kept in "
         "the data, flagged, and left out of the result.",
-        _STATIONS[mission.survey.planner],
+        _REMAPPED.format(mission.survey.planner) if remapped else _STATIONS[mission.survey.planner],
     ]
