@@ -70,11 +70,13 @@ class DryRun:
             return stage.play(Sitting.begin(journal, start, self.site, stage.clock, operator), need)
 
 
-def resume_dry_run(journal: Journal, history: History, rig: Rig | None, operator: Operator) -> Summary:
+def resume_dry_run(
+    journal: Journal, history: History, rig: Rig | None, operator: Operator, speedup: float | None
+) -> Summary:
     """The simulator starts again where the journal left the boat and the line, with the faults mended."""
     start = history.start
     scenario = Scenario.model_validate(start.scenario).model_copy(update={"faults": []})
-    stage = _Stage(DryRun(history.site, rig or history.rig, scenario, start.seed, start.ideal), history)
+    stage = _Stage(DryRun(history.site, rig or history.rig, scenario, start.seed, start.ideal, speedup), history)
     stage.account.carry_on_from(journal.folder)
     return stage.play(Sitting.resume(journal, history, rig, stage.clock, operator), None)
 

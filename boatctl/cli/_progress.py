@@ -30,11 +30,16 @@ class Progress:
         self._live = Live(console=self._console, transient=True, auto_refresh=False, redirect_stderr=False)
         self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue()
         self._drawn_s = 0.0
+        self._homeward = False
         self._printer = threading.Thread(target=self._work, daemon=True)
         self._printer.start()
 
     def __call__(self, record: records.Record, history: History) -> None:
-        if isinstance(record, records.Status):
+        if isinstance(record, records.Leg):
+            if record.label == "home" and not self._homeward:
+                self._print(record, Text("Heading home"))
+            self._homeward = record.label == "home"
+        elif isinstance(record, records.Status):
             due = self._console.is_terminal and time.monotonic() > self._drawn_s + _REDRAW_S
             if due and record.phase != "preflight" and history.launches_s and self._jobs.empty():
                 self._drawn_s = time.monotonic()
@@ -43,7 +48,7 @@ class Progress:
             self.end = record
             self._jobs.put(self._live.stop)
         elif line := _line(record, history):
-            self._jobs.put(partial(self._console.print, Text.assemble((f"{_clock(record.t_s)}  ", "dim"), line)))
+            self._print(record, line)
 
     def above(self, show: Callable[[T], None]) -> Callable[[T], None]:
         """`show`, made to wait for the lines before it and to clear the status line."""
@@ -59,6 +64,9 @@ class Progress:
         self._jobs.put(self._live.stop)
         self._jobs.put(None)
         self._printer.join(timeout=5)
+
+    def _print(self, record: records.Record, line: Text) -> None:
+        self._jobs.put(partial(self._console.print, Text.assemble((f"{_clock(record.t_s)}  ", "dim"), line)))
 
     def _draw(self, line: Text) -> None:
         self._live.start()
@@ -95,8 +103,6 @@ def _line(record: records.Record, history: History) -> Text | None:
             return Text(_printable(f"No cast at {record.station.label or 'the station'}. {record.reason}"), "yellow")
         case records.Order():
             return Text(f"Order {record.name}: {record.refusal or 'taken'}")
-        case records.Leg(label="home"):
-            return Text("Heading home")
     return None
 
 

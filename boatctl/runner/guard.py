@@ -25,7 +25,7 @@ POSITION_FRESH_S = 3.0
 DEPTH_FRESH_S = 4.0
 WINCH_FRESH_S = 5.0
 # A boat can be this far "on land" by the outline's error and its own.
-_ASHORE_M = 5.0
+ASHORE_M = 5.0
 
 _CLOSED = "The guard is closed until a person gives the word."
 
@@ -157,7 +157,7 @@ class Guard:
         if self._water.covers(leg):
             return None
         ashore_m = self._water.distance(shapely.Point(start))
-        if 0 < ashore_m <= _ASHORE_M or (ashore_m > 0 and self._site.lake.water.covers(leg)):
+        if 0 < ashore_m <= ASHORE_M or (ashore_m > 0 and self._site.lake.water.covers(leg)):
             wet = leg.intersection(self._water)
             if wet.geom_type == "LineString" and wet.distance(shapely.Point(end)) < 1e-6:
                 return None

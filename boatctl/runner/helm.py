@@ -57,8 +57,9 @@ class Helm:
             try:
                 self._follow(here, destination, label, checkpoint, homeward)
             except (_OffRouteError, RefusedError, DeviceError) as error:
-                reason = str(error)
-                self._logbook.event("warning", f"Leg broken off. {reason}")
+                if str(error) != reason:
+                    reason = str(error)
+                    self._logbook.event("warning", f"Leg broken off. {reason}")
                 self.try_to_stop()
                 self._clock.sleep(_CHECK_EVERY_S)
             else:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import shapely
+
 from boatctl.config.rig import Rig
 from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
@@ -11,7 +13,7 @@ from boatctl.devices.sonde import Reading
 from boatctl.errors import DeviceError, NoRouteError
 from boatctl.runner import preflight_parameters, quality
 from boatctl.runner.checks import Check
-from boatctl.runner.guard import DEPTH_FRESH_S, STOWED_M
+from boatctl.runner.guard import ASHORE_M, DEPTH_FRESH_S, STOWED_M
 from boatctl.runner.vessel import AT_LAUNCH_M, Devices
 from boatctl.site import Site
 
@@ -124,6 +126,9 @@ class Preflight:
         finding = f"Ready to navigate, {away_m:.0f} m from the launch."
         if away_m > AT_LAUNCH_M and not resuming:
             return Check("Position", "fail", finding, "Put the boat in at the launch, or correct `launch`.")
+        if (ashore_m := self._site.lake.water.distance(shapely.Point(here))) > ASHORE_M:
+            finding = f"By the outline, the boat is {ashore_m:.0f} m inland."
+            return Check("Position", "fail", finding, "Move it out onto the lake, or correct the outline.")
         try:
             self._site.router.route(here, self._site.berth)
         except NoRouteError as error:

@@ -95,8 +95,9 @@ def test_a_fault_at_the_dock_is_found(kind, expected):
     assert dock.remarks() == expected
 
 
-def test_a_boat_that_is_not_at_the_launch_fails():
-    assert Dock(pond_run(), start=(40.0, 20.0)).remarks() == {"Position": "fail"}
+@pytest.mark.parametrize("start", [(40.0, 20.0), (0.0, -58.0)])
+def test_a_boat_that_is_not_at_the_launch_or_is_inland_fails(start):
+    assert Dock(pond_run(), start=start).remarks() == {"Position": "fail"}
 
 
 def test_a_run_resumed_in_mid_lake_can_come_home_on_a_low_battery_with_a_dead_sonde():
