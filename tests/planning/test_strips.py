@@ -52,6 +52,11 @@ def test_searches_that_expect_wrong_casts_survive_them(search, prior):
     assert survey(site, ZONE, flips=0.1, scatter_m=2).error < 0.15
 
 
+def test_a_search_so_timid_that_it_casts_at_the_origin_again_moves_on():
+    site = site_of(spine=SPINE, strips=1, search="tpqs", m=40, error_probability=0.1, warm_start=False, resolution_m=20)
+    assert survey(site, ZONE, most=1000).zone.bounds[3] == pytest.approx(130, abs=20)
+
+
 def test_a_warm_start_begins_at_the_neighbours_edge():
     done = survey(site_of(spine=SPINE, search="dqs", m=4), box(-480, -123, 480, 123))
     first = next(v for v in done.visits if v.station.label == "strip 2 left")

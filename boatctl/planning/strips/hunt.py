@@ -11,6 +11,7 @@ from boatctl.planning.strips.tactics import Tactics
 _NO_EDGE = 0.15
 _SURE_ODDS = 20.0
 _MOST_REPEATS = 5
+_SAME_M = 0.05
 _MOST_IDLE_CASTS = 3
 # A reading within one standard deviation of the threshold.
 _UNCLEAR_P = 0.16
@@ -31,7 +32,7 @@ class Reading:
 
 def verdict(readings: list[Reading], place_m: float) -> bool | None:
     """Whether one place is hypoxic. None until its casts leave little doubt."""
-    there = [reading for reading in readings if abs(reading.asked_m - place_m) < 0.05]
+    there = [reading for reading in readings if abs(reading.asked_m - place_m) < _SAME_M]
     log_odds = sum((1 if r.hypoxic else -1) * math.log((1 - r.doubt) / max(r.doubt, 1e-9)) for r in there)
     return log_odds > 0 if abs(log_odds) >= math.log(_SURE_ODDS) or len(there) >= _MOST_REPEATS else None
 
@@ -63,7 +64,9 @@ class Hunt:
         self._idle_casts = 0
         self._slack_m = 0.0
         for reading in readings:
-            self.tell(reading)
+            # The casts that a hunt starts from say nothing of where the edge is, and would only spoil a warm start.
+            if abs(reading.asked_m - inside_m) >= _SAME_M or self._length_m < _SAME_M:
+                self.tell(reading)
         self._idle_casts = 0
 
     @property
@@ -85,10 +88,7 @@ class Hunt:
         return self._place_m(low), self._place_m(high)
 
     def tell(self, reading: Reading) -> None:
-        # The cast that a hunt starts from says nothing of where the edge is, and would only spoil a warm start.
-        if self._way * (reading.asked_m - self.inside_m) < 0.05 and self._length_m >= 0.05:
-            if abs(reading.asked_m - self.inside_m) < 0.05 and not reading.hypoxic:
-                self._readings.append(reading)
+        if self._way * (reading.asked_m - self.inside_m) <= -_SAME_M:
             return
         before = self._search.interval
         self._search.tell(self._way * (reading.at_m - self.inside_m) / self._length_m, reading.hypoxic, reading.doubt)

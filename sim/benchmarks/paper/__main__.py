@@ -17,7 +17,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("erie", type=Path)
     parser.add_argument("--out", type=Path, default=Path("paper"), help="folder for the figures")
-    parser.add_argument("--instances", type=int, default=8, help="of each noisy survey")
+    parser.add_argument("--instances", type=int, default=6, help="of each noisy survey")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     began_s = time.monotonic()

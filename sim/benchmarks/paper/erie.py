@@ -92,7 +92,8 @@ def with_settings(site: Site, cast_s: float, speed_mps: float, **survey: object)
 
 def sail(site: Site, planner: Planner, lake: SimLake, seed: int = 0, p: float = 0.0) -> tuple[Step, float]:
     """The end of an ideal survey, and its zone error."""
-    last = deque(rehearse(site, planner, lake, seed=seed, flip_probability=p), maxlen=1)[0]
+    # Soundings only matter where a spine may miss the zone, and they slow the many noisy surveys of Erie.
+    last = deque(rehearse(site, planner, lake, seed=seed, flip_probability=p, sounder=not p), maxlen=1)[0]
     zone, mission = planner.estimate(last.evidence).zone, site.mission
     return last, lake.zone_error(zone, mission.cast.clearance_m, mission.hypoxia.below_mg_l)
 
