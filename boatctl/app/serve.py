@@ -17,7 +17,7 @@ from boatctl.errors import InputError
 from boatctl.results.files import replacing
 from boatctl.simulator.craft import Sounder
 from boatctl.simulator.server import HOST, Server
-from boatctl.simulator.sitl import SitlCraft
+from boatctl.simulator.sitl_craft import SitlCraft
 from boatctl.simulator.truth import simulated_lake
 from boatctl.simulator.world import World
 from boatctl.site import Site

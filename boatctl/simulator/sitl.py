@@ -1,25 +1,21 @@
 """ArduPilot's own simulator (SITL) in the place of our autopilot and hull, over its one MAVLink connection."""
 
+import time
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
-from math import cos, degrees, dist, inf, radians, sin
-
-import shapely
+from math import degrees, inf
 
 from boatctl.config.rig import BoatRig
-from boatctl.config.scenario import Scenario
 from boatctl.devices.ardupilot import ArduPilotBoat
 from boatctl.devices.ardupilot.wire import Decoder, Encoder, Message, Mode, mavlink, mode_name
-from boatctl.devices.clock import RealClock
+from boatctl.devices.clock import Clock, RealClock
 from boatctl.devices.port import Port
 from boatctl.devices.ports import open_port, split_address
 from boatctl.errors import DeviceError, InputError
 from boatctl.lake import Frame, Point
 from boatctl.simulator.autopilot.outputs import UartDevice
-from boatctl.simulator.craft import Sounder, heading_out_deg
-from boatctl.site import Site
 
-_OWN_SYSTEM = 253
+OWN_SYSTEM = 253
 """Not the controller's, or we would keep its link-loss failsafe quiet."""
 _TICK_S = 0.1
 _PERIODS_S = {mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW: _TICK_S, mavlink.MAVLINK_MSG_ID_SIMSTATE: 0.2}
@@ -29,10 +25,6 @@ _LOOKING_DOWN = mavlink.MAV_SENSOR_ROTATION_PITCH_270
 _CONNECT_S = 30.0
 _RETRY_S = 0.5
 _BAUD = 57600
-_CREEP_M = 16.0
-"""SITL's motorboat coasts astern from boot until it is armed: 8 m in the first minute, and 13 m in three."""
-_HELD_M = 20.0
-_ELSEWHERE_M = 200.0
 _RETURNING = ("RTL", "SMART_RTL")
 
 
@@ -65,7 +57,7 @@ class SitlBoat:
         self._sounder: Callable[[], float | None] | None = None
         self._sounder_silent = False
         self._wall = RealClock()
-        self._encoder = Encoder(_OWN_SYSTEM, mavlink.MAV_COMP_ID_USER2)
+        self._encoder = Encoder(OWN_SYSTEM, mavlink.MAV_COMP_ID_USER2)
         self._from_boat, self._from_controller = Decoder(), Decoder()
         self._output = bytearray()
         self._servos: Message = None
@@ -138,7 +130,7 @@ class SitlBoat:
                 port.close()
 
     def _prepare(self, has_sounder: bool, parameters: Mapping[str, float]) -> None:
-        rig = BoatRig(connection=self._address, own_system_id=_OWN_SYSTEM)
+        rig = BoatRig(connection=self._address, own_system_id=OWN_SYSTEM)
         port = self._open()
         with closing(ArduPilotBoat(port, self._wall, rig)) as boat:
             boat.connect(_CONNECT_S)
@@ -245,53 +237,23 @@ class SitlBoat:
             self._port.write(bytes(frame))
 
 
-class SitlCraft:
-    """SITL as the simulated world's boat. Its hull, battery and current are its own."""
+class SitlClock(Clock):
+    """SITL's time, for a driver in the same process."""
 
-    _NOT_POSSIBLE = frozenset(
-        {"autopilot_reboot", "low_battery", "no_progress", "second_boat", "second_station", "strong_current"}
-    )
-
-    def __init__(self, address: str, site: Site, scenario: Scenario, sounder: Sounder) -> None:
-        if kinds := sorted(self._NOT_POSSIBLE.intersection(fault.kind for fault in scenario.faults)):
-            raise InputError(f"With --autopilot, these faults cannot be injected: {', '.join(kinds)}.")
-        frame = site.lake.frame
-        self.boat = SitlBoat(
-            address, frame, sounder=sounder if scenario.sounder else None, parameters=scenario.parameters
-        )
-        away = shapely.Point(self.boat.position)
-        if site.lake.water.distance(away) > _ELSEWHERE_M:
-            self.boat.close()
-            raise InputError(f"SITL's boat is not on this lake. Start it with --home {_home_option(site)}")
-        self.position = self._berth = site.berth
-        self.battery_fraction = None
-        self.receive, self.transmit = self.boat.receive, self.boat.transmit
-        self.servo_us, self.attach_uart, self.set_fault = self.boat.servo_us, self.boat.attach_uart, self.boat.set_fault
-
-    @property
-    def on_leg(self) -> bool:
-        return self.boat.on_leg
-
-    @property
-    def fence_breaches(self) -> int:
-        return self.boat.fence_breaches
+    def __init__(self, sitl: SitlBoat) -> None:
+        super().__init__()
+        self._sitl = sitl
 
     def now_s(self) -> float:
-        self.boat.poll()
-        return self.boat.now_s
+        return self._sitl.now_s
 
-    def step(self, now_s: float, winch_w: float) -> None:
-        # At the launch, someone would hold a boat that is not armed. SITL's coasts on for minutes.
-        if self.boat.armed or dist(self.boat.position, self._berth) > _HELD_M:
-            self.position = self.boat.position
+    def unix_s(self) -> float:
+        return time.time()
 
-    def run_aground(self, last_afloat: Point) -> None:
-        """SITL knows nothing of land."""
-
-
-def _home_option(site: Site) -> str:
-    heading_deg = heading_out_deg(site) % 360
-    east_m, north_m = site.berth
-    start = east_m + _CREEP_M * sin(radians(heading_deg)), north_m + _CREEP_M * cos(radians(heading_deg))
-    lat, lon = site.lake.frame.to_geo(start)
-    return f"{lat:.7f},{lon:.7f},100,{heading_deg:.0f}"  # At altitude 0 it resets its elevation every second.
+    def _pass_until(self, time_s: float) -> None:
+        deadline_s = time.monotonic() + _CONNECT_S
+        while self._sitl.now_s < time_s:
+            if time.monotonic() > deadline_s:
+                raise DeviceError("SITL's clock has stopped.")
+            time.sleep(0.001)
+            self._sitl.poll()

@@ -6,18 +6,16 @@ time (no -n): see docs/autopilot.md. It changes SITL's parameters and fence, and
 
 import math
 import os
-import time
 
 import pytest
 
 from boatctl.config.rig import BoatRig
 from boatctl.devices.ardupilot import ArduPilotBoat, read_parameter_file
 from boatctl.devices.ardupilot.wire import Decoder, Encoder, Mode, mavlink, to_e7
-from boatctl.devices.clock import Clock
 from boatctl.errors import DeviceError
 from boatctl.examples import example
 from boatctl.lake import Frame
-from boatctl.simulator.sitl import SitlBoat
+from boatctl.simulator.sitl import SitlBoat, SitlClock
 from tests.boat.bench import FRAME, Bench
 
 SITL = os.environ.get("BOATCTL_SITL")
@@ -25,25 +23,6 @@ DEPTH_M = 12.3
 RECOMMENDED = read_parameter_file(example("hardware/ardurover.param"))
 ARM, SET_MODE = mavlink.MAV_CMD_COMPONENT_ARM_DISARM, mavlink.MAV_CMD_DO_SET_MODE
 REPOSITION, CHANGE_SPEED = mavlink.MAV_CMD_DO_REPOSITION, mavlink.MAV_CMD_DO_CHANGE_SPEED
-
-
-class SitlClock(Clock):
-    def __init__(self, sitl):
-        super().__init__()
-        self._sitl = sitl
-
-    def now_s(self):
-        return self._sitl.now_s
-
-    def unix_s(self):
-        return time.time()
-
-    def _pass_until(self, time_s):
-        deadline_s = time.monotonic() + 30
-        while self._sitl.now_s < time_s:
-            assert time.monotonic() < deadline_s, "SITL's clock has stopped"
-            time.sleep(0.001)
-            self._sitl.poll()
 
 
 class Echo:

@@ -5,11 +5,13 @@ import math
 import pytest
 
 from boatctl.config.rig import BatteryRig
+from boatctl.config.scenario import Scenario
 from boatctl.devices.ardupilot import read_parameter_file
 from boatctl.devices.ardupilot.wire import Mode, mavlink
 from boatctl.errors import DeviceError, InputError
 from boatctl.examples import example
 from boatctl.simulator.hull import Hull
+from boatctl.simulator.sitl_craft import SitlCraft
 from tests.boat.bench import Bench, geo, losing
 from tests.boat.test_contract import Echo
 
@@ -159,3 +161,9 @@ def test_parameter_files_are_read_as_ground_stations_write_them(tmp_path):
         path.write_text(f"FS_ACTION 2\n{line}\n", encoding="utf-8")
         with pytest.raises(InputError, match="line 2"):
             read_parameter_file(path)
+
+
+def test_faults_that_sitl_cannot_have_are_refused_before_it_is_dialled():
+    scenario = Scenario(faults=[{"kind": "low_battery", "at_s": 1}, {"kind": "gps_loss", "at_s": 1}])
+    with pytest.raises(InputError, match=r"cannot be injected: low_battery\.$"):
+        SitlCraft("tcp:127.0.0.1:1", None, scenario, lambda: 1.0)

@@ -117,7 +117,7 @@ class Autopilot:
             self._firmware.step(uptime_s, dt_s)
 
     def set_fault(self, kind: str, active: bool, amount: float | None = None) -> None:
-        """A reboot and a drained battery are not undone when the fault ends. docs/autopilot.md lists the amounts."""
+        """A reboot and a drained battery are not undone when the fault ends. docs/simulator.md lists the amounts."""
         if kind == "gps_loss":
             self._estimator.gps_jammed = active
         elif kind == "sounder_silent":
