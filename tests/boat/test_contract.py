@@ -4,6 +4,7 @@ Always run against our simulator. With BOATCTL_SITL=tcp:127.0.0.1:5760 it also r
 time (no -n): see docs/autopilot.md. It changes SITL's parameters and fence, and reboots it.
 """
 
+import cmath
 import math
 import os
 
@@ -220,6 +221,27 @@ def test_legs_take_as_long_and_swing_as_wide_as_measured(session):
     session.clock.sleep(30)
     assert session.off_m(session.geo(7.5)) < 3.5
     assert session.boat.state().arrived
+
+
+@pytest.mark.parametrize(("by_the_driver", "least_m", "most_m"), [(False, 3.5, 9), (True, 0, 2.5)])
+def test_a_target_dead_astern_is_run_away_from_unless_the_turn_is_begun(session, by_the_driver, least_m, most_m):
+    session.take()
+    session.boat.go_to(session.geo(15), 1.5)
+    session.until(lambda state: state.arrived, 30)
+    session.clock.sleep(10)
+    start = complex(*session.body.position)
+    bow = cmath.rect(1, math.radians(90 - session.body.heading_deg))
+    track = []
+    session.clock.every(0.2, lambda: track.append((complex(*session.body.position) - start) / bow))
+    target = FRAME.to_geo(((start - 30 * bow).real, (start - 30 * bow).imag))
+    if by_the_driver:
+        session.boat.go_to(target, 1.5)
+    else:
+        session.reposition(target)
+    session.clock.sleep(45)
+    assert least_m <= max(point.real for point in track) < most_m
+    assert max(abs(point.imag) for point in track) < 6
+    assert session.off_m(target) < 3
 
 
 def test_speed_is_taken_only_during_a_leg_and_then_lasts(session):

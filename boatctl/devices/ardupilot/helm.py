@@ -4,11 +4,12 @@ Only `take_control` ever changes the mode. Legs and stops are targets, which the
 neither a retry nor a late packet can take the boat back from a person or a failsafe.
 """
 
-from math import inf, isfinite
+from cmath import phase, rect
+from math import copysign, degrees, inf, isfinite, radians
 
 from boatctl.devices.ardupilot.commands import Commands
 from boatctl.devices.ardupilot.leg import Finding, Leg, PointE7, moved, offset_m
-from boatctl.devices.ardupilot.link import Link
+from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, Link
 from boatctl.devices.ardupilot.telemetry import Telemetry
 from boatctl.devices.ardupilot.wire import Message, Mode, mavlink, mode_name, to_e7
 from boatctl.errors import DeviceError
@@ -19,6 +20,11 @@ _CHANGE_SPEED = mavlink.MAV_CMD_DO_CHANGE_SPEED
 _SLOWEST_MPS = 0.05
 _BRAKING_MPS2 = 0.5
 _STOPPING_SLACK_M = 3.0
+_ASTERN_DEG = 160.0
+_SHORT_LEG_M = 2.0
+_QUARTER_M = 5.0
+_TURNED_DEG = 40.0
+_TURN_WAIT_S = 10.0
 _ON_TARGET_M = 0.5
 _AT_REST_S = 20.0
 _ECHO_WAIT_S = 1.0
@@ -55,8 +61,9 @@ class Helm:
         lat, lon = target
         if not (abs(lat) <= 90 and abs(lon) <= 180 and isfinite(speed_mps) and speed_mps >= _SLOWEST_MPS):
             raise DeviceError(f"The boat cannot be sent to {lat}, {lon} at {speed_mps} m/s.")
-        leg = self._start((to_e7(lat), to_e7(lon)), speed_mps, "start the leg")
-        self._set_speed(leg, speed_mps)
+        point = (to_e7(lat), to_e7(lon))
+        self._begin_u_turn(point, speed_mps)
+        self._set_speed(self._start(point, speed_mps, "start the leg"), speed_mps)
 
     def hold(self) -> None:
         leg = self._own_leg()
@@ -116,6 +123,33 @@ class Helm:
         self._commands.repeat(what, attempt, taken, self._link.reply_s + (_ECHO_WAIT_S if speed_mps else 0))
         return leg
 
+    def _begin_u_turn(self, target: PointE7, speed_mps: float) -> None:
+        """Sent to a point dead astern, the firmware cannot decide which way to turn, and runs on for 6 to 11 m.
+
+        A search along a strip asks for just that at the strip's end, bow to the shore. So the turn is begun with a
+        target on the quarter, inside the water that any U-turn sweeps.
+        """
+        self._own_leg()
+        telemetry, here = self._telemetry, self._here()
+        way_m, bow = offset_m(here, target), rect(1.0, radians(90 - telemetry.heading_deg))
+        turn_deg = degrees(phase(way_m / bow))
+        if abs(turn_deg) < _ASTERN_DEG or abs(way_m) < _SHORT_LEG_M or not telemetry.fresh():
+            return
+        quarter = moved(here, bow * rect(_QUARTER_M, radians(copysign(135, turn_deg))))
+        before_deg = telemetry.heading_deg
+        leg = self._start(quarter, speed_mps, "turn round")
+        self._set_speed(leg, speed_mps)
+
+        def turning() -> bool:
+            return self.leg is not leg or abs((telemetry.heading_deg - before_deg + 180) % 360 - 180) > _TURNED_DEG
+
+        self._link.clock.wait_for(turning, _TURN_WAIT_S, PUMP_PERIOD_S)
+
+    def _here(self) -> PointE7:
+        position = self._telemetry.position
+        assert position is not None  # Control is not taken without one.
+        return to_e7(position.lat), to_e7(position.lon)
+
     def _send(self, leg: Leg) -> None:
         # With a speed in it, the firmware drops the target whenever the boat is keeping station.
         assert leg.target is not None
@@ -141,10 +175,8 @@ class Helm:
 
     def _stopping_point(self, leg: Leg) -> PointE7:
         """Where braking ends, on the way to the target: that way is known to be water."""
-        telemetry = self._telemetry
-        assert telemetry.position is not None
+        telemetry, here = self._telemetry, self._here()
         assert leg.target is not None
-        here = (to_e7(telemetry.position.lat), to_e7(telemetry.position.lon))
         way_m = offset_m(here, leg.target)
         if not way_m:
             return here
@@ -209,7 +241,4 @@ class Helm:
             leg.arrived |= self._off_target_m(leg) <= leg.reach_m
 
     def _off_target_m(self, leg: Leg) -> float:
-        position = self._telemetry.position
-        if position is None or leg.target is None:
-            return inf
-        return abs(offset_m(leg.target, (to_e7(position.lat), to_e7(position.lon))))
+        return inf if leg.target is None else abs(offset_m(leg.target, self._here()))

@@ -1,7 +1,7 @@
 """Steering: along a leg, and round a station. Positions are east + j north, as the autopilot believes them."""
 
 from cmath import phase, rect
-from math import atan2, degrees, sqrt
+from math import atan2, degrees, log, sqrt
 
 from boatctl.simulator.hull import Hull
 
@@ -13,6 +13,7 @@ _CREEP_MPS = 0.5
 """Rounds off the end of the braking curve, so that the boat never overshoots."""
 _AT_END_M = 0.1
 _TURNING_MPS = 0.75
+_RUN_ON_MPS = 1.6
 _LOOK_AHEAD_M = 8.0
 _SHORT_LEG_S = 10.0
 _LEAST_THRUST_MPS = 2.0
@@ -28,6 +29,7 @@ class Leg:
         # The firmware takes 10 s or more over a leg that is shorter than WP_RADIUS.
         self._dither_s = _SHORT_LEG_S if abs(target - origin) <= max(radius_m, _AT_END_M) else None
         self._track = _unit(target - origin)
+        self._run_on_m: float | None = None
 
     def steer(self, hull: Hull, position: complex, speed_mps: float, dt_s: float) -> Demand | None:
         """None on arrival."""
@@ -37,6 +39,11 @@ class Leg:
             if self._dither_s <= 0 and abs(way_m) <= self._radius_m:
                 return None
             return keep_station(hull, way_m, radius_m=0.3, gain=0.5, top_mps=speed_mps)
+        if self._run_on_m is None:
+            self._run_on_m = _run_on_m(hull.bow, self._track)
+        if self._run_on_m > 0:
+            self._run_on_m -= max(abs(hull.speed_mps), _CREEP_MPS / 5) * dt_s
+            return min(speed_mps, _RUN_ON_MPS), hull.heading_deg
         to_go_m = way_m / self._track  # Along the track, and to port of it.
         if to_go_m.real < _AT_END_M:
             if abs(way_m) <= self._radius_m:
@@ -73,6 +80,12 @@ def stopping_point(hull: Hull, position: complex) -> complex:
 
 def bearing_deg(vector: complex) -> float:
     return (90 - degrees(phase(vector))) % 360
+
+
+def _run_on_m(bow: complex, track: complex) -> float:
+    """How far the firmware goes straight on before it turns to a point astern. Fitted to SITL at 1.5 m/s."""
+    off_astern_deg = abs(degrees(phase(-track / bow)))
+    return 1.5 * log(20 / max(off_astern_deg, 0.8))
 
 
 def _unit(vector: complex) -> complex:
