@@ -118,7 +118,7 @@ class World:
             self._water.end_cast()
         # A lake does not fall in a moment: the bed never jumps up under a hanging sonde.
         shoaling_m = self._shoaling_m - self._water.shoaling_m
-        if shoaling_m and (not self._deepest_line_m or line_m + 3 < self._water.depth_m() - shoaling_m):
+        if shoaling_m and (shoaling_m < 0 or line_m <= 0.05 or line_m + 3 < self._water.depth_m() - shoaling_m):
             self._water.shoaling_m = self._shoaling_m
         if self.instruments.on_bed and line_m > 0.05 and not self._on_bed:
             gentle = self.line_speed_mps <= _FEELING_MPS
