@@ -12,7 +12,10 @@ def command(
     mission: _options.Mission,
     rig: Annotated[Path | None, typer.Option(metavar="FILE", help="The hardware. Default: the bundled rig.")] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Rank all methods for this lake and boat.")] = False,
-    runs: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="Simulated lakes.")] = 40,
+    runs: Annotated[
+        int | None,
+        typer.Option(min=1, max=10_000, metavar="N", help="Simulated lakes. Default: 40, or 10 for planner: adaptive."),
+    ] = None,
     map_path: Annotated[
         Path | None,
         typer.Option("--map", "-o", metavar="FILE", help="PNG, SVG or PDF. Default: MISSION-plan.png, here."),
@@ -31,6 +34,7 @@ def command(
     target = map_path or Path(f"{mission.stem}-plan.png")
     check_map_path(target)
     site, hardware, _ = load_inputs(mission, rig, None)
+    runs = runs or (10 if site.mission.survey.planner == "adaptive" else 40)  # its rehearsals take far longer
     with progress_bar() as progress:
         workers = min(os.cpu_count() or 1, 32)
         plan = make_plan(site, hardware, runs=runs, compare=compare, workers=workers, progress=progress)
