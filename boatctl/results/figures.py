@@ -21,7 +21,7 @@ from boatctl.runner.records import Cast, Flag, ProfileReading
 MOST_PROFILES = 60
 _PROFILE_STEPS = 60
 _ZONE_FILL = "#f2a977"
-_BAND_FILLS = ("#fdf3d8", "#fbdca0", "#f7b773", "#ec8a4d", "#cf5a26")
+_BAND_FILLS = ("#fffbe6", "#fdebb4", "#fbd08c", "#f5ad68", "#ea874b")
 # Keyed by a cast's `hypoxic`: colour, marker, its face, and label.
 _KINDS = {
     False: (BLUE, "o", "white", "Cast, not hypoxic"),
