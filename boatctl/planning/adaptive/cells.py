@@ -55,7 +55,7 @@ class Cells:
         """For each cell, which of the chosen cells is nearest."""
         number = np.full(self._wet.shape, -1)
         number[tuple(np.rint((self.xy[chosen] - self._corner) / self.side_m).astype(np.intp).T)] = range(len(chosen))
-        return _spread(number)[self._wet]
+        return np.asarray(_spread(number)[self._wet])
 
     def raster(self, values: Array) -> Array:
         """The values on the whole rectangle, where land takes those of the nearest water."""
@@ -133,7 +133,7 @@ def _spread(numbers: Indices) -> Indices:
 
 def _dither(i: Indices, j: Indices) -> Array:
     """Bayer's ordered dither."""
-    rank = np.zeros(len(i))
+    rank: Array = np.zeros(len(i))
     for bit in range(_DITHER_BITS):
         rank += (2 * ((i ^ j) >> bit & 1) + (i >> bit & 1)) / 4 ** (bit + 1)
-    return rank + 0.5 / 4**_DITHER_BITS
+    return rank + 0.5 / (1 << 2 * _DITHER_BITS)

@@ -9,6 +9,9 @@ from boatctl.lake.frame import Array
 from boatctl.planning.adaptive.cells import Mask
 from boatctl.planning.adaptive.gaussian import Kernel, Prediction, Process, leave_one_out, squared_distances
 
+Normals = tuple[Array, Array]
+"""Means and variances."""
+
 # The scales that are weighed against each other: lengths in √area, and multiples of the prior's sd and noise.
 _LENGTHS = np.array([0.1, 0.18, 0.32, 0.6, 1.6])
 _SIZES = 2.0 ** np.arange(-5, 5)
@@ -58,10 +61,10 @@ class Field:
         values, noise = readings.values - self._prior_mean(places), readings.sds**2
         exact = sides == 0
         self._fit(places[exact], values[exact], noise[exact])
-        sites = self._absorb(places, values, noise * self.noise_factor, sides)
+        sites, (mean, variance) = self._absorb(places, values, noise * self.noise_factor, sides)
 
         # A bound that the field strains against must count in its scales, and a lone wild reading must not.
-        surprise = (values - self.held_out[0]) / np.sqrt(self.held_out[1] + noise * self.noise_factor)
+        surprise = (values - mean) / np.sqrt(variance + noise * self.noise_factor)
         strained = sides * surprise > 2
         self.strays = _strays(places, np.where(exact | strained, surprise, 0.0), exact)
         """Which readings are disbelieved."""
@@ -69,8 +72,9 @@ class Field:
             counted = (exact | strained) & ~self.strays
             self._fit(places[counted], values[counted], noise[counted])
             noise = np.where(self.strays, 100 * prior.level_sd**2, noise * self.noise_factor)
-            sites = self._absorb(places, values, noise, np.where(self.strays, 0, sides))
-        self.held_out = self.held_out[0] + self._prior_mean(places), self.held_out[1]
+            sites, (mean, variance) = self._absorb(places, values, noise, np.where(self.strays, 0, sides))
+        self.held_out = mean + self._prior_mean(places), variance
+        """Mean and variance at each reading, from the other readings."""
         self._process = Process(Kernel(self._covariance, self._variance), places, *sites)
         self.slope = prior.slope + self._slope_variance * float(self._trend(places) @ self._process.weights())
 
@@ -118,16 +122,16 @@ class Field:
         self.noise_factor = float(weights.sum(axis=(0, 1, 3)) @ _NOISES) ** 2
         """How much more variance the readings have than they claim."""
 
-    def _absorb(self, places: Array, values: Array, noise: Array, sides: Array) -> tuple[Array, Array]:
-        """Values and noise variances that stand in for the bounds, by expectation propagation."""
+    def _absorb(self, places: Array, values: Array, noise: Array, sides: Array) -> tuple[Normals, Normals]:
+        """Readings that stand in for the bounds, by expectation propagation; and what the others predict of each."""
         covariance = self._covariance(places, places)
         bounds = sides != 0
         least = 1e-4 / self._prior.level_sd**2
         precision = np.where(bounds, least, 1 / noise)
         pull = precision * values
         for sweep in range(_SWEEPS):
-            self.held_out: tuple[Array, Array] = leave_one_out(covariance, pull / precision, 1 / precision)
-            mean, variance = (part[bounds] for part in self.held_out)
+            held_out = leave_one_out(covariance, pull / precision, 1 / precision)
+            mean, variance = (part[bounds] for part in held_out)
             sd = np.sqrt(variance + noise[bounds])
             inside = sides[bounds] * (mean - values[bounds]) / sd
             if sweep == _SWEEPS - 1 or (sweep == 0 and (inside > 2.5).all()):
@@ -137,7 +141,7 @@ class Field:
             target = mean + sides[bounds] * sd * shift / np.maximum(shrink, 1e-12)
             precision[bounds] += 0.7 * (wanted - precision[bounds])
             pull[bounds] += 0.7 * (wanted * np.where(wanted > least, target, mean) - pull[bounds])
-        return pull / precision, 1 / precision
+        return (pull / precision, 1 / precision), held_out
 
 
 def truncation(inside: Array) -> tuple[Array, Array]:

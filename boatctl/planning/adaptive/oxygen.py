@@ -43,7 +43,7 @@ class Account:
         if len(self.edges) == 1:
             return values
         nearest = np.abs(values[..., None] - self.edges).min(axis=-1)
-        return np.where(np.searchsorted(self.edges, values) % 2, nearest, -nearest)
+        return np.asarray(np.where(np.searchsorted(self.edges, values) % 2, nearest, -nearest))
 
     def worth(self, mean: Array, sd: Array) -> Array:
         """The share of the variance at a place that a cast there is expected to remove."""
@@ -111,7 +111,7 @@ def _patchy(
     span_mg_l = top_mg_l + 2 * _CUSHION_MG_L
 
     def stretch(do_mg_l: Array | float) -> Array:
-        return np.log(span_mg_l / (np.asarray(do_mg_l) + _CUSHION_MG_L) - 1)
+        return np.asarray(np.log(span_mg_l / (do_mg_l + _CUSHION_MG_L) - 1))
 
     def do_mg_l(values: Array) -> Array:
         return np.asarray(np.clip(span_mg_l * expit(-values - zero) - _CUSHION_MG_L, 0, top_mg_l))

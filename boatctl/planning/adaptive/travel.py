@@ -21,7 +21,7 @@ class Travel:
     def __init__(self, cells: Cells, router: Router, reachable: Polygon) -> None:
         self._router = router
         shapely.prepare(reachable)
-        self.open = shapely.contains_xy(reachable, *cells.xy.T)
+        self.open = np.asarray(shapely.contains_xy(reachable, *cells.xy.T))
         """Which cells can be stations."""
         stops = np.flatnonzero(self.open)
         self._hubs = cells.xy[stops[np.argsort(cells.rank[stops], kind="stable")[:_HUBS]]]

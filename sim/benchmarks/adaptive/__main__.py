@@ -4,44 +4,17 @@ LAKES holds a folder for each lake, with shore.geojson and depth.csv.
 """
 
 import argparse
-import json
 import multiprocessing
 import os
 import sys
-import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from sim.benchmarks.adaptive import tables, trials
-from sim.benchmarks.adaptive.cases import FAMILIES, KNOWLEDGE, USUAL_KNOWLEDGE, Case
-from sim.benchmarks.adaptive.trials import Record
+from sim.benchmarks.adaptive.cases import FAMILIES
 
 LARGE_LAKES = ("erie_central",)
-
-
-def _kept(keep: Path | None, name: str, work: Callable[[], Record]) -> Record:
-    path = keep and keep / f"{name}.json"
-    if path and path.exists():
-        return json.loads(path.read_text(encoding="utf-8"))
-    began_s = time.process_time()
-    record = work()
-    record["cpu_s"] = time.process_time() - began_s
-    if path:
-        path.write_text(json.dumps(record), encoding="utf-8")
-    return record
-
-
-def _survey(keep: Path | None, folder: Path, family: str, seed: int) -> Record:
-    case, name = Case(folder, family, seed), f"{folder.name}-{family}-{seed}"
-    opponents = _kept(keep, f"{name}-opponents", partial(trials.opponents, case))
-    adaptive = {
-        knowledge: _kept(keep, f"{name}-{number}", partial(trials.adaptive, case, knowledge, opponents["paper"]))
-        for number, knowledge in enumerate(KNOWLEDGE)
-        if knowledge in USUAL_KNOWLEDGE or family == "undulating"
-    }
-    return {"lake": folder.name, "family": family, "opponents": opponents, "adaptive": adaptive}
 
 
 def main() -> None:
@@ -67,7 +40,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores
     rows = []
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
-        for row in pool.map(partial(_survey, arguments.keep), *zip(*cases, strict=True)):
+        for row in pool.map(partial(trials.survey, arguments.keep), *zip(*cases, strict=True)):
             rows.append(row)
             print(f"\r{len(rows)} of {len(cases)} lakes surveyed", end="", file=sys.stderr, flush=True)
     print(file=sys.stderr)

@@ -1,9 +1,13 @@
 """Each method's survey of one case. Times run from the launch to the end of the last station."""
 
+import json
 import math
+import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +26,7 @@ from boatctl.planning.strips.spine import find_spine
 from boatctl.results.volume import oxycline_m
 from boatctl.simulator.ideal import IdealInstruments, Step, rehearse
 from boatctl.site import Site
-from sim.benchmarks.adaptive.cases import CLEARANCE_M, KNOWLEDGE, NOISE_MG_L, THRESHOLD_MG_L, Case
+from sim.benchmarks.adaptive.cases import CLEARANCE_M, KNOWLEDGE, NOISE_MG_L, THRESHOLD_MG_L, USUAL_KNOWLEDGE, Case
 from sim.benchmarks.adaptive.level_set import LevelSetPlanner
 
 Record = dict[str, Any]
@@ -32,6 +36,30 @@ Outcome = tuple[float, float]
 RUNGS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 """Shares of the paper's time at which a map is drawn and scored."""
 EQUAL_TIMES = (0.2, 0.5, 1.0)
+
+
+def survey(keep: Path | None, folder: Path, family: str, seed: int) -> Record:
+    """Every method on one case. Runs that were saved in `keep` are not repeated."""
+    case, name = Case(folder, family, seed), f"{folder.name}-{family}-{seed}"
+    others = _kept(keep, f"{name}-opponents", partial(opponents, case))
+    own = {
+        knowledge: _kept(keep, f"{name}-{number}", partial(adaptive, case, knowledge, others["paper"]))
+        for number, knowledge in enumerate(KNOWLEDGE)
+        if knowledge in USUAL_KNOWLEDGE or family == "undulating"
+    }
+    return {"lake": folder.name, "family": family, "opponents": others, "adaptive": own}
+
+
+def _kept(keep: Path | None, name: str, work: Callable[[], Record]) -> Record:
+    path = keep and keep / f"{name}.json"
+    if path and path.exists():
+        return json.loads(path.read_text(encoding="utf-8"))
+    began_s = time.process_time()
+    record = work()
+    record["cpu_s"] = time.process_time() - began_s
+    if path:
+        path.write_text(json.dumps(record), encoding="utf-8")
+    return record
 
 
 def opponents(case: Case) -> Record:
