@@ -111,6 +111,7 @@ class Sitting:
 
             _log_to(appender(LOG_NAME))
             stack.callback(structlog.reset_defaults)
+            _log.info("boatctl", version=__version__, t_s=self.logbook.t_s)
             yield appender(TLOG_NAME)
 
     def conduct(self, work: Callable[[], tuple[records.Outcome, str]], stop_winch: Callable[[], None]) -> None:
@@ -159,7 +160,7 @@ def _log_to(stream: BinaryIO) -> None:
 
 
 def _log_record(record: records.Record, history: History) -> None:
-    if not isinstance(record, records.Start | records.Status | records.Upcast):
-        fields = record.model_dump(mode="json", exclude={"type", "readings", "route", "station", "rig", "level"})
+    if not isinstance(record, records.Start | records.Resumed | records.Status | records.Upcast):
+        fields = record.model_dump(mode="json", exclude={"type", "readings", "route", "station", "level"})
         alarming = isinstance(record, records.Event) and record.level != "info"
         (_log.warning if alarming else _log.info)(record.type, **fields)
