@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -26,7 +27,7 @@ class Progress:
 
     def __init__(self) -> None:
         self.end: records.End | None = None
-        self._console = Console(highlight=False, soft_wrap=True)
+        self._console = Console(highlight=False, soft_wrap=not sys.stdout.isatty())
         self._live = Live(console=self._console, transient=True, auto_refresh=False, redirect_stderr=False)
         self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue()
         self._drawn_s = 0.0
