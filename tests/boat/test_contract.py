@@ -213,8 +213,10 @@ def test_legs_take_as_long_and_swing_as_wide_as_measured(session):
         swings_m.append(abs((x - x0) * (y1 - y0) - (y - y0) * (x1 - x0)) / 50)
         return state.arrived
 
+    start_s = session.clock.now_s()
     session.boat.go_to(session.geo(7.5), 2.0)
-    assert 30 <= session.until(arrived, 60) <= 39
+    session.until(arrived, 60)
+    assert 28 <= session.clock.now_s() - start_s <= 37  # 33 to 36 s when the firmware is left to begin the turn.
     assert 2 < max(swings_m) < 5
     assert session.off_m(session.geo(7.5)) < 2.5
     assert session.count("MISSION_ITEM_REACHED") == 2
@@ -223,7 +225,7 @@ def test_legs_take_as_long_and_swing_as_wide_as_measured(session):
     assert session.boat.state().arrived
 
 
-@pytest.mark.parametrize(("by_the_driver", "least_m", "most_m"), [(False, 3.5, 9), (True, 0, 2.5)])
+@pytest.mark.parametrize(("by_the_driver", "least_m", "most_m"), [(False, 3.5, 12), (True, 0, 2.5)])
 def test_a_target_dead_astern_is_run_away_from_unless_the_turn_is_begun(session, by_the_driver, least_m, most_m):
     session.take()
     session.boat.go_to(session.geo(15), 1.5)

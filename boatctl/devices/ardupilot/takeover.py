@@ -78,7 +78,7 @@ class Takeover:
                     raise self._interrupted(telemetry.mode or 0)
             return telemetry.mode == mode
 
-        commands.repeat(what, attempt, entered)
+        commands.repeat(what, attempt, entered, PUMP_PERIOD_S)
         if mode != Mode.GUIDED:
             link.clock.sleep(2 * link.reply_s)  # A late copy of this command must not land after the next one.
 
