@@ -16,9 +16,11 @@ from boatctl.planning.adaptive.travel import Travel
 _MOST_STOPS = 14
 # An outing is long enough once it would leave this share of the error.
 _HORIZON = 0.8
+# It then takes only stops that repay their time at this share of its average rate, such as those on its way.
+_PICKY = 0.7
 _LEG_POINTS = 8
 # In √area: how near a leg must pass a station to sound it, and the shortest leg that is sailed only for soundings.
-_PASSING, _SHORTEST_LEG = 0.045, 0.25
+_PASSING, _SHORTEST_LEG = 0.045, 0.15
 _STOP_S = 15.0
 _SLOWING, _TURNS_S = 1.15, 80.0
 
@@ -59,7 +61,11 @@ class Outing:
         self._route = [self._stop(-1, cast=False)]
         self._oxygen = np.zeros_like(gains.oxygen[0])
         start_m2 = self._error_m2 = float(gains.error_m2(self._oxygen.copy()))
-        while len(self._route) <= _MOST_STOPS and self._error_m2 > _HORIZON * start_m2 and self._extend():
+        self._time_s = 0.0
+        while len(self._route) <= _MOST_STOPS:
+            enough = self._error_m2 < _HORIZON * start_m2
+            if not self._extend(_PICKY * (start_m2 - self._error_m2) / self._time_s if enough else 0.0):
+                break
             if not boat.sounder:  # with a sounder, legs that cross are not wasted
                 self._untangle()
         self.gain_m2 = start_m2 - self._error_m2
@@ -80,7 +86,7 @@ class Outing:
             sounded = sounded[np.where(near, passed, passed[-1])].max(axis=0)
         return Stop(station, cast, self._travel.distances_m(here, self._stations)[0], sounded)
 
-    def _extend(self) -> bool:
+    def _extend(self, least_m2_per_s: float) -> bool:
         """Adds the best stop, at the end of the route or where it adds least sailing. False if none will do."""
         route, boat, gains = self._route, self._boat, self._gains
         every, ends = np.arange(len(self._xy)), [stop.station for stop in self.stops]
@@ -98,14 +104,16 @@ class Outing:
         if boat.sounder:
             left_m2.append(gains.error_m2(bed + self._oxygen))
         casting = np.array([1, 0])[: len(left_m2), None, None]
-        rates = (self._error_m2 - np.array(left_m2)) / (added_m / boat.speed_mps + _STOP_S + casting * boat.cast_s)
+        added_s = added_m / boat.speed_mps + _STOP_S + casting * boat.cast_s
+        rates = (self._error_m2 - np.array(left_m2)) / added_s
         rates[1:, :, away_m.min(axis=0) < _SHORTEST_LEG * self._cells.scale_m] = 0
         home_m = np.where(slots == len(ends), self._home_m, self._home_m[ends[-1]] if ends else 0.0)
         rates[~boat.has_time(legs_m.sum() + added_m + home_m, casting + sum(stop.cast for stop in route))] = 0
         kind, slot, station = map(int, np.unravel_index(np.nan_to_num(rates).argmax(), rates.shape))
-        if not rates[kind, slot, station] > 0:
+        if not rates[kind, slot, station] > least_m2_per_s:
             return False
 
+        self._time_s += float(added_s[kind, slot, station])
         self._error_m2 = float(left_m2[kind][slot, station])
         if kind == 0:
             self._oxygen = np.maximum(self._oxygen, gains.oxygen[station])

@@ -37,6 +37,14 @@ def show(rows: Sequence[Record], large: Sequence[str]) -> None:
             ([name, len(own), _paper(own), *(_share(own, k) for k in USUAL_KNOWLEDGE)] for name, own in groups.items()),
         )
     _table(
+        "The same against strips that have no chart and no hint of the zone",
+        ["", "Runs", "Paper: hours, error", *USUAL_KNOWLEDGE[1:]],
+        (
+            [name, len(own), _paper(own, "unaided"), *(_unaided_share(own, k) for k in USUAL_KNOWLEDGE[1:])]
+            for name, own in families.items()
+        ),
+    )
+    _table(
         "Median zone error at equal time",
         ["", "Share of the paper's time", *USUAL_KNOWLEDGE, *OPPONENTS],
         (
@@ -53,7 +61,7 @@ def show(rows: Sequence[Record], large: Sequence[str]) -> None:
          "Volume held", "Surely wrong: median, 90th percentile"],
         ([name, len(runs), *_stop(runs)] for name, runs in stops.items() if runs),
     )  # fmt: skip
-    cpu_s = sum(run["cpu_s"] for row in rows for run in (row["opponents"], *row["adaptive"].values()))
+    cpu_s = sum(run["cpu_s"] for row in rows for run in (row["opponents"], row["unaided"], *row["adaptive"].values()))
     print(f"\n{len(_runs(rows, KNOWLEDGE))} adaptive runs on {len(rows)} lakes, {cpu_s / 60:.0f} CPU-minutes in all")
 
 
@@ -94,13 +102,21 @@ def _runs(rows: Sequence[Record], knowledge: Iterable[str]) -> list[Record]:
     return [row["adaptive"][name] for name in knowledge for row in rows if name in row["adaptive"]]
 
 
-def _paper(rows: Sequence[Record]) -> str:
-    time_s, error = np.median([row["opponents"]["paper"] for row in rows], axis=0)
+def _paper(rows: Sequence[Record], key: str = "opponents") -> str:
+    time_s, error = np.median([row[key]["paper"] for row in rows], axis=0)
     return f"{time_s / 3600:.1f}, {error:.3f}"
 
 
 def _share(rows: Sequence[Record], knowledge: str) -> str:
     return _reached(_runs(rows, [knowledge]))
+
+
+def _unaided_share(rows: Sequence[Record], knowledge: str) -> str:
+    def reached(row: Record) -> float | None:
+        paper_s, paper_error = row["unaided"]["paper"]
+        return next((round(s / paper_s, 2) for s, error in _curve(row, knowledge) if error <= paper_error), None)
+
+    return _reached([{"reached": reached(row)} for row in rows])
 
 
 def _reached(runs: Sequence[Record]) -> str:

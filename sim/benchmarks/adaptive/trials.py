@@ -42,12 +42,13 @@ def survey(keep: Path | None, folder: Path, family: str, seed: int) -> Record:
     """Every method on one case. Runs that were saved in `keep` are not repeated."""
     case, name = Case(folder, family, seed), f"{folder.name}-{family}-{seed}"
     others = _kept(keep, f"{name}-opponents", partial(opponents, case))
+    unaided = _kept(keep, f"{name}-unaided", lambda: {"paper": _finished(case, case.site(strips=11))})
     own = {
         knowledge: _kept(keep, f"{name}-{number}", partial(adaptive, case, knowledge, others["paper"]))
         for number, knowledge in enumerate(KNOWLEDGE)
         if knowledge in USUAL_KNOWLEDGE or family == "undulating"
     }
-    return {"lake": folder.name, "family": family, "opponents": others, "adaptive": own}
+    return {"lake": folder.name, "family": family, "opponents": others, "unaided": unaided, "adaptive": own}
 
 
 def _kept(keep: Path | None, name: str, work: Callable[[], Record]) -> Record:
@@ -63,6 +64,7 @@ def _kept(keep: Path | None, name: str, work: Callable[[], Record]) -> Record:
 
 
 def opponents(case: Case) -> Record:
+    """The paper's method counts as the better, in hindsight, of a spine through the true zone and one from a chart."""
     spine = _true_spine(case)
     guided = {count: _finished(case, case.site(strips=count, spine=spine)) for count in (2, 5, 11)}
     paper = min(guided[11], _finished(case, case.site("5 % wrong", strips=11)), key=lambda outcome: outcome[1])
