@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+import shapely
+
 from boatctl.app.sitting import Sitting, start_record
 from boatctl.app.wiring import expected_need, run_outing, wire
 from boatctl.config.rig import Rig
@@ -25,6 +27,7 @@ def field_run(site: Site, rig: Rig, folder: Path, operator: Operator, *, seed: i
     """The ports are opened before the folder is made, so that a wrong one leaves nothing behind."""
     start = start_record(site, rig, RealClock(), seed=seed, simulated=rig.simulator is not None)
     need = expected_need(site, rig)
+    _warm_up(site)
     with connected(rig) as (devices, clock, log_to), contextlib.closing(Journal(folder)) as journal:
         return _conduct(Sitting.begin(journal, start, site, clock, operator), devices, log_to, need)
 
@@ -32,6 +35,7 @@ def field_run(site: Site, rig: Rig, folder: Path, operator: Operator, *, seed: i
 def resume_field_run(journal: Journal, history: History, rig: Rig | None, operator: Operator) -> Summary:
     if rig is not None and (rig.simulator is not None) != history.start.simulated:
         raise InputError("One run cannot mix simulated and real casts, so it cannot be resumed with that rig.")
+    _warm_up(history.site)
     with connected(rig or history.rig) as (devices, clock, log_to):
         return _conduct(Sitting.resume(journal, history, rig, clock, operator), devices, log_to, None)
 
@@ -63,6 +67,14 @@ def connected(rig: Rig) -> Iterator[tuple[Devices, Clock, Callable[[BinaryIO], N
         devices, log_to = wire(rig, clock)
         stack.callback(devices.close)
         yield devices, clock, log_to
+
+
+def _warm_up(site: Site) -> None:
+    """Router and chart build themselves on first use, which can take seconds. No heartbeat may wait for that."""
+    corners = shapely.get_coordinates(site.reachable)
+    site.router.distances_m(site.berth, corners[:: len(corners) // 50 + 1])
+    if site.chart is not None:
+        site.chart.depth_m(site.berth)
 
 
 def _conduct(sitting: Sitting, devices: Devices, log_to: Callable[[BinaryIO], None], need: Need | None) -> Summary:

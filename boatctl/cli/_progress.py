@@ -17,6 +17,7 @@ from boatctl.runner import records
 from boatctl.runner.history import History
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 _REDRAW_S = 0.2
 _LEVEL_STYLES = {"info": "dim", "warning": "yellow", "alarm": "bold red"}
@@ -48,16 +49,23 @@ class Progress:
         elif isinstance(record, records.End):
             self.end = record
             self._jobs.put(self._live.stop)
+            style = "bold red" if record.status == "failed" else "bold"
+            self._jobs.put(
+                partial(
+                    self._console.print,
+                    Text("\n" + _printable(f"{record.status.capitalize()}. {record.reason}"), style=style),
+                )
+            )
         elif line := _line(record, history):
             self._print(record, line)
 
-    def above(self, show: Callable[[T], None]) -> Callable[[T], None]:
+    def above(self, show: Callable[[T], R]) -> Callable[[T], R]:
         """`show`, made to wait for the lines before it and to clear the status line."""
 
-        def in_turn(value: T) -> None:
+        def in_turn(value: T) -> R:
             self._jobs.put(self._live.stop)
-            self._jobs.put(partial(show, value))
             self._jobs.join()
+            return show(value)
 
         return in_turn
 

@@ -16,7 +16,9 @@ from rich.text import Text
 
 from boatctl.cli._progress import Progress
 from boatctl.cli._signals import stop_on_signals
+from boatctl.errors import InputError
 from boatctl.results import Summary
+from boatctl.results.files import WriteError
 from boatctl.results.wording import headline
 from boatctl.runner.checks import Check
 from boatctl.runner.orders import Orders
@@ -63,20 +65,31 @@ def ask(question: str, abandoned: Callable[[], bool] = lambda: False) -> bool:
 def survey(run: Callable[[Operator], Summary], folder: Path, *, yes: bool, attended: bool = False) -> None:
     """Run at the terminal, say how it ended, and exit with its status."""
     orders, progress = Orders(attended=attended), Progress()
-    operator = Operator(orders, [progress], progress.above(print_checks))
+    failures: list[Check] = []
+
+    def show_checks(checks: Sequence[Check]) -> None:
+        failures[:] = [check for check in checks if check.verdict == "fail"]
+        with contextlib.suppress(OSError, SystemExit):  # a closed pipe, on which rich exits
+            print_checks(checks)
+
+    operator = Operator(orders, [progress], progress.above(show_checks))
     if not yes:
-        operator.confirm = lambda question: ask(question, lambda: orders.stop_wanted)
+        operator.confirm = progress.above(lambda question: ask(question, lambda: orders.stop_wanted))
+    # The ending itself is shown as soon as it is journalled, and not kept waiting for the report.
+    status = 1
     try:
         with stop_on_signals(orders.want_stop, _STOPPING), contextlib.closing(progress):
             summary = run(operator)
-    except KeyboardInterrupt:
-        end = progress.end
-        print(end.reason if end else "Left at once.", f"To carry on: boatctl resume {quoted(folder)}", sep="\n")
-        raise typer.Exit(_EXIT_STATUS[end.status] if end else 1) from None
-    print(f"\n{summary.status.capitalize()}. {summary.reason}\n{headline(summary)}\nReport: {folder / 'report.html'}")
-    if summary.status != "complete":
+        print(f"{headline(summary)}\nReport: {folder / 'report.html'}")
+        status = _EXIT_STATUS[summary.status]
+    except (KeyboardInterrupt, WriteError) as error:
+        print(f"Error: {error}" if isinstance(error, WriteError) else "No results were written.", file=sys.stderr)
+        status = (progress.end and _EXIT_STATUS[progress.end.status]) or 1
+    if failures and all(check.in_mission for check in failures):
+        raise InputError("Correct the mission, and start a new run in another folder.")
+    if status and not (progress.end and progress.end.status == "complete"):
         print(f"To carry on: boatctl resume {quoted(folder)}")
-    raise typer.Exit(_EXIT_STATUS[summary.status])
+    raise typer.Exit(status)
 
 
 def quoted(path: Path) -> str:

@@ -9,6 +9,8 @@ from boatctl.config.base import NonNegative, Positive, Section
 
 Baud = Annotated[int, Field(ge=300, le=4_000_000)]
 SystemId = Annotated[int, Field(ge=1, le=255)]
+
+_POWER_EXPONENT = 3.33  # Blue Robotics' fit for the BlueBoat
 Parity = Literal["none", "even", "odd"]
 
 
@@ -100,8 +102,12 @@ class BatteryRig(Section):
     """Power of the thrusters at 1 m/s through the water."""
 
     def power_w(self, speed_mps: float) -> float:
-        """Whole draw at a steady speed. The exponent is Blue Robotics' fit for the BlueBoat."""
-        return self.idle_w + self.propulsion_w_at_1_mps * float(abs(speed_mps) ** 3.33)
+        """Whole draw at a steady speed."""
+        return self.idle_w + self.propulsion_w_at_1_mps * float(abs(speed_mps) ** _POWER_EXPONENT)
+
+    def speed_mps(self, power_w: float) -> float:
+        """The steady speed through the water that draws so much."""
+        return float((max(power_w - self.idle_w, 0.0) / self.propulsion_w_at_1_mps) ** (1 / _POWER_EXPONENT))
 
 
 class SimulatorRig(Section):

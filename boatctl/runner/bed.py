@@ -25,7 +25,7 @@ class BedFinder:
     def first(self, state: BoatState) -> Bed:
         """The best source that there is now. A cast keeps to it."""
         self._soundings_m.clear()
-        if sounded := self.sounded(state):
+        if sounded := self._sounded(state):
             return sounded
         chart = self._history.site.chart
         if chart is None or self._chart_has_misled():
@@ -33,7 +33,15 @@ class BedFinder:
         depth_m = chart.least_depth_m(self._guard.position(state), _SWING_M)
         return UNKNOWN if depth_m is None else Bed(depth_m, "chart")
 
-    def sounded(self, state: BoatState) -> Bed | None:
+    def latest(self, bed: Bed, state: BoatState) -> Bed:
+        """From the same source, now that the boat has moved a little."""
+        chart = self._history.site.chart
+        if bed.source == "chart" and chart is not None and bed.depth_m is not None:
+            here_m = chart.least_depth_m(self._guard.position(state), _SWING_M)
+            return bed if here_m is None else Bed(min(bed.depth_m, here_m), "chart")
+        return (self._sounded(state) or bed) if bed.source == "sounder" else bed
+
+    def _sounded(self, state: BoatState) -> Bed | None:
         """The least of three, so that a shoal is heeded at once and a second echo never."""
         depth_m = self._guard.sounding_m(state)
         if depth_m is None:

@@ -86,7 +86,7 @@ class Casting:
         stowing_s = (self._guard.winch.line_out_m or 0.0) / self._history.rig.winch.speed_mps
         if reason := self._guard.out_of_range(self._position, holding_s=stowing_s):
             raise TurnHomeError(reason)
-        return (self._finder.sounded(state) or bed) if bed.source == "sounder" else bed
+        return self._finder.latest(bed, state)
 
     def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
         self._guard.lower(line_out_m, speed_mps, bed)

@@ -15,6 +15,8 @@ class Check:
     remedy: str = ""
     parameters: Mapping[str, float] = field(default_factory=dict)
     """Stored parameters that would cure it. They are set only with consent."""
+    in_mission: bool = False
+    """The remedy is in the mission file, which a resume does not read again."""
 
     @classmethod
     def setting(cls, name: str, verdict: Verdict, finding: str, **parameters: float) -> "Check":

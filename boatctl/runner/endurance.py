@@ -10,7 +10,6 @@ from boatctl.errors import NoRouteError
 from boatctl.lake import Point
 from boatctl.runner.logbook import Logbook
 
-# The way back may be against a wind or a current that helped on the way out.
 _ENERGY_FACTOR = 1.3
 _TIME_FACTOR = 1.15
 _TURNS_S = 40.0
@@ -26,11 +25,12 @@ class _Rate:
     """A running mean over time, in which the past fades."""
 
     value: float
+    memory_s: float = _MEMORY_S
     weight_s: float = _PRIOR_S
 
     def add(self, amount: float, duration_s: float) -> None:
         self.value = (self.value * self.weight_s + amount) / (self.weight_s + duration_s)
-        self.weight_s = min(self.weight_s + duration_s, _MEMORY_S)
+        self.weight_s = min(self.weight_s + duration_s, self.memory_s)
 
 
 class Endurance:
@@ -43,6 +43,8 @@ class Endurance:
         speed_mps = self._site.mission.boat.speed_mps
         self._made_good_mps = _Rate(speed_mps)
         self._sailing_w = _Rate(battery.power_w(speed_mps) if battery else 0.0)
+        self._cruising_w = _Rate(self._sailing_w.value, memory_s=_PRIOR_S)
+        self._current_mps = 0.0
         self._holding_w = _Rate(battery.power_w(0.3) if battery else 0.0)
         self._longest_cast_s = self._site.mission.cast.time_s
         self.energy_wh = battery.capacity_wh if battery else math.inf
@@ -57,10 +59,12 @@ class Endurance:
 
     @property
     def day_left_s(self) -> float:
-        limit_h, launches_s = self._site.mission.limits.duration_h, self._logbook.history.launches_s
+        limit_h, history = self._site.mission.limits.duration_h, self._logbook.history
         if limit_h is None:
             return math.inf
-        return limit_h * 3600 - (self._logbook.t_s - launches_s[-1] if launches_s else 0.0)
+        return limit_h * 3600 - (
+            self._logbook.t_s + history.unattended_s - history.launches_s[-1] if history.launches_s else 0.0
+        )
 
     @property
     def time_left_s(self) -> float:
@@ -81,6 +85,8 @@ class Endurance:
         if used_wh and self._used_wh and used_wh >= self._used_wh:
             spent_wh = used_wh - self._used_wh
             power_w.add(spent_wh * 3600, duration_s)
+            if sailing:
+                self._gauge_current(self._battery, state.speed_mps, spent_wh, duration_s)
         else:
             spent_wh = power_w.value * duration_s / 3600
         self._used_wh = used_wh
@@ -89,6 +95,13 @@ class Endurance:
             self._low = state.battery_low
             if state.battery_fraction is not None:
                 self.energy_wh = min(self.energy_wh, state.battery_fraction * self._battery.capacity_wh)
+
+    def _gauge_current(self, battery: BatteryRig, speed_mps: float, spent_wh: float, duration_s: float) -> None:
+        """The autopilot holds its speed over the ground, so a wind or a current shows only in the power."""
+        if speed_mps > 0.9 * self._site.mission.boat.speed_mps:
+            self._cruising_w.add(spent_wh * 3600, duration_s)
+            seen_mps = abs(self._site.mission.boat.speed_mps - battery.speed_mps(self._cruising_w.value))
+            self._current_mps = max(seen_mps, self._current_mps * math.exp(-duration_s / _MEMORY_S))
 
     def note_leg(self, distance_m: float, duration_s: float) -> None:
         # A short leg is all turning, which is allowed for separately.
@@ -100,11 +113,11 @@ class Endurance:
 
     def home_wh(self, position: Point) -> float:
         """What must be in the battery on turning home from there, the reserve included."""
-        return self._energy_wh(self._sailing_s(self._home_m(position)), 0.0)
+        return self._energy_wh(self._sailing_s(self.home_m(position)), 0.0)
 
     def shortfall(self, position: Point, *, holding_s: float = 0.0) -> str | None:
         """Why the boat must turn home now, given how long it has to stay here first."""
-        return self._shortfall(self._sailing_s(self._home_m(position)), holding_s)
+        return self._shortfall(self._sailing_s(self.home_m(position)), holding_s)
 
     def shortfall_for(self, position: Point, station: Point, *, cast: bool) -> str | None:
         """Why the boat could not do this station and still get home."""
@@ -126,10 +139,13 @@ class Endurance:
         return _TIME_FACTOR * distance_m / speed_mps + _TURNS_S
 
     def _energy_wh(self, sailing_s: float, holding_s: float) -> float:
-        work_j = sailing_s * self._sailing_w.value + holding_s * self._holding_w.value
+        # What helped on the way out is taken to be dead ahead on the way back.
+        through_water_mps = self._site.mission.boat.speed_mps + self._current_mps
+        sailing_w = max(self._sailing_w.value, self._battery.power_w(through_water_mps) if self._battery else 0.0)
+        work_j = sailing_s * sailing_w + holding_s * self._holding_w.value
         return self.reserve_wh + _ENERGY_FACTOR * work_j / 3600
 
-    def _home_m(self, position: Point) -> float:
+    def home_m(self, position: Point) -> float:
         """The route's length from the last place it was worked out, plus the way back to that place."""
         if math.dist(position, self._home[0]) > _REROUTE_M:
             with contextlib.suppress(NoRouteError):  # off the water, the last figure is the best there is

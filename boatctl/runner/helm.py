@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+from functools import partial
 
 from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
@@ -25,7 +26,7 @@ _STILL_S = 12.0
 _STALL_S = 60.0
 _STALL_M = 6.0
 _CHECK_EVERY_S = 2.0
-_MOST_ROUTES = 8
+_MOST_BREAKS = 8
 
 
 class _OffRouteError(Exception):
@@ -43,19 +44,24 @@ class Helm:
         self._endurance = endurance
         self._clock = clock
         self._site = logbook.history.site
-        self._under_way = False
+        self.under_way = False
 
     def sail(self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool) -> None:
         """Ends with the boat keeping station at the destination."""
-        reason = ""
-        for _ in range(_MOST_ROUTES):
+        reason, least_m, breaks = "", math.inf, 0
+        while breaks < _MOST_BREAKS:
             if self._guard.sonde_down():
                 self._stower.stow()
             here = self._guard.position(self._watch.wait_until_fresh(checkpoint))
-            if math.dist(here, destination) < _SHORTEST_LEG_M and not self._under_way:
+            if math.dist(here, destination) < _SHORTEST_LEG_M and not self.under_way:
                 return
+            route = self._clock.offload(partial(self._site.router.route, here, destination))
+            # However often a poor link breaks it off, a boat that gets nearer each time is getting there.
+            if (length_m := _length_m(route)) < least_m - _STALL_M:
+                least_m, breaks = length_m, 0
+            breaks += 1
             try:
-                self._follow(here, destination, label, checkpoint, homeward)
+                self._follow(route, label, checkpoint, homeward)
             except (_OffRouteError, RefusedError, DeviceError) as error:
                 if str(error) != reason:
                     reason = str(error)
@@ -64,12 +70,12 @@ class Helm:
                 self._clock.sleep(_CHECK_EVERY_S)
             else:
                 return
-        raise StationError(f"The way was broken off {_MOST_ROUTES} times. {reason}")
+        raise StationError(f"The way was broken off {_MOST_BREAKS} times with no headway. {reason}")
 
     def stop(self) -> None:
-        if self._under_way:
+        if self.under_way:
             self._guard.hold()
-            self._under_way = False
+            self.under_way = False
         self._watch.enter("holding")
 
     def try_to_stop(self) -> None:
@@ -80,15 +86,14 @@ class Helm:
         except DeviceError as error:
             self._logbook.event("alarm", f"The boat could not be stopped, and will finish its leg. {error}")
 
-    def _follow(self, here: Point, destination: Point, label: str, checkpoint: Checkpoint, homeward: bool) -> None:
-        route = self._clock.offload(lambda: self._site.router.route(here, destination))
+    def _follow(self, route: list[Point], label: str, checkpoint: Checkpoint, homeward: bool) -> None:
         places = [self._site.lake.frame.to_geo(point) for point in route]
         self._logbook.announce(records.Leg(t_s=self._logbook.t_s, label=label, route=[*map(tuple, places)]))
         self._watch.enter("returning" if homeward else "transit")
         began_s = self._clock.now_s()
         for target, following in itertools.pairwise([*route[1:], None]):
             self._leg(target, following, checkpoint, homeward)
-        self._endurance.note_leg(sum(map(math.dist, route, route[1:])), self._clock.now_s() - began_s)
+        self._endurance.note_leg(_length_m(route), self._clock.now_s() - began_s)
         self.stop()
 
     def _leg(self, target: Point, following: Point | None, checkpoint: Checkpoint, homeward: bool) -> None:
@@ -96,7 +101,7 @@ class Helm:
         if following and self._may_turn(here, target, following):
             return
         self._check_range(here, homeward)
-        self._under_way = True  # even if the confirmation is lost, the command may have got through
+        self.under_way = True  # even if the confirmation is lost, the command may have got through
         self._guard.go_to(target, homeward=homeward)
         progress = _Progress(math.dist(here, target), self._site.mission.boat.speed_mps, self._clock)
         check_s = self._clock.now_s()
@@ -108,7 +113,7 @@ class Helm:
             here = self._guard.position(state)
             left_m = math.dist(here, target)
             if state.arrived and left_m < _ARRIVAL_M:
-                self._under_way = False
+                self.under_way = False
                 return
             if self._may_turn(here, target, following) if following else progress.at_rest(left_m, state):
                 return
@@ -127,6 +132,10 @@ class Helm:
     def _check_range(self, here: Point, homeward: bool) -> None:
         if not homeward and (reason := self._guard.out_of_range(here)):
             raise TurnHomeError(reason)
+
+
+def _length_m(route: list[Point]) -> float:
+    return sum(map(math.dist, route, route[1:]))
 
 
 class _Progress:

@@ -33,6 +33,8 @@ class History:
         self.leg: records.Leg | None = None
         self.end: records.End | None = None
         self.launches_s: list[float] = []
+        self.unattended_s = 0.0
+        """The gaps before resumes since the last launch, which `t_s` leaves out."""
         self.battery_wh: float | None = None
         """The last that was known to be left."""
         self.sonde_down = False
@@ -40,6 +42,8 @@ class History:
         self.position: Point = self.site.berth
         self.distance_m = 0.0
         self.phase_s: dict[records.Phase, float] = {}
+        self._zero_unix_s = start.time.timestamp()
+        self._lost_visits = 0
         self._track = array("d")
         self._soundings = array("d")
 
@@ -74,7 +78,7 @@ class History:
                 self._apply_cast(record)
             case records.Passed():
                 station = self._station(record.station)
-                self.visits.append(Visit(station, station.point, hypoxic=None))
+                self._visit(Visit(station, station.point, hypoxic=None), lost=record.fault)
                 if record.reason:
                     self.events.append(record)
             case records.Leg():
@@ -83,14 +87,28 @@ class History:
                 self.sonde_down = isinstance(record, records.Lowering)
             case records.Launched():
                 self.launches_s.append(record.t_s)
+                self.unattended_s = 0.0
             case records.Resumed():
-                self.end = None
-                self.rig = record.rig or self.rig
-                self.events.append(record)
+                self._apply_resumed(record)
             case records.Event() | records.Order():
                 self.events.append(record)
             case records.End():
                 self.end = record
+
+    def _apply_resumed(self, resumed: records.Resumed) -> None:
+        self.end = None
+        self.rig = resumed.rig or self.rig
+        self.events.append(resumed)
+        zero_unix_s = resumed.time.timestamp() - resumed.t_s
+        self.unattended_s += max(0.0, zero_unix_s - self._zero_unix_s)
+        self._zero_unix_s = zero_unix_s
+        # The stations that the fault cost say nothing against those places, so the planner asks for them again.
+        del self.visits[len(self.visits) - self._lost_visits :]
+        self._lost_visits = 0
+
+    def _visit(self, visit: Visit, *, lost: bool) -> None:
+        self.visits.append(visit)
+        self._lost_visits = self._lost_visits + 1 if lost else 0
 
     def _apply_status(self, status: records.Status) -> None:
         if self.status is not None:
@@ -115,7 +133,7 @@ class History:
         self.casts.append(cast.model_copy(update={"readings": []}))
         if cast.repeated:
             return
-        self.visits.append(
+        self._visit(
             Visit(
                 station=self._station(cast.station),
                 position=self.site.lake.frame.to_local(cast.lat, cast.lon),
@@ -124,7 +142,8 @@ class History:
                 bottom_sd_mg_l=cast.bottom_sd_mg_l,
                 water_depth_m=cast.water_depth_m,
                 profile=_profile(cast),
-            )
+            ),
+            lost=cast.hypoxic is None,
         )
 
     def _station(self, asked: records.StationRecord) -> Station:

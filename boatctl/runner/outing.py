@@ -91,6 +91,8 @@ class Outing:
             raise _NotStartedError("failed", reason)
 
     def _launch(self, earlier_wh: float | None) -> None:
+        if self._logbook.trouble and not self._history.launches_s:
+            raise _NotStartedError("failed", f"{self._logbook.trouble} Free some space, and start again.")
         self._ask("Stand clear of the thrusters and the winch. Arm the boat and go?")
         if self._preflight.may_fence:
             self._set_fence()
@@ -110,5 +112,7 @@ class Outing:
         try:
             self._devices.boat.set_fence(rings[0], rings[1:])
         except DeviceError as error:
-            raise DeviceError(f"{error} Resume to try again, or set boat.fence to false in the rig.") from error
+            raise DeviceError(
+                f"{error} Resume to try again; or set boat.fence to false, and resume with --rig."
+            ) from error
         self._logbook.event("info", " ".join(["The geofence is on, and was read back.", *fence.notes]))

@@ -77,7 +77,9 @@ def _station_keeping(values: Parameters, site: Site) -> Iterator[Check]:
     resolution_m, margin_m = site.mission.survey.resolution_m, site.lake.margin_m
     finding = f"{resolution_m:g} m asked; the boat keeps station to {loiter_m:g} m."
     if resolution_m < loiter_m:
-        yield Check("Resolution", "fail", finding, f"Raise survey.resolution_m to {loiter_m:g} or more.")
+        yield Check(
+            "Resolution", "fail", finding, f"Raise survey.resolution_m to {loiter_m:g} or more.", in_mission=True
+        )
     elif loiter_m < 1:
         yield Check.setting("Resolution", "warn", f"{finding} So tight, it may circle over its line.", LOIT_RADIUS=2)
     else:
@@ -87,8 +89,8 @@ def _station_keeping(values: Parameters, site: Site) -> Iterator[Check]:
     if margin_m >= needed_m:
         yield Check("Margin", "pass", finding)
     else:
-        verdict: Verdict = "fail" if margin_m <= loiter_m else "warn"
-        yield Check("Margin", verdict, finding, f"Raise lake.margin_m to {needed_m:g} or more.")
+        verdict: Verdict = "fail" if margin_m < loiter_m + arrival_m else "warn"
+        yield Check("Margin", verdict, finding, f"Raise lake.margin_m to {needed_m:g} or more.", in_mission=True)
 
 
 def _returning_failsafes(values: Parameters) -> Check:

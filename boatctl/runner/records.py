@@ -159,6 +159,8 @@ class Passed(Timed):
     station: StationRecord
     reason: str
     """Empty when no cast was asked for."""
+    fault: bool = False
+    """It was given up for a fault, and not by anyone's choice."""
 
 
 class Status(Timed):

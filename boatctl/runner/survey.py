@@ -31,6 +31,8 @@ Chooser = Callable[[Evidence, Callable[[], None]], Station | None]
 
 _MOST_BARREN_STATIONS = 3
 _HOME_TRIES = 3
+_HEADWAY_M = 10.0
+_BERTHED_M = 3.0
 _HANDBACK_S = 1800.0
 _ANSWER_S = 0.2
 _CAST_PHASES = ("lowering", "bottom", "raising")
@@ -63,8 +65,11 @@ class Vessel(Protocol):
     def idle(self) -> None:
         """Keep station for a moment, unless the way home can wait no longer."""
 
-    def is_piloted(self) -> bool:
-        """Whether a boat that was taken from us has a person steering it, and is not adrift."""
+    def doubt_of_station(self) -> str | None:
+        """Why a boat that was secured is not known to be keeping station."""
+
+    def peril(self) -> str | None:
+        """What may befall a boat that was taken from us. None if a person seems to be steering it."""
 
     def regain(self) -> None:
         """Take the boat back, on a person's word."""
@@ -97,6 +102,7 @@ class Survey:
         self._overridden = False
         self._barren_stations = 0
         self._failed_tries = 0
+        self._nearest_home_m = math.inf
 
     def run(self) -> tuple[records.Outcome, str]:
         """Never leaves by an error without having tried to make the boat safe."""
@@ -119,8 +125,7 @@ class Survey:
         while True:
             try:
                 if self._orders.stop_wanted:
-                    self._vessel.secure()
-                    return "stopped", _STOPPED
+                    return self._stop()
                 if self._step() and self._homeward:
                     return self._homeward
             except Interruption:
@@ -132,6 +137,15 @@ class Survey:
             except OverriddenError as error:
                 if not self._wait_for_handback(error):
                     return self._leave_to_others(error)
+
+    def _stop(self) -> tuple[records.Outcome, str]:
+        self._vessel.secure()
+        if doubt := self._vessel.doubt_of_station():
+            return "failed", f"Stopped on request, with the sonde stowed. {doubt} It may be adrift: see to it now."
+        if math.dist(self._history.position, self._history.site.berth) < _BERTHED_M:
+            self._vessel.moor()
+            return "stopped", "Stopped on request, at the launch."
+        return "stopped", _STOPPED
 
     def _step(self) -> bool:
         """Do the one thing that is most wanted. True once the boat is home."""
@@ -208,10 +222,10 @@ class Survey:
         lat, lon = self._history.site.lake.frame.to_geo(station.point)
         return records.StationRecord(lat=lat, lon=lon, label=station.label, cast=station.cast)
 
-    def _pass_station(self, reason: str) -> None:
+    def _pass_station(self, reason: str, *, fault: bool = False) -> None:
         if self._station is not None:
-            passed = records.Passed(t_s=self._logbook.t_s, station=self._record(self._station), reason=reason)
-            self._logbook.announce(passed)
+            station = self._record(self._station)
+            self._logbook.announce(records.Passed(t_s=self._logbook.t_s, station=station, reason=reason, fault=fault))
         self._station = None
         self._failed_tries = 0
 
@@ -226,10 +240,13 @@ class Survey:
         self._vessel.secure()
         self._failed_tries += 1
         if self._homeward:
+            away_m = self._endurance.home_m(self._history.position)
+            if away_m < self._nearest_home_m - _HEADWAY_M:
+                self._nearest_home_m, self._failed_tries = away_m, 1
             if self._failed_tries >= _HOME_TRIES:
                 raise StayError(f"The boat cannot get home. {reason} Drive it back by hand, or fetch it.")
         elif self._failed_tries >= 2:
-            self._pass_station(reason)
+            self._pass_station(reason, fault=True)
             self._close_station(reason)
 
     def _turn_home(self, reason: str) -> None:
@@ -259,8 +276,8 @@ class Survey:
         return False
 
     def _leave_to_others(self, error: OverriddenError) -> tuple[records.Outcome, str]:
-        if not self._vessel.is_piloted():
-            return "failed", f"{error} The sonde is stowed, but the boat may be drifting: see to it now."
+        if peril := self._vessel.peril():
+            return "failed", f"{error} The sonde is stowed, but {peril}: see to it now."
         return "stopped", f"{error} The sonde is stowed, and the boat is left to its pilot."
 
     def _give_up(self, reason: str) -> tuple[records.Outcome, str]:

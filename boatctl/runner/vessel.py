@@ -14,7 +14,7 @@ from boatctl.planning.planner import Station
 from boatctl.runner import records
 from boatctl.runner.cast import Casting
 from boatctl.runner.endurance import Endurance
-from boatctl.runner.guard import Guard, WinchGuard
+from boatctl.runner.guard import LINK_FRESH_S, Guard, WinchGuard
 from boatctl.runner.helm import Helm
 from boatctl.runner.logbook import Logbook
 from boatctl.runner.stowing import Stower
@@ -73,6 +73,7 @@ class WiredVessel:
         """On a person's word: raise a sonde that an earlier process left down."""
         self._winch.open()
         self.secure()
+        self.watch.enter("preflight")
 
     def regain(self) -> None:
         self._winch.open()
@@ -80,8 +81,17 @@ class WiredVessel:
         self._guard.take_control(_READY_S)
         self.watch.enter("holding")
 
-    def is_piloted(self) -> bool:
-        return self.watch.is_piloted()
+    def doubt_of_station(self) -> str | None:
+        def doubt() -> str | None:
+            state = self._devices.boat.state()
+            unstopped = "The boat could not be stopped." if self._helm.under_way else None
+            return self._guard.overridden(state) or self._guard.stale(state) or unstopped
+
+        self._clock.wait_for(lambda: not doubt(), LINK_FRESH_S, POLL_S)
+        return doubt()
+
+    def peril(self) -> str | None:
+        return self.watch.peril()
 
     def objection_to(self, station: Station) -> str | None:
         if trouble := self._guard.unrecorded():

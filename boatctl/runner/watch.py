@@ -53,12 +53,16 @@ class Watch:
         checkpoint()
         return state
 
-    def is_piloted(self) -> bool:
-        """Whether a person seems to be steering. A reboot shows before the heartbeat that says what it left."""
+    def peril(self) -> str | None:
+        """Of a boat that is not ours. A reboot shows before the heartbeat that says what it left."""
         self._clock.sleep(LINK_FRESH_S)
         state = self._boat.state()
-        heard = state.link_age_s < LINK_FRESH_S
-        return heard and state.armed and state.failsafe is None and state.mode in _PILOTED_MODES
+        if state.link_age_s < LINK_FRESH_S and state.armed:
+            if state.mode in ("RTL", "SMART_RTL"):
+                return "the boat is driving home by itself, and knows nothing of land"
+            if state.failsafe is None and state.mode in _PILOTED_MODES:
+                return None
+        return "the boat may be drifting"
 
     def wait_until_fresh(self, checkpoint: Checkpoint) -> BoatState:
         state = self.look(checkpoint)

@@ -106,8 +106,11 @@ class IdealVessel:
         if reason := self._endurance.shortfall(self._position):
             raise TurnHomeError(reason)
 
-    def is_piloted(self) -> bool:
-        return False
+    def doubt_of_station(self) -> str | None:
+        return None
+
+    def peril(self) -> str | None:
+        return None
 
     def regain(self) -> None:
         """Nothing takes an ideal boat away."""

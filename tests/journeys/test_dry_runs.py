@@ -98,6 +98,20 @@ def test_bad_input_is_exit_2_and_leaves_nothing(tmp_path, boatctl, options, scen
     assert (run.status, cause in run.err, (tmp_path / "run").exists()) == (2, True, False)
 
 
+def test_a_mission_that_the_boat_cannot_hold_to_is_exit_2(tmp_path, boatctl):
+    mission = write_pond(tmp_path)
+    mission.write_text(mission.read_text(encoding="utf-8").replace("resolution_m: 12.0", "resolution_m: 0.5"), "utf-8")
+    run = boatctl("run", mission, "--sim", "--out", tmp_path / "run")
+    assert (run.status, "Raise survey.resolution_m" in run.out, "resume" in run.out) == (2, True, False)
+
+
+def test_the_ending_is_told_even_if_a_result_cannot_be_written(tmp_path, boatctl):
+    (tmp_path / "run" / "track.geojson").mkdir(parents=True)
+    (scenario := tmp_path / "s.yaml").write_text("faults: [{kind: autopilot_reboot, during: transit}]", "utf-8")
+    run = boatctl("run", write_pond(tmp_path), "--sim", "--scenario", scenario, "--out", tmp_path / "run")
+    assert (run.status, "may be drifting" in run.out, "track.geojson" in run.err) == (1, True, True)
+
+
 def test_resuming_what_is_no_run_is_exit_2(tmp_path, boatctl):
     run = boatctl("resume", tmp_path)
     assert (run.status, "not a run folder" in run.err, list(tmp_path.iterdir())) == (2, True, [])

@@ -3,10 +3,15 @@
 from dataclasses import replace
 
 import pytest
+import shapely
 
+from boatctl.app.resume import resume
+from boatctl.lake import Lake
+from boatctl.planning.planner import Station
 from boatctl.planning.strips.planner import StripsPlanner
 from boatctl.runner.history import History
 from boatctl.runner.outing import Operator
+from boatctl.site import Site
 from sim.benchmarks.campaign.cases import KINDS, pond_run, random_case, with_battery, with_limit
 from sim.benchmarks.campaign.judge import Judge
 from sim.benchmarks.campaign.mutants import MUTANTS
@@ -141,6 +146,57 @@ def test_a_planner_that_crashes_sends_the_boat_home(tmp_path, monkeypatch):
     assert (summary.status, summary.casts) == ("stopped", 1)
     assert History.load(tmp_path).leg.label == "home"
     assert "ZeroDivisionError" in (tmp_path / "boatctl.log").read_text(encoding="utf-8")
+
+
+def test_stations_lost_to_a_fault_are_tried_again_on_resume(tmp_path):
+    ending, ruling, _ = judged(pond_run({"kind": "winch_jam", "during": "transit"}), tmp_path)
+    assert (ending, ruling.summary.casts) == (HOME, 0)
+    summary = resume(tmp_path, Operator())
+    unhindered = pond_run().run(tmp_path / "unhindered", Operator())
+    assert (summary.status, summary.hypoxic_area_m2) == ("complete", pytest.approx(unhindered.hypoxic_area_m2, rel=0.1))
+
+
+def test_a_fouled_boat_that_lies_still_near_its_station_does_not_cast(tmp_path):
+    run = pond_run({"kind": "no_progress", "at_s": 100, "for_s": 200}, current={"speed_mps": 0.2, "towards_deg": 272})
+    assert judged(run, tmp_path)[2].account.towed_m == 0
+
+
+def canal(run, length_m):
+    """The launch at its west end, and one station at its east end."""
+    frame = run.site.lake.frame
+    launch = run.site.mission.launch.model_copy(update=frame.to_geo((0.0, 0.0))._asdict())
+    lake = Lake(frame, shapely.box(0, -40, length_m, 40), margin_m=10)
+    site = Site.build(run.site.mission.model_copy(update={"launch": launch}), lake)
+    far_end = Station((length_m - 30.0, 0.0), cast=False)
+    return replace(run, site=site), Operator(chooser=lambda evidence, idle: None if evidence.visits else far_end)
+
+
+def test_the_way_home_is_priced_against_the_current_that_helped_on_the_way_out(tmp_path):
+    run, operator = canal(
+        pond_run(rig=with_battery(pond_run().rig, 42), current={"speed_mps": 0.5, "towards_deg": 90}), 600
+    )
+    ending, _, world = judged(run, tmp_path, operator)
+    assert (ending, world.craft.battery_fraction > 0.2) == (HOME, True)
+
+
+def test_a_link_that_keeps_dropping_does_not_strand_a_boat_that_makes_headway(tmp_path):
+    drops = ({"kind": "link_loss", "at_s": at_s, "for_s": 6} for at_s in range(40, 1200, 18))
+    run, operator = canal(pond_run(*drops), 300)
+    assert judged(run, tmp_path, operator)[0] == FINISHES
+
+
+@pytest.mark.parametrize(
+    ("faults", "stop_s", "status", "armed"),
+    [([], 0, "stopped", False), ([], 45, "stopped", True), ([{"kind": "link_loss", "at_s": 30}], 60, "failed", True)],
+    ids=["while arming", "under way", "out of reach"],
+)
+def test_a_stop_claims_no_more_than_is_known(tmp_path, faults, stop_s, status, armed):
+    operator = Operator()
+    operator.listeners.append(
+        lambda record, history: history.launches_s and record.t_s > stop_s and operator.orders.want_stop()
+    )
+    _, ruling, world = judged(pond_run(*faults), tmp_path, operator)
+    assert (ruling.summary.status, world.craft.autopilot.armed) == (status, armed)
 
 
 @pytest.mark.parametrize("seed", range(2000, 2006))

@@ -1,5 +1,6 @@
 import contextlib
 import json
+from datetime import timedelta
 
 import pytest
 
@@ -7,6 +8,7 @@ from boatctl.app.sitting import start_record
 from boatctl.devices.clock import VirtualClock
 from boatctl.errors import InputError, JournalError
 from boatctl.runner import records
+from boatctl.runner.history import History
 from boatctl.runner.journal import JOURNAL_NAME, Journal, read_journal
 from boatctl.simulator import streams
 from sim.benchmarks.campaign.cases import pond_run
@@ -89,6 +91,14 @@ def test_report_18_progress_belongs_to_one_mission_and_one_format(path, change, 
     path.write_bytes(json.dumps(fields).encode() + b"\n" + rest)
     with pytest.raises(InputError, match=cause):
         times(path)
+
+
+def test_the_gap_before_a_resume_counts_until_the_next_launch(start):
+    history = History(start)
+    history.apply(records.Resumed(t_s=100, time=start.time + timedelta(seconds=3700)))
+    assert history.unattended_s == 3600
+    history.apply(records.Launched(t_s=110))
+    assert history.unattended_s == 0
 
 
 def test_on_a_full_disk_the_spare_room_takes_the_record_in_hand(tmp_path, start, monkeypatch):

@@ -63,7 +63,8 @@ def test_a_bad_parameter_is_found_and_its_cure_works(parameters, expected):
 
 
 @pytest.mark.parametrize(
-    ("radius_m", "expected"), [(5, {"Margin": "warn"}), (13, {"Margin": "fail", "Resolution": "fail"})]
+    ("radius_m", "expected"),
+    [(5, {"Margin": "warn"}), (6.5, {"Margin": "fail"}), (13, {"Margin": "fail", "Resolution": "fail"})],
 )
 def test_reports_10_and_11_resolution_and_margin_must_exceed_the_loiter_circle(radius_m, expected):
     assert Dock(pond_run(parameters={"LOIT_RADIUS": radius_m})).remarks() == expected

@@ -232,7 +232,9 @@ class Helm:
             # Should the boat stop on the very centimetre, the echo never changes.
             if self._off_target_m(leg) < _ON_TARGET_M:
                 leg.touched_s = min(leg.touched_s, now_s)
-            leg.arrived = now_s - leg.touched_s > _AT_REST_S and self._off_target_m(leg) <= leg.reach_m
+            # Beyond WP_RADIUS, a boat that touched it may have drifted off with its leg unfinished.
+            within_radius = self._off_target_m(leg) <= leg.reach_m - _STOPPING_SLACK_M
+            leg.arrived = now_s - leg.touched_s > _AT_REST_S and within_radius
 
     def _on_reached(self, _message: Message, serial: int) -> None:
         """It does not say which target was reached, so it must be newer than the news of this one."""
