@@ -50,7 +50,8 @@ def preflight(site: Site, rig: Rig, show: Callable[[Sequence[Check]], None], con
         clock.offload(lambda: show(checks))
         cures = {name: value for check in checks for name, value in check.parameters.items()}
         listed = ", ".join(f"{name} = {value:g}" for name, value in cures.items())
-        if cures and clock.offload(lambda: consent(f"Store {listed} on the autopilot?")):
+        agreed = clock.offload(lambda: bool(cures) and consent(f"Store {listed} on the autopilot?"))
+        if agreed:
             inspection.set_parameters(cures)
             checks = inspection.checks(need)
             clock.offload(lambda: show(checks))

@@ -91,7 +91,7 @@ class Helm:
         self._logbook.announce(records.Leg(t_s=self._logbook.t_s, label=label, route=[*map(tuple, places)]))
         self._watch.enter("returning" if homeward else "transit")
         began_s = self._clock.now_s()
-        for target, following in itertools.pairwise([*route[1:], None]):
+        for target, following in itertools.zip_longest(route[1:], route[2:]):
             self._leg(target, following, checkpoint, homeward)
         self._endurance.note_leg(_length_m(route), self._clock.now_s() - began_s)
         self.stop()

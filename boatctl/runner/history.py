@@ -151,7 +151,7 @@ class History:
 
 
 def _profile(cast: records.Cast) -> np.ndarray:
-    if cast.hypoxic is None:
+    if cast.hypoxic is None or cast.bottom_do_mg_l is None:
         return np.empty((0, 2))
     good = [r for r in cast.readings if r.flag == records.Flag.PASS and r.depth_m is not None]
     rows = [(r.depth_m, r.do_corrected_mg_l) for r in good if r.phase == "lowering" and r.do_corrected_mg_l is not None]
