@@ -1,7 +1,6 @@
 """The `boatctl` command."""
 
 import importlib
-import importlib.util
 import io
 import sys
 from typing import Annotated
@@ -33,8 +32,7 @@ COMMANDS = (
 # Plain help: formatting it with rich would double the time to first output.
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"boatctl.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"boatctl.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"boatctl.cli.{_name}").command)
 
 
 def _print_version(wanted: bool) -> None:
