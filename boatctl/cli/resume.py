@@ -41,5 +41,5 @@ def command(
     mission = Mission.model_validate(start.site["mission"])
     options = _console.options_for(mission, console, host, port, tiles)
     speedup = speedup or (WATCHABLE_SPEEDUP if console else None)
-    run = partial(resume, folder, rig=checked_rig(rig) if rig else None, **({"speedup": speedup} if speedup else {}))
+    run = partial(resume, folder, rig=checked_rig(rig) if rig else None, speedup=speedup)
     _console.survey_with(options, run, folder, mission, yes=yes)

@@ -34,6 +34,7 @@ class Desk:
         self._last_edit: Future[None] | None = None
         self._forecast: tuple[Version, asyncio.Future[Plan | str]] | None = None
         self._processes: list[BaseProcess] = []
+        self._starting = asyncio.Lock()
 
     async def edit(self, change: Callable[[Draft], None]) -> str | None:
         """None if it is taken, and otherwise why not."""
@@ -61,12 +62,13 @@ class Desk:
 
     async def dry_run(self, version: Version, speedup: float | None) -> None:
         """In place of any that is still going."""
-        await self._stop_run()
-        with contextlib.chdir(self.draft.folder.path):
-            folder = self.draft.folder.file(str(free_folder(version.mission.name, None)))
-        process, pipe = start_dry_run(DryRun(version.site(), self.draft.rig, Scenario(), speedup=speedup), folder)
-        self._processes.append(process)
-        self.run = Run(folder, Link(pipe))
+        async with self._starting:
+            await self._stop_run()
+            with contextlib.chdir(self.draft.folder.path):
+                folder = self.draft.folder.file(str(free_folder(version.mission.name, None)))
+            process, pipe = start_dry_run(DryRun(version.site(), self.draft.rig, Scenario(), speedup=speedup), folder)
+            self._processes.append(process)
+            self.run = Run(folder, Link(pipe))
 
     async def close(self) -> None:
         self.draft.version = None  # which ends a forecast

@@ -58,7 +58,7 @@ class Draft:
     """Edits raise InputError and change nothing, or succeed. They are slow, and for one thread at a time."""
 
     def __init__(self, path: Path, rig: Rig) -> None:
-        self.path = path
+        self.path = path.absolute()
         self.folder = Folder(path.parent)
         self.rig = rig
         self.version: Version | None = None

@@ -59,15 +59,20 @@ class Server:
         )
         server = _Uvicorn(config)
         serving = asyncio.create_task(server.serve([self._socket]))
-        try:
-            while not stop() and not serving.done():
-                run = self._run()
-                await asyncio.sleep(0 if run and run.tail.catch_up() else POLL_S)
-        finally:
-            server.should_exit = True
-            if isinstance(self._subject, Desk):
-                await self._subject.close()
-            await serving
+        following = asyncio.create_task(self._follow())
+        while not stop() and not serving.done() and not following.done():
+            await asyncio.sleep(4 * POLL_S)
+        if isinstance(self._subject, Desk):
+            await self._subject.close()
+        server.should_exit = True
+        await serving
+        if following.done():
+            following.result()
+
+    async def _follow(self) -> None:
+        while True:
+            run = self._run()
+            await asyncio.sleep(0 if run and run.tail.catch_up() else POLL_S)
 
     def _run(self) -> Run | None:
         return self._subject.run if isinstance(self._subject, Desk) else self._subject

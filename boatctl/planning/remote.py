@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import shapely
+from numpy.typing import NDArray
 from pydantic import JsonValue
 from shapely import MultiPoint, MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
@@ -47,8 +49,12 @@ class RemotePlanner:
         return None
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        """Among the casts, each place takes the reading of the nearest. Where the zone runs out of them, it is open."""
-        site = self._site
+        """Among the casts, each place takes the reading of the nearest.
+
+        The zone is open beyond a hypoxic cast that is hemmed in neither by oxygenated ones nor by the margin.
+        """
+        water, reachable = self._site.lake.water, self._site.reachable
+        resolution_m = self._site.mission.survey.resolution_m
         readings = {
             (round(visit.position[0], 2), round(visit.position[1], 2)): visit.hypoxic
             for visit in evidence.visits
@@ -56,11 +62,18 @@ class RemotePlanner:
         }
         if not any(readings.values()):
             return Estimate(Polygon(), fraction_done=float(bool(readings)))
-        casts, water = MultiPoint(list(readings)), site.lake.water
-        low: BaseGeometry = water
-        if not all(readings.values()):
+        casts, hypoxic = MultiPoint(list(readings)), np.array(list(readings.values()))
+        points, cells = shapely.get_parts(casts), np.array([water])
+        if len(points) > 1:
             cells = shapely.get_parts(shapely.voronoi_polygons(casts, extend_to=water, ordered=True))
-            low = shapely.union_all(shapely.make_valid(cells[list(readings.values())]), grid_size=0.001) & water
-        among = casts.convex_hull.buffer(site.mission.survey.resolution_m)
-        zone, beyond = MultiPolygon(polygons(low & among)), MultiPolygon(polygons((low & site.reachable) - among))
+
+        def nearest_to(chosen: NDArray[np.bool_]) -> BaseGeometry:
+            return shapely.union_all(shapely.make_valid(cells[chosen]), grid_size=0.001)
+
+        ashore = shapely.dwithin(points, reachable.boundary, 2 * resolution_m)
+        ring = MultiPoint(list(points[~hypoxic | ashore])).convex_hull
+        loose = hypoxic & ~shapely.within(points, ring) & ~(ashore & (ring.area > 0))
+        among = casts.convex_hull.buffer(resolution_m)
+        zone = MultiPolygon(polygons(nearest_to(hypoxic) & among & water))
+        beyond = MultiPolygon(polygons((nearest_to(loose) & reachable) - among))
         return Estimate(zone, beyond, zone.area / (zone.area + beyond.area) if beyond.area else 1.0)

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import shutil
-import signal
 import subprocess
 import sys
 import threading
@@ -66,10 +65,12 @@ class Served:
     def __enter__(self) -> "Served":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.process.send_signal(signal.SIGTERM)
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.process.terminate()
         try:
-            self.wait()
+            output = self.wait()[1]
+            if error:
+                error.add_note(f"boatctl printed:\n{output[-2000:]}")
         finally:
             self.process.kill()
 

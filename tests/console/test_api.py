@@ -175,4 +175,5 @@ def test_the_example_completes_a_survey_across_a_resume_with_no_cast_made_twice(
     labels = [record["station"]["label"] for record in journal(tmp_path) if record["type"] == "cast"]
     with (tmp_path / "casts.csv").open(encoding="utf-8") as table:
         assert len(set(labels)) == len(labels) == len(list(csv.DictReader(table))) > 20
+    assert not json.loads((tmp_path / "summary.json").read_bytes())["partial"]
     assert json.loads((tmp_path / "simulation.json").read_bytes())["zone_error"] < 0.25

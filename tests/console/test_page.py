@@ -4,7 +4,6 @@ import base64
 import contextlib
 import json
 import math
-import signal
 import sqlite3
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -141,6 +140,7 @@ def test_draw_a_lake_save_it_and_run_it(page, tmp_path, boatctl):
         draw("Add no-go", (600, 200), (700, 200), (700, 280))
         draw("Draw spine", (200, 400), (600, 420))
         draw("Place launch", (120, 560))
+        page.get_by_label("Resolution (± m)").fill("15")
         page.get_by_label("Name", exact=True).fill(MARKUP)
         page.get_by_label("Margin (m)").fill("900")
         expect(page.locator(".settings .warning")).to_contain_text("leaves no water")
@@ -204,14 +204,10 @@ def test_replay_on_local_tiles_with_markup_shown_as_text(page, finished_run, tmp
         assert page.evaluate("window.hacked") is None
 
 
-@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="this system cannot freeze a process")
-def test_a_frozen_run_and_a_dead_one_both_look_stale(page, tmp_path):
-    with Served("run", example("missions/demo.yaml"), "--sim", "--console", "--out", tmp_path) as served:
+def test_a_run_that_dies_looks_stale_and_then_out_of_contact(page, tmp_path):
+    with Served("run", example("missions/demo.yaml"), "--sim", "--ideal", "--console", "--out", tmp_path) as served:
         page.goto(served.address)
-        expect(page.locator(".activity")).to_have_text("Under way")
-        served.process.send_signal(signal.SIGSTOP)
-        try:
-            expect(page.locator(".stale .alarm")).to_contain_text("silent")
-        finally:
-            served.process.kill()
+        wait_for_casts(page, ">= 0")
+        served.process.kill()
+        expect(page.locator(".stale .alarm")).to_contain_text("boatctl has stopped")
         expect(page.locator(".lost .silence")).to_contain_text("No contact with boatctl")

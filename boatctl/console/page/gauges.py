@@ -72,7 +72,7 @@ class Gauges:
         done = zone.fraction_done
         if _TELLING_FRACTION <= done < 1 and state.end is None:
             text = f"about {units.duration(max(300, round(state.t_s * (1 - done) / done / 300) * 300))} to go"
-        self._progress.show(f"{done * 100:.0f} % · {text}", done)
+        self._progress.show(f"{units.percent(done)} · {text}", done)
 
     def _show_battery(self, run: Run, status: records.Status) -> None:
         left_wh, home_wh, full_wh = status.battery_wh, status.home_wh, run.history.rig.battery.capacity_wh

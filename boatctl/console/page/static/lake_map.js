@@ -49,7 +49,8 @@ export default {
     </main>`,
   mounted() {
     this.map = L.map(this.$refs.leaflet, {
-      center: [0, 0], zoom: 16, minZoom: 3, maxZoom: 22, zoomSnap: 0, zoomControl: false, attributionControl: false,
+      center: [0, 0], zoom: 16, minZoom: 3, maxZoom: 22, zoomSnap: 0,
+      zoomControl: false, attributionControl: false, zoomAnimation: false,
     });
     L.control.scale({ position: "bottomright", imperial: false, maxWidth: 140 }).addTo(this.map);
     this.lake = new Lake(this.map, !!this.tiles);

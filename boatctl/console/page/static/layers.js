@@ -36,7 +36,7 @@ export class Lake {
     this.renderers = {};
     ["ground", "zone", "plan", "track", "live", "casts"].forEach((pane, index) => {
       Object.assign(map.createPane(pane).style, { zIndex: 401 + index, pointerEvents: pane === "casts" ? "" : "none" });
-      this.renderers[pane] = pane === "live" ? L.svg({ pane }) : L.canvas({ pane, padding: 0.25, tolerance: 8 });
+      this.renderers[pane] = pane === "live" ? L.svg({ pane }) : L.canvas({ pane, padding: 0.1, tolerance: 8 });
     });
     this.base = L.layerGroup().addTo(map);
     this.zone = L.layerGroup().addTo(map);

@@ -3,15 +3,18 @@ const SILENT_MS = 3000, BEEP_EVERY_MS = 2000;
 
 export class Vigil {
   constructor(report) {
-    Object.assign(this, { report, heardMs: performance.now(), beepedMs: 0, frame: {}, audio: null });
+    Object.assign(this, { report, heardMs: performance.now(), beepedMs: 0, frame: {}, heeded: false, audio: null });
     setInterval(() => this.check(), 250);
-    // A browser allows sound only after a touch.
-    addEventListener("pointerdown", () => (this.audio ??= new AudioContext()).resume());
+    addEventListener("pointerup", () => {
+      (this.audio ??= new AudioContext()).resume(); // a browser allows sound only after a touch
+      this.heeded = performance.now() - this.heardMs > SILENT_MS; // with nobody to tell, a touch acknowledges
+    });
   }
 
   hear(frame) {
     this.heardMs = performance.now();
     this.frame = frame;
+    this.heeded = false;
     window.boatctlFrameS = frame.sent;
     this.check();
   }
@@ -22,8 +25,9 @@ export class Vigil {
     const lost = silent && !this.frame.calm;
     document.body.classList.toggle("lost", lost);
     document.body.classList.toggle("closed", silent && !lost);
+    document.body.classList.toggle("heeded", this.heeded);
     this.report(lost ? Math.round((now - this.heardMs) / 1000) : 0, silent && !lost);
-    const alarmed = lost || (this.frame.alarm && !silent);
+    const alarmed = (lost || this.frame.alarm) && !this.heeded;
     document.title = (alarmed ? "ALARM · " : "") + document.title.replace(/^ALARM · /, "");
     if (alarmed && now - this.beepedMs > BEEP_EVERY_MS) this.beep(now);
   }
