@@ -22,7 +22,7 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
 ) -> None:
-    """Draw the survey, and forecast its casts, distance, time and energy."""
+    """Map the survey, and forecast its time and energy."""
     import json
     import os
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from boatctl.search import DQS, PQS, TPQS, Proactive
-from boatctl.search.tuning import M_VALUES, PENALTIES, trial
+from boatctl.search.tuning import M_VALUES, trial
 
 Array = NDArray[np.float64]
 
@@ -16,6 +16,8 @@ _BINS = 1000
 _P = 0.1
 _STRIP_M = 40_000
 _PRINTED_PENALTIES = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
+# Beyond these, a search from one end of the strip only creeps from bin to bin.
+_GREATER_PENALTIES = (1.5, 2.0, 2.5, 3.0, 4.5, 7.0)
 _BLUE, _VERMILION = "#0072b2", "#d55e00"
 
 
@@ -32,7 +34,7 @@ def _mean_trial(kind: str, value: float, p: float) -> Array:
         "tpqs": lambda seed: TPQS(value, p, _BINS, seed),
         "proactive": lambda seed: Proactive(value, p, _BINS),
     }
-    edges = _sweep(251)
+    edges = _sweep(101 if kind == "proactive" else 251)
     return np.mean([trial(makers[kind](seed), edge, p, seed + len(edges)) for seed, edge in enumerate(edges)], axis=0)
 
 
@@ -54,7 +56,7 @@ def draw_all(pool: Executor, folder: Path) -> None:
     noisy_m = tuple(m for m in M_VALUES if m <= 90)
     tpqs = profile("tpqs", noisy_m, _P)
     shown = sum(m <= 60 for m in noisy_m)
-    penalties = (*_PRINTED_PENALTIES, *(penalty for penalty in PENALTIES if penalty > 1))
+    penalties = _PRINTED_PENALTIES + _GREATER_PENALTIES
     figures = {
         "dqs": _dqs(np.array(list(pool.map(_dqs_point, range(2, 21))))),
         "pqs": _pqs(noisy_m[:shown], profile("pqs", noisy_m[:shown], _P), tpqs[:shown]),
@@ -100,7 +102,7 @@ def _proactive(quantile: dict[float, Array], proactive: dict[float, Array]) -> F
         return np.min([casts * casts_s + distance * _STRIP_M / speeds_mps for casts, distance in profile], axis=0)
 
     print("\nQuantile search's time over proactive learning's, less 1\n")
-    ranges = (("λ ≤ 1, as printed", len(_PRINTED_PENALTIES)), (f"λ ≤ {max(PENALTIES)}", None))
+    ranges = (("λ ≤ 1, as printed", len(_PRINTED_PENALTIES)), (f"λ ≤ {_GREATER_PENALTIES[-1]:g}", None))
     for row, (name, count) in zip(figure.subplots(2, 2, sharex=True, sharey=True), ranges, strict=True):
         for axes, p in zip(row, quantile, strict=True):
             percent = 100 * (least_s(quantile[p]) / least_s(proactive[p][:count]) - 1)
