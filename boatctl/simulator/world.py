@@ -8,8 +8,10 @@ import numpy as np
 
 from boatctl.config.rig import Rig
 from boatctl.config.scenario import FaultKind, FaultPhase, Scenario
+from boatctl.devices.driver import read_options
 from boatctl.devices.drivers import tunnel_number
 from boatctl.devices.ports import split_address
+from boatctl.devices.winches.pwm import PwmOptions
 from boatctl.lake import Point
 from boatctl.simulator.account import DOWN_M, Account
 from boatctl.simulator.craft import Craft, Device, SimCraft, Sounder
@@ -66,7 +68,7 @@ class World:
         for instrument, device in ((rig.sonde, self.sonde), (rig.winch, self.winch)):
             if number := tunnel_number(instrument):
                 self.craft.attach_uart(number, device)
-        self._servo = rig.winch.options.get("channel") if rig.winch.driver == "pwm" else None
+        self._servo = read_options(PwmOptions, rig.winch).channel if rig.winch.driver == "pwm" else None
         self._steps = 0
         self._sounder_works = scenario.sounder
         self._shoaling_m = 0.0
@@ -100,7 +102,7 @@ class World:
             account.position = craft.position
         self._radio.down.send(craft.transmit(), self.now_s)
         instruments.step(self.now_s)
-        if isinstance(self._servo, int):
+        if self._servo is not None:
             instruments.set_servo(self._servo, craft.servo_us(self._servo))
         if craft.on_leg and instruments.line_out_m > DOWN_M:
             account.towed_m += math.dist(before, account.position)
