@@ -16,7 +16,7 @@ from boatctl.runner.survey import Chooser, Survey
 from boatctl.runner.vessel import Devices, WiredVessel
 
 _STATUS_S = 2.0
-_ATTENDED_STATUS_S = 0.5
+_NEWS_POLL_S = 0.1
 
 
 @dataclass
@@ -51,7 +51,8 @@ class Outing:
         # Read before the first status of this sitting replaces it.
         earlier_wh = self._history.battery_wh
         self._preflight.connect()
-        status = self._clock.every(_ATTENDED_STATUS_S if orders.attended else _STATUS_S, self._vessel.watch.report)
+        watch, every = self._vessel.watch, self._clock.every
+        status = every(_NEWS_POLL_S, watch.report_news) if orders.attended else every(_STATUS_S, watch.report)
         try:
             self._recover_sonde()
             self._check(need)

@@ -13,6 +13,7 @@ from boatctl.runner.trouble import Checkpoint, OverriddenError, StayError
 
 POLL_S = 0.5
 _PATIENCE_S = 300.0
+_QUIET_S = 0.7
 _READING_FRESH_S = 5.0
 # A boat that is switched to one of these has a person at the sticks.
 _PILOTED_MODES = ("MANUAL", "ACRO", "STEERING", "SIMPLE", "LOITER", "GUIDED", "AUTO")
@@ -31,7 +32,7 @@ class Watch:
         self._clock = clock
         self._phase: records.Phase = "preflight"
         self._reading = Reading(None)
-        self._reading_s = -math.inf
+        self._reading_s = self._reported_s = -math.inf
 
     @property
     def phase(self) -> records.Phase:
@@ -74,9 +75,16 @@ class Watch:
         self._logbook.event("info", "The boat's link and position are good again.")
         return self.look(checkpoint)
 
+    def report_news(self) -> None:
+        """For someone who is watching: each position as soon as it comes, and a status now and then without one."""
+        since_s = self._clock.now_s() - self._reported_s
+        if since_s >= _QUIET_S or (since_s >= _QUIET_S / 2 and self._boat.state().position_age_s < since_s):
+            self.report()
+
     def report(self) -> None:
         """Journal a status, from what is already known: this runs as a task, and must not wait."""
         state, endurance = self._boat.state(), self._endurance
+        self._reported_s = self._clock.now_s()
         endurance.observe(state, sailing=self._phase in ("transit", "returning"))
         self._pass_on_notices()
         located = state.position if not self._guard.stale(state) else None
