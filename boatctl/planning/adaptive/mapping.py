@@ -16,8 +16,8 @@ _SAMPLE = 900
 _DRAWS = 400
 # The scales are themselves uncertain, so draws have the heavier tails of Student's t.
 _FREEDOM = 5
-# Real beds err together all round an edge more than the model allows. These were set on the benchmark's tuning lakes.
-_WIDER_AREA, _WIDER_VOLUME = 1.3, 1.5
+# The middle of a zone is thinly sampled and seldom visited, so the volume errs more than its draws do.
+_WIDER_VOLUME = 1.25
 
 
 class Mapping:
@@ -42,8 +42,8 @@ class Mapping:
         chance = weight * ndtr(score) + others
         expected_m2 = float(chance.sum() * belief.cells.area_m2)
         factor = expected_m2 / max(float(sample.view.chance @ sample.area_m2), 1e-9)
-        low_m2, _, high_m2 = _spread(factor * areas_m2, _WIDER_AREA)
-        low_m3, volume_m3, high_m3 = _spread(factor * volumes_m3, _WIDER_VOLUME)
+        low_m2, high_m2 = np.quantile(factor * areas_m2, [0.05, 0.95]).tolist()
+        low_m3, volume_m3, high_m3 = _widened(factor * volumes_m3)
         wrong_m2 = float(np.minimum(chance, 1 - chance).sum() * belief.cells.area_m2)
         return Estimate(
             zone,
@@ -86,7 +86,7 @@ class Mapping:
         return hypoxic @ sample.area_m2, (hypoxic * layer_m) @ sample.area_m2
 
 
-def _spread(draws: Array, wider: float) -> tuple[float, float, float]:
+def _widened(draws: Array) -> tuple[float, float, float]:
     """The 90 % interval, widened, with the median between its ends."""
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95]).tolist()
-    return max(median + wider * (low - median), 0.0), median, median + wider * (high - median)
+    return max(median + _WIDER_VOLUME * (low - median), 0.0), median, median + _WIDER_VOLUME * (high - median)
