@@ -38,10 +38,10 @@ class Echo:
         return heard
 
 
-class Session:
+class Trial:
     """The driver, and beside it a raw line for what the driver would never send. It is also the driver's port."""
 
-    name = "the session"
+    name = "the trial"
     latency_s = 0.0
 
     def __init__(self, autopilot, body, clock):
@@ -49,7 +49,7 @@ class Session:
         self.heard = []
         self.muted = False
         self._decoder, self._encoder = Decoder(), Encoder(254, 190)
-        self.boat = ArduPilotBoat(self, clock, BoatRig(connection="tcp:session:1"))
+        self.boat = ArduPilotBoat(self, clock, BoatRig(connection="unused"))
         self.boat.connect(30)
 
     def write(self, data):
@@ -141,323 +141,323 @@ def sitl():
 @pytest.fixture(
     params=["simulator", pytest.param("sitl", marks=pytest.mark.skipif(not SITL, reason="no BOATCTL_SITL"))]
 )
-def session(request):
+def trial(request):
     if request.param == "sitl":
         outside = request.getfixturevalue("sitl")
         outside.poll()
         outside.transmit()
-        session = Session(outside, outside, SitlClock(outside))
+        trial = Trial(outside, outside, SitlClock(outside))
     else:
         bench = Bench(depth_m=DEPTH_M, wired=False)
-        session = Session(bench.autopilot, bench.hull, bench.clock)
-    session.reset()
-    yield session
-    session.muted = False
+        trial = Trial(bench.autopilot, bench.hull, bench.clock)
+    trial.reset()
+    yield trial
+    trial.muted = False
     for kind in SitlBoat.FAULTS - {"pilot_takeover"}:
-        session.autopilot.set_fault(kind, False)
-    if session.boat.state().armed:  # SITL's hull would coast for minutes.
-        session.command(SET_MODE, 1, Mode.LOITER)
-        session.clock.sleep(8)
-    session.boat.close()
+        trial.autopilot.set_fault(kind, False)
+    if trial.boat.state().armed:  # SITL's hull would coast for minutes.
+        trial.command(SET_MODE, 1, Mode.LOITER)
+        trial.clock.sleep(8)
+    trial.boat.close()
 
 
-def test_telemetry_is_fresh_and_true(session):
-    session.clock.sleep(5)
-    state = session.boat.state()
+def test_telemetry_is_fresh_and_true(trial):
+    trial.clock.sleep(5)
+    state = trial.boat.state()
     assert (state.mode, state.armed, state.failsafe, state.overridden) == ("HOLD", False, None, None)
     assert max(state.link_age_s, state.position_age_s, state.water_depth_age_s, state.battery_age_s) < 3
-    assert session.off_m(state.position) < 1.5
+    assert trial.off_m(state.position) < 1.5
     assert state.water_depth_m == pytest.approx(DEPTH_M, abs=0.02)
     assert 12 < state.battery_v < 17
 
 
-def test_parameters_ignore_case_truncate_and_may_not_exist(session):
-    assert session.boat.parameters(["frame_class", "MAV_GCS_SYSID", "FS_TIMEOUT"]) == {
+def test_parameters_ignore_case_truncate_and_may_not_exist(trial):
+    assert trial.boat.parameters(["frame_class", "MAV_GCS_SYSID", "FS_TIMEOUT"]) == {
         "frame_class": 2,
         "FS_TIMEOUT": 1.5,
     }
-    session.boat.set_parameter("WP_RADIUS", 2.7)
-    assert session.boat.parameters(["WP_RADIUS"]) == {"WP_RADIUS": 2.7}
+    trial.boat.set_parameter("WP_RADIUS", 2.7)
+    assert trial.boat.parameters(["WP_RADIUS"]) == {"WP_RADIUS": 2.7}
     with pytest.raises(DeviceError, match=r"stored FS_ACTION as 127, not 300"):
-        session.boat.set_parameter("FS_ACTION", 300)
+        trial.boat.set_parameter("FS_ACTION", 300)
 
 
-def test_commands_are_refused_as_measured(session):
-    assert session.command(SET_MODE, 1, 99) == 4
-    assert session.command(SET_MODE, 1, Mode.AUTO) == 4
-    assert session.command(SET_MODE, 0, Mode.MANUAL) == 2
-    assert session.command(mavlink.MAV_CMD_DO_WINCH, 1, 1, 1) == 3
-    assert session.command(mavlink.MAV_CMD_DO_PAUSE_CONTINUE) == 3
-    assert session.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 33, 20_000) == 2
-    assert session.command(mavlink.MAV_CMD_REQUEST_MESSAGE, 54321) == 4
-    assert session.command(mavlink.MAV_CMD_DO_SET_SERVO, 3, 1600) == 4
-    assert session.reposition(session.geo(20)) == 2
-    assert session.command(SET_MODE, 1, Mode.RTL) == 0
-    assert session.command(ARM, 1) == 4
-    session.clock.sleep(2)
-    assert "Arm: Mode not armable" in [m.text for m in session.heard if m.get_type() == "STATUSTEXT"]
+def test_commands_are_refused_as_measured(trial):
+    assert trial.command(SET_MODE, 1, 99) == 4
+    assert trial.command(SET_MODE, 1, Mode.AUTO) == 4
+    assert trial.command(SET_MODE, 0, Mode.MANUAL) == 2
+    assert trial.command(mavlink.MAV_CMD_DO_WINCH, 1, 1, 1) == 3
+    assert trial.command(mavlink.MAV_CMD_DO_PAUSE_CONTINUE) == 3
+    assert trial.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 33, 20_000) == 2
+    assert trial.command(mavlink.MAV_CMD_REQUEST_MESSAGE, 54321) == 4
+    assert trial.command(mavlink.MAV_CMD_DO_SET_SERVO, 3, 1600) == 4
+    assert trial.reposition(trial.geo(20)) == 2
+    assert trial.command(SET_MODE, 1, Mode.RTL) == 0
+    assert trial.command(ARM, 1) == 4
+    trial.clock.sleep(2)
+    assert "Arm: Mode not armable" in [m.text for m in trial.heard if m.get_type() == "STATUSTEXT"]
 
 
-def test_legs_take_as_long_and_swing_as_wide_as_measured(session):
-    session.take()
-    session.boat.go_to(session.geo(57.5), 2.0)
-    assert 30 <= session.until(lambda state: state.arrived, 60) <= 35
-    assert session.off_m(session.geo(57.5)) < 1.0
-    session.clock.sleep(3)
+def test_legs_take_as_long_and_swing_as_wide_as_measured(trial):
+    trial.take()
+    trial.boat.go_to(trial.geo(57.5), 2.0)
+    assert 30 <= trial.until(lambda state: state.arrived, 60) <= 35
+    assert trial.off_m(trial.geo(57.5)) < 1.0
+    trial.clock.sleep(3)
 
-    (x0, y0), (x1, y1) = FRAME.to_local(*session.geo(57.5)), FRAME.to_local(*session.geo(7.5))
+    (x0, y0), (x1, y1) = FRAME.to_local(*trial.geo(57.5)), FRAME.to_local(*trial.geo(7.5))
     swings_m = []
 
     def arrived(state):
-        x, y = session.body.position
+        x, y = trial.body.position
         swings_m.append(abs((x - x0) * (y1 - y0) - (y - y0) * (x1 - x0)) / 50)
         return state.arrived
 
-    start_s = session.clock.now_s()
-    session.boat.go_to(session.geo(7.5), 2.0)
-    session.until(arrived, 60)
-    assert 28 <= session.clock.now_s() - start_s <= 37  # 33 to 36 s when the firmware is left to begin the turn.
+    start_s = trial.clock.now_s()
+    trial.boat.go_to(trial.geo(7.5), 2.0)
+    trial.until(arrived, 60)
+    assert 28 <= trial.clock.now_s() - start_s <= 37  # 33 to 36 s when the firmware is left to begin the turn.
     assert 2 < max(swings_m) < 5
-    assert session.off_m(session.geo(7.5)) < 2.5
-    assert session.count("MISSION_ITEM_REACHED") == 2
-    session.clock.sleep(30)
-    assert session.off_m(session.geo(7.5)) < 3.5
-    assert session.boat.state().arrived
+    assert trial.off_m(trial.geo(7.5)) < 2.5
+    assert trial.count("MISSION_ITEM_REACHED") == 2
+    trial.clock.sleep(30)
+    assert trial.off_m(trial.geo(7.5)) < 3.5
+    assert trial.boat.state().arrived
 
 
 @pytest.mark.parametrize(("by_the_driver", "least_m", "most_m"), [(False, 3.5, 12), (True, 0, 2.5)])
-def test_a_target_dead_astern_is_run_away_from_unless_the_turn_is_begun(session, by_the_driver, least_m, most_m):
-    session.take()
-    session.boat.go_to(session.geo(15), 1.5)
-    session.until(lambda state: state.arrived, 30)
-    session.clock.sleep(10)
-    start = complex(*session.body.position)
-    bow = cmath.rect(1, math.radians(90 - session.body.heading_deg))
+def test_a_target_dead_astern_is_run_away_from_unless_the_turn_is_begun(trial, by_the_driver, least_m, most_m):
+    trial.take()
+    trial.boat.go_to(trial.geo(15), 1.5)
+    trial.until(lambda state: state.arrived, 30)
+    trial.clock.sleep(10)
+    start = complex(*trial.body.position)
+    bow = cmath.rect(1, math.radians(90 - trial.body.heading_deg))
     track = []
-    session.clock.every(0.2, lambda: track.append((complex(*session.body.position) - start) / bow))
+    trial.clock.every(0.2, lambda: track.append((complex(*trial.body.position) - start) / bow))
     target = FRAME.to_geo(((start - 30 * bow).real, (start - 30 * bow).imag))
     if by_the_driver:
-        session.boat.go_to(target, 1.5)
+        trial.boat.go_to(target, 1.5)
     else:
-        session.reposition(target)
-    session.clock.sleep(45)
+        trial.reposition(target)
+    trial.clock.sleep(45)
     assert least_m <= max(point.real for point in track) < most_m
     assert max(abs(point.imag) for point in track) < 6
-    assert session.off_m(target) < 3
+    assert trial.off_m(target) < 3
 
 
-def test_speed_is_taken_only_during_a_leg_and_then_lasts(session):
-    session.take()
-    assert session.command(CHANGE_SPEED, 1, 1.0) == 4
-    assert session.reposition(session.geo(30), speed_mps=1.0) == 4
+def test_speed_is_taken_only_during_a_leg_and_then_lasts(trial):
+    trial.take()
+    assert trial.command(CHANGE_SPEED, 1, 1.0) == 4
+    assert trial.reposition(trial.geo(30), speed_mps=1.0) == 4
     for ahead_m in (20, 40):
-        session.boat.go_to(session.geo(ahead_m), 0.8)
-        session.clock.sleep(14)
-        assert session.boat.state().speed_mps == pytest.approx(0.8, abs=0.1)
-        session.until(lambda state: state.arrived, 30)
+        trial.boat.go_to(trial.geo(ahead_m), 0.8)
+        trial.clock.sleep(14)
+        assert trial.boat.state().speed_mps == pytest.approx(0.8, abs=0.1)
+        trial.until(lambda state: state.arrived, 30)
 
 
-def test_hold_stops_on_the_track_and_stays_in_guided(session):
-    session.take()
-    session.boat.go_to(session.geo(100), 2.0)
-    session.clock.sleep(15)
-    here = session.boat.state().position
-    session.boat.hold()
-    session.until(lambda state: state.arrived, 30)
-    session.clock.sleep(10)
-    state = session.boat.state()
+def test_hold_stops_on_the_track_and_stays_in_guided(trial):
+    trial.take()
+    trial.boat.go_to(trial.geo(100), 2.0)
+    trial.clock.sleep(15)
+    here = trial.boat.state().position
+    trial.boat.hold()
+    trial.until(lambda state: state.arrived, 30)
+    trial.clock.sleep(10)
+    state = trial.boat.state()
     assert (state.mode, state.overridden) == ("GUIDED", None)
-    assert session.off_m(here) < 9
+    assert trial.off_m(here) < 9
     assert state.speed_mps < 0.3
 
 
-def test_a_target_given_while_disarmed_is_kept_unless_we_take_control(session):
+def test_a_target_given_while_disarmed_is_kept_unless_we_take_control(trial):
     for by_the_driver in (True, False):
-        session.command(SET_MODE, 1, Mode.GUIDED)
-        assert session.reposition(session.geo(80)) == 0
-        session.clock.sleep(2)
+        trial.command(SET_MODE, 1, Mode.GUIDED)
+        assert trial.reposition(trial.geo(80)) == 0
+        trial.clock.sleep(2)
         if by_the_driver:
-            session.take()
+            trial.take()
         else:
-            assert session.command(ARM, 1) == 0
-        session.clock.sleep(15)
-        assert (session.off_m(session.geo(80)) > 70) == by_the_driver
+            assert trial.command(ARM, 1) == 0
+        trial.clock.sleep(15)
+        assert (trial.off_m(trial.geo(80)) > 70) == by_the_driver
         if by_the_driver:
-            session.boat.disarm()
-            assert session.boat.state().overridden is None
+            trial.boat.disarm()
+            assert trial.boat.state().overridden is None
 
 
-def test_taking_a_boat_that_is_under_way_stops_it(session):
-    session.take()
-    session.boat.go_to(session.geo(200), 2.0)
-    session.clock.sleep(10)
-    session.take()
-    session.clock.sleep(20)
-    state = session.boat.state()
+def test_taking_a_boat_that_is_under_way_stops_it(trial):
+    trial.take()
+    trial.boat.go_to(trial.geo(200), 2.0)
+    trial.clock.sleep(10)
+    trial.take()
+    trial.clock.sleep(20)
+    state = trial.boat.state()
     assert (state.mode, state.armed, state.arrived, state.overridden) == ("GUIDED", True, True, None)
-    assert session.off_m(session.geo(0)) < 35
+    assert trial.off_m(trial.geo(0)) < 35
     assert state.speed_mps < 0.4
 
 
 @pytest.mark.parametrize("under_way", [True, False])
-def test_leaving_guided_and_coming_back_drops_the_target(session, under_way):
-    session.take()
-    session.boat.go_to(session.geo(60 if under_way else 10), 1.5)
-    session.clock.sleep(20)
-    session.command(SET_MODE, 1, Mode.LOITER)
-    session.command(SET_MODE, 1, Mode.GUIDED)
-    session.clock.sleep(20)
-    assert "LOITER" in session.boat.state().overridden
-    assert session.off_m(session.geo(60)) > 20
+def test_leaving_guided_and_coming_back_drops_the_target(trial, under_way):
+    trial.take()
+    trial.boat.go_to(trial.geo(60 if under_way else 10), 1.5)
+    trial.clock.sleep(20)
+    trial.command(SET_MODE, 1, Mode.LOITER)
+    trial.command(SET_MODE, 1, Mode.GUIDED)
+    trial.clock.sleep(20)
+    assert "LOITER" in trial.boat.state().overridden
+    assert trial.off_m(trial.geo(60)) > 20
 
 
-def test_the_link_loss_failsafe_holds_and_the_mode_stays(session):
-    session.boat.set_parameter("FS_GCS_TIMEOUT", 5)
-    session.take()
-    session.muted = True
-    assert 5 < session.until(lambda state: state.mode == "HOLD", 15) < 8.5
-    assert "radio failsafe" in session.boat.state().overridden
-    session.muted = False
-    session.until(lambda state: state.failsafe is None, 5)
-    assert session.boat.state().mode == "HOLD"
-    session.take()
-    assert session.boat.state().overridden is None
+def test_the_link_loss_failsafe_holds_and_the_mode_stays(trial):
+    trial.boat.set_parameter("FS_GCS_TIMEOUT", 5)
+    trial.take()
+    trial.muted = True
+    assert 5 < trial.until(lambda state: state.mode == "HOLD", 15) < 8.5
+    assert "radio failsafe" in trial.boat.state().overridden
+    trial.muted = False
+    trial.until(lambda state: state.failsafe is None, 5)
+    assert trial.boat.state().mode == "HOLD"
+    trial.take()
+    assert trial.boat.state().overridden is None
 
 
-def test_without_gps_the_position_is_distrusted_long_before_the_failsafe(session):
-    session.take()
-    session.autopilot.set_fault("gps_loss", True)
-    assert session.until(lambda state: not state.position_trusted, 10) < 3
-    assert session.until(lambda state: state.mode == "HOLD", 20) > 4
-    session.clock.sleep(2)
-    state = session.boat.state()
+def test_without_gps_the_position_is_distrusted_long_before_the_failsafe(trial):
+    trial.take()
+    trial.autopilot.set_fault("gps_loss", True)
+    assert trial.until(lambda state: not state.position_trusted, 10) < 3
+    assert trial.until(lambda state: state.mode == "HOLD", 20) > 4
+    trial.clock.sleep(2)
+    state = trial.boat.state()
     assert "EKF failsafe" in state.overridden
     assert state.position_age_s < 2
-    session.autopilot.set_fault("gps_loss", False)
-    session.until(lambda state: state.position_trusted and state.failsafe is None, 40)
-    assert session.boat.state().mode == "HOLD"
+    trial.autopilot.set_fault("gps_loss", False)
+    trial.until(lambda state: state.position_trusted and state.failsafe is None, 40)
+    assert trial.boat.state().mode == "HOLD"
 
 
-def test_a_silent_sounder_grows_old_and_one_out_of_range_gives_no_depth(session):
-    session.boat.set_parameter("RNGFND1_MAX_CM", 700)
-    session.until(lambda state: state.water_depth_m is None, 5)
-    session.autopilot.set_fault("sounder_silent", True)
-    session.until(lambda state: state.water_depth_age_s > 5, 10)
+def test_a_silent_sounder_grows_old_and_one_out_of_range_gives_no_depth(trial):
+    trial.boat.set_parameter("RNGFND1_MAX_CM", 700)
+    trial.until(lambda state: state.water_depth_m is None, 5)
+    trial.autopilot.set_fault("sounder_silent", True)
+    trial.until(lambda state: state.water_depth_age_s > 5, 10)
 
 
-def test_the_largest_fence_reads_back_and_leaves_the_circle_off(session):
-    session.boat.set_parameter("FENCE_TYPE", 6)
-    session.boat.set_parameter("FENCE_RADIUS", 30)
-    session.take()
-    ring = [session.geo(200 * math.cos(n * math.tau / 78), 200 * math.sin(n * math.tau / 78)) for n in range(78)]
-    session.boat.set_fence(ring, [[session.geo(*corner) for corner in ((-50, 0), (-60, 10), (-70, 0), (-60, -10))]])
-    session.boat.go_to(session.geo(60), 2.0)
-    session.until(lambda state: state.arrived, 60)
-    assert session.count("FENCE_STATUS") > 5
-    assert session.boat.parameters(["FENCE_ENABLE"]) == {"FENCE_ENABLE": 0}
+def test_the_largest_fence_reads_back_and_leaves_the_circle_off(trial):
+    trial.boat.set_parameter("FENCE_TYPE", 6)
+    trial.boat.set_parameter("FENCE_RADIUS", 30)
+    trial.take()
+    ring = [trial.geo(200 * math.cos(n * math.tau / 78), 200 * math.sin(n * math.tau / 78)) for n in range(78)]
+    trial.boat.set_fence(ring, [[trial.geo(*corner) for corner in ((-50, 0), (-60, 10), (-70, 0), (-60, -10))]])
+    trial.boat.go_to(trial.geo(60), 2.0)
+    trial.until(lambda state: state.arrived, 60)
+    assert trial.count("FENCE_STATUS") > 5
+    assert trial.boat.parameters(["FENCE_ENABLE"]) == {"FENCE_ENABLE": 0}
 
 
 @pytest.mark.parametrize(("count", "command", "size", "result"), [(85, 5001, 85, 4), (2, 5001, 2, 1), (3, 16, 3, 3)])
-def test_a_bad_fence_is_refused_and_the_old_one_stays(session, count, command, size, result):
-    session.boat.set_fence(session.box(100), [])
-    start = len(session.heard)
-    session.send(mavlink.MAVLink_mission_count_message(1, 1, count, 1))
-    for index, corner in enumerate(session.box(50)[: count % 85]):
-        session.clock.sleep(1)
+def test_a_bad_fence_is_refused_and_the_old_one_stays(trial, count, command, size, result):
+    trial.boat.set_fence(trial.box(100), [])
+    start = len(trial.heard)
+    trial.send(mavlink.MAVLink_mission_count_message(1, 1, count, 1))
+    for index, corner in enumerate(trial.box(50)[: count % 85]):
+        trial.clock.sleep(1)
         fields = (index, 0, command, 0, 0, size, 0, 0, 0, *map(to_e7, corner), 0, 1)
-        session.send(mavlink.MAVLink_mission_item_int_message(1, 1, *fields))
-    session.clock.sleep(2)
-    assert next(m.type for m in session.heard[start:] if m.get_type() == "MISSION_ACK") == result
-    assert session.reply(mavlink.MAVLink_mission_request_list_message(1, 1, 1), "MISSION_COUNT").count == 4
+        trial.send(mavlink.MAVLink_mission_item_int_message(1, 1, *fields))
+    trial.clock.sleep(2)
+    assert next(m.type for m in trial.heard[start:] if m.get_type() == "MISSION_ACK") == result
+    assert trial.reply(mavlink.MAVLink_mission_request_list_message(1, 1, 1), "MISSION_COUNT").count == 4
 
 
-def test_the_boat_stops_short_of_the_fence_and_never_arrives(session):
-    session.take()
-    session.boat.set_fence(session.box(30), [])
-    session.boat.go_to(session.geo(60), 1.5)
-    session.clock.sleep(35)
-    state = session.boat.state()
+def test_the_boat_stops_short_of_the_fence_and_never_arrives(trial):
+    trial.take()
+    trial.boat.set_fence(trial.box(30), [])
+    trial.boat.go_to(trial.geo(60), 1.5)
+    trial.clock.sleep(35)
+    state = trial.boat.state()
     assert (state.fence_blocking, state.fence_breached, state.arrived, state.mode) == (True, False, False, "GUIDED")
-    assert session.off_m(session.geo(28)) < 2
+    assert trial.off_m(trial.geo(28)) < 2
 
 
-def test_a_breach_holds_the_boat_and_bars_arming(session):
-    session.boat.set_parameter("AVOID_ENABLE", 0)
-    session.take()
-    session.boat.set_fence(session.box(20), [])
-    before = session.autopilot.fence_breaches
-    session.boat.go_to(session.geo(60), 1.0)
-    session.until(lambda state: state.overridden, 40)
-    session.clock.sleep(4)
-    state = session.boat.state()
+def test_a_breach_holds_the_boat_and_bars_arming(trial):
+    trial.boat.set_parameter("AVOID_ENABLE", 0)
+    trial.take()
+    trial.boat.set_fence(trial.box(20), [])
+    before = trial.autopilot.fence_breaches
+    trial.boat.go_to(trial.geo(60), 1.0)
+    trial.until(lambda state: state.overridden, 40)
+    trial.clock.sleep(4)
+    state = trial.boat.state()
     assert (state.mode, state.fence_breached, state.failsafe) == ("HOLD", True, None)
     assert "outside the fence" in state.overridden
-    assert session.autopilot.fence_breaches == before + 1
-    session.command(ARM, 0)
-    session.clock.sleep(2)
+    assert trial.autopilot.fence_breaches == before + 1
+    trial.command(ARM, 0)
+    trial.clock.sleep(2)
     with pytest.raises(DeviceError, match="breaching Polygon fence"):
-        session.boat.take_control(session.geo(0), 10)
+        trial.boat.take_control(trial.geo(0), 10)
 
 
-def test_rtl_goes_straight_to_the_pinned_home(session):
-    session.boat.take_control(session.geo(30, 10), 90)
-    session.command(mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH)
-    session.clock.sleep(40)
-    assert session.off_m(session.geo(30, 10)) < 3.5
-    assert "Autopilot: Reached destination" in [notice.text for notice in session.boat.notices()]
-    assert session.count("MISSION_ITEM_REACHED") == 0
+def test_rtl_goes_straight_to_the_pinned_home(trial):
+    trial.boat.take_control(trial.geo(30, 10), 90)
+    trial.command(mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH)
+    trial.clock.sleep(40)
+    assert trial.off_m(trial.geo(30, 10)) < 3.5
+    assert "Autopilot: Reached destination" in [notice.text for notice in trial.boat.notices()]
+    assert trial.count("MISSION_ITEM_REACHED") == 0
 
 
-def test_a_pulsed_servo_returns_to_trim_and_a_set_one_does_not(session):
+def test_a_pulsed_servo_returns_to_trim_and_a_set_one_does_not(trial):
     for _ in range(10):
-        session.boat.pulse_servo(9, 1700, 2.0)
-        session.clock.sleep(1.0)
-        assert session.autopilot.servo_us(9) == 1700
-    session.clock.sleep(2.0)
-    assert session.autopilot.servo_us(9) == 1500
-    session.boat.pulse_servo(9, 1700, 1.0)
-    session.boat.set_servo(9, 1300)
-    session.clock.sleep(5)
-    assert session.autopilot.servo_us(9) == 1300
+        trial.boat.pulse_servo(9, 1700, 2.0)
+        trial.clock.sleep(1.0)
+        assert trial.autopilot.servo_us(9) == 1700
+    trial.clock.sleep(2.0)
+    assert trial.autopilot.servo_us(9) == 1500
+    trial.boat.pulse_servo(9, 1700, 1.0)
+    trial.boat.set_servo(9, 1300)
+    trial.clock.sleep(5)
+    assert trial.autopilot.servo_us(9) == 1300
     with pytest.raises(DeviceError, match="SERVO3_FUNCTION"):
-        session.boat.set_servo(3, 1500)
+        trial.boat.set_servo(3, 1500)
 
 
-def test_the_tunnel_carries_bytes_both_ways_and_leaves_the_boat_armed(session):
-    session.autopilot.attach_uart(5, Echo())
-    session.take()
-    port, sent, received = session.boat.tunnel(5, 9600), b"", b""
+def test_the_tunnel_carries_bytes_both_ways_and_leaves_the_boat_armed(trial):
+    trial.autopilot.attach_uart(5, Echo())
+    trial.take()
+    port, sent, received = trial.boat.tunnel(5, 9600), b"", b""
     port.read()
-    session.clock.sleep(2)
+    trial.clock.sleep(2)
     for size in (1, 70, 71, 200):
         sent += (data := bytes(range(size)))
         port.write(data)
         for _ in range(30):
-            session.clock.sleep(0.1)
+            trial.clock.sleep(0.1)
             received += port.read()
     assert received == sent
-    assert session.boat.state().armed
+    assert trial.boat.state().armed
 
 
-def test_a_reboot_keeps_the_fence_and_forgets_the_rest(session):
-    session.boat.set_fence(session.box(5000), [])
-    session.take()
-    session.boat.set_servo(9, 1300)
-    assert session.command(mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1) == 4
-    session.command(ARM, 0)
-    session.clock.sleep(2)
-    assert session.command(mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1) == 0
-    session.until(lambda state: state.mode == "MANUAL" and not state.position_trusted, 30)
-    session.clock.sleep(3)
-    assert session.autopilot.servo_us(9) == 0
-    assert session.reply(mavlink.MAVLink_mission_request_list_message(1, 1, 1), "MISSION_COUNT").count == 4
-    session.heard.clear()
-    session.clock.sleep(5)
-    assert session.count("FENCE_STATUS") == 0
-    session.take()
-    session.clock.sleep(20)
-    session.heard.clear()
-    session.clock.sleep(10)
-    assert 18 <= session.count("GLOBAL_POSITION_INT") <= 22
-    assert session.count("FENCE_STATUS") > 0
-    assert session.boat.state().position_age_s < 2
+def test_a_reboot_keeps_the_fence_and_forgets_the_rest(trial):
+    trial.boat.set_fence(trial.box(5000), [])
+    trial.take()
+    trial.boat.set_servo(9, 1300)
+    assert trial.command(mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1) == 4
+    trial.command(ARM, 0)
+    trial.clock.sleep(2)
+    assert trial.command(mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1) == 0
+    trial.until(lambda state: state.mode == "MANUAL" and not state.position_trusted, 30)
+    trial.clock.sleep(3)
+    assert trial.autopilot.servo_us(9) == 0
+    assert trial.reply(mavlink.MAVLink_mission_request_list_message(1, 1, 1), "MISSION_COUNT").count == 4
+    trial.heard.clear()
+    trial.clock.sleep(5)
+    assert trial.count("FENCE_STATUS") == 0
+    trial.take()
+    trial.clock.sleep(20)
+    trial.heard.clear()
+    trial.clock.sleep(10)
+    assert 18 <= trial.count("GLOBAL_POSITION_INT") <= 22
+    assert trial.count("FENCE_STATUS") > 0
+    assert trial.boat.state().position_age_s < 2
