@@ -23,7 +23,7 @@ class BedFinder:
         self._soundings_m: deque[float] = deque(maxlen=3)
 
     def first(self, state: BoatState) -> Bed:
-        """The best source that there is now. A cast keeps to it."""
+        """The best source that there is now."""
         self._soundings_m.clear()
         if sounded := self._sounded(state):
             return sounded
@@ -34,12 +34,16 @@ class BedFinder:
         return UNKNOWN if depth_m is None else Bed(depth_m, "chart")
 
     def latest(self, bed: Bed, state: BoatState) -> Bed:
-        """From the same source, now that the boat has moved a little."""
+        """The boat moves a little, and a sounder that was silent may come back. A bed that was touched stands."""
+        if bed.source == "felt" and bed.depth_m is not None:
+            return bed
+        if sounded := self._sounded(state):
+            return sounded
         chart = self._history.site.chart
         if bed.source == "chart" and chart is not None and bed.depth_m is not None:
             here_m = chart.least_depth_m(self._guard.position(state), _SWING_M)
             return bed if here_m is None else Bed(min(bed.depth_m, here_m), "chart")
-        return (self._sounded(state) or bed) if bed.source == "sounder" else bed
+        return bed
 
     def _sounded(self, state: BoatState) -> Bed | None:
         """The least of three, so that a shoal is heeded at once and a second echo never."""

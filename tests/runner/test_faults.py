@@ -106,6 +106,12 @@ def test_with_no_sounder_the_chart_serves_and_else_the_sonde_feels(tmp_path, cha
         assert true_m - 0.6 < cast.water_depth_m < true_m + 0.2
 
 
+def test_a_sounder_that_comes_back_ends_the_feeling_before_the_bed_is_touched(tmp_path):
+    run = pond_run({"kind": "sounder_silent", "during": "lowering", "for_s": 40}, charted=False)
+    _, _, world = judged(replace(run, site=with_limit(run.site, 0.12)), tmp_path)
+    assert (History.load(tmp_path).casts[0].depth_source, world.account.bottom_touches) == ("sounder", 0)
+
+
 def test_a_wrong_chart_is_met_slowly_once_and_then_distrusted(tmp_path):
     judge = Judge(pond_run({"kind": "shallow_water", "at_s": 0, "amount": 1.2}, sounder=False))
     judge.try_run(tmp_path)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from boatctl.app.dry_run import DryRun
+from boatctl.devices.drivers import tunnel_number
 from boatctl.results import Summary
 from boatctl.runner import records
 from boatctl.runner.history import History
@@ -132,7 +133,9 @@ class Judge:
         if self._met("shallow_water") and (not self._run.scenario.sounder or self._met("sounder_silent")):
             return "the chart was wrong, and no sounder could say so"
         if self._helpless and self.world.now_s - self._heard_s < _GRACE_S and self._craft.hull.velocity_mps:
-            stuck = self._active("winch_jam", "winch_silent") or self._active("strong_current")
+            winch = self._run.rig.winch
+            cut_off = self._active("link_loss") and (winch.driver == "pwm" or tunnel_number(winch) is not None)
+            stuck = cut_off or self._active("winch_jam", "winch_silent", "strong_current")
             return f"{self._helpless} carried it onto a shoal before the winch could lift it" * stuck
         return ""
 
