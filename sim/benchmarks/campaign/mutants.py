@@ -25,7 +25,7 @@ class Mutant:
     switch_off: tuple[Patch, ...]
     case: Callable[[], DryRun]
     provocation: tuple[Patch, ...] = ()
-    """Some rules back up another part, and show only when that part is broken too. It is so with the rule on as well."""
+    """A rule that backs up another part shows only when that part is broken. Applied with the rule on too."""
 
     @contextlib.contextmanager
     def applied(self, *, rule_on: bool) -> Iterator[None]:
