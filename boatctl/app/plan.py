@@ -63,7 +63,7 @@ def make_plan(
     own = Method.of(site)
     others = dict(_rival_methods(own)) if compare else {}
     # Methods are compared on the same lakes, so few lakes rank them well.
-    jobs = [(own, runs), *((method, math.ceil(runs / 5)) for method in others.values())]
+    jobs = [(own, runs), *((method, math.ceil(runs / 10)) for method in others.values())]
     forecast, *rest = forecasts(jobs, rig, workers=workers, progress=progress)
     rivals = [Rival(name, method, each) for (name, method), each in zip(others.items(), rest, strict=True)]
     rivals.sort(key=lambda rival: rival.forecast.duration_s.median)

@@ -15,7 +15,7 @@ from boatctl.examples import example
 from sim.benchmarks.process import Cost, measure
 
 # The demo's lake with this many strips takes about ten times as long as with its own five.
-_LONG_STRIPS = 64
+_LONG_STRIPS = 150
 
 
 def _dry_run(name: str, folder: Path, *arguments: object) -> tuple[Cost, float]:
