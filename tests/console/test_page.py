@@ -142,6 +142,7 @@ def test_draw_a_lake_save_it_and_run_it(page, tmp_path, boatctl):
         draw("Place launch", (120, 560))
         page.get_by_label("Resolution (± m)").fill("15")
         page.get_by_label("Name", exact=True).fill(MARKUP)
+        expect(page.locator(".name")).to_have_text(MARKUP)
         page.get_by_label("Margin (m)").fill("900")
         expect(page.locator(".settings .warning")).to_contain_text("leaves no water")
         casts = forecast.inner_text()

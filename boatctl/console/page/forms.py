@@ -1,6 +1,7 @@
 """The planning view's forms: the settings, and the choice of a file."""
 
 import re
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -56,6 +57,7 @@ class Settings:
         self._known: dict[_Setting, str] = {}
         """What each field last showed of the mission, or sent to it."""
         self._typing: _Setting | None = None
+        self._sending: Counter[_Setting] = Counter()
         with box("form"):
             for setting in _SETTINGS:
                 field: ui.input | ui.select
@@ -70,11 +72,12 @@ class Settings:
         self._problem = ui.label().classes("warning").set_visibility(False)
 
     def show(self) -> None:
-        """All but what is being typed, which may be "0." on its way to "0.5"."""
+        """All but what is being typed, which may be "0." on its way to "0.5", or has not yet reached the draft."""
         if version := self._desk.draft.version:
             for setting, field in self._fields.items():
                 field.visible = version.mission.survey.planner in setting.planners
-                if setting is not self._typing:
+                unheard = setting in self._known and (field.value or "") != self._known[setting]
+                if setting is not self._typing and not unheard and not self._sending[setting]:
                     field.value = self._known[setting] = _text(setting.value(version.mission))
 
     def _entered(self, setting: _Setting) -> None:
@@ -96,7 +99,11 @@ class Settings:
         self.show()
 
     async def _send(self, setting: _Setting, value: JsonValue) -> None:
-        problem = await self._desk.edit(lambda draft: draft.set(setting.key, value))
+        self._sending[setting] += 1
+        try:
+            problem = await self._desk.edit(lambda draft: draft.set(setting.key, value))
+        finally:
+            self._sending[setting] -= 1
         self._problem.text, self._problem.visible = f"Not changed: {problem}", problem is not None
         self.show()
 
