@@ -62,8 +62,9 @@ def make_plan(
 ) -> Plan:
     own = Method.of(site)
     others = dict(_rival_methods(own)) if compare else {}
-    # Methods are compared on the same lakes, so few lakes rank them well.
-    jobs = [(own, runs), *((method, math.ceil(runs / 10)) for method in others.values())]
+    # Methods are compared on the same lakes, so few lakes rank them well. An adaptive rehearsal takes far longer.
+    jobs = [(own, runs)]
+    jobs += [(method, math.ceil(runs / (20 if name == "adaptive" else 10))) for name, method in others.items()]
     forecast, *rest = forecasts(jobs, rig, workers=workers, progress=progress)
     rivals = [Rival(name, method, each) for (name, method), each in zip(others.items(), rest, strict=True)]
     rivals.sort(key=lambda rival: rival.forecast.duration_s.median)

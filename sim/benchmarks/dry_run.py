@@ -14,8 +14,8 @@ from boatctl.config.load import load_mission
 from boatctl.examples import example
 from sim.benchmarks.process import Cost, measure
 
-# The demo's lake with this many strips takes about ten times as long as with its own five.
-_LONG_STRIPS = 150
+# The demo's lake takes about ten times as long by this survey as by its own.
+_LONG_SURVEY = {"planner": "grid", "resolution_m": 4}
 
 
 def _dry_run(name: str, folder: Path, *arguments: object) -> tuple[Cost, float]:
@@ -32,7 +32,7 @@ def _dry_run(name: str, folder: Path, *arguments: object) -> tuple[Cost, float]:
 def main() -> None:
     print(f"--help: {statistics.median(measure('--help').wall_s for _ in range(9)):.2f} s, median of 9")
     mission = load_mission(example("missions/demo.yaml")).model_dump(mode="json", exclude_unset=True)
-    mission["survey"]["strips"] = _LONG_STRIPS
+    mission["survey"] = _LONG_SURVEY
     with tempfile.TemporaryDirectory() as scratch:
         long_mission = Path(scratch, "long.yaml")
         long_mission.write_text(yaml.safe_dump(mission), encoding="utf-8")
