@@ -96,7 +96,8 @@ class Descent:
     def _steer(self, state: WinchState) -> bool:
         """Send the winch where the bed now calls for. Whether it is still on its way."""
         line_m = state.line_out_m
-        if line_m is None or (state.fault and not state.slack):
+        # A fault stands until the next command, so one from before our first is an earlier move's.
+        if line_m is None or (state.fault and self._order and not state.slack):
             raise StationError(f"The winch stopped on the way down: {state.fault or 'it lost its count'}.")
         target_m = max(0.0, self._winch.most_line_m(self.bed) - self._miscount_m())
         speed_mps = self._speed_mps(line_m, target_m)

@@ -162,6 +162,13 @@ def test_stations_lost_to_a_fault_are_tried_again_on_resume(tmp_path):
     assert (summary.status, summary.hypoxic_area_m2) == ("complete", pytest.approx(unhindered.hypoxic_area_m2, rel=0.1))
 
 
+def test_a_jam_that_has_cleared_does_not_stop_the_next_cast(tmp_path):
+    run = pond_run({"kind": "winch_jam", "during": "transit", "for_s": 55})
+    ending, _, _ = judged(run, tmp_path)
+    assert any("snag" in getattr(event, "message", "") for event in History.load(tmp_path).events)
+    assert ending == FINISHES
+
+
 def test_a_fouled_boat_that_lies_still_near_its_station_does_not_cast(tmp_path):
     run = pond_run({"kind": "no_progress", "at_s": 100, "for_s": 200}, current={"speed_mps": 0.2, "towards_deg": 272})
     assert judged(run, tmp_path)[2].account.towed_m == 0
