@@ -1,5 +1,8 @@
 """Small helpers on top of shapely."""
 
+import math
+from collections.abc import Sequence
+
 import shapely
 from shapely import MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
@@ -16,6 +19,10 @@ def polygons(geometry: BaseGeometry) -> list[Polygon]:
 def nearest_point(geometry: BaseGeometry, point: Point) -> Point:
     x, y = shapely.shortest_line(geometry, shapely.Point(point)).coords[0]
     return x, y
+
+
+def path_length_m(path: Sequence[Point]) -> float:
+    return sum(map(math.dist, path, path[1:]), 0.0)
 
 
 def square(centre: Point, half_side_m: float) -> Polygon:

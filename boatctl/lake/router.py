@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from boatctl.errors import NoRouteError
 from boatctl.lake.frame import Array, Point
-from boatctl.lake.geometry import nearest_point, polygons, shrink, square
+from boatctl.lake.geometry import nearest_point, path_length_m, polygons, shrink, square
 from boatctl.lake.lake import LEAST_MARGIN_M, Lake
 from boatctl.lake.visibility import Waterways
 
@@ -41,7 +40,7 @@ class Router:
         if a == b or (math.isfinite(sum(a + b)) and self._waterways.is_clear(a, b)):
             return [a, b]
         out, back = self._way_out(a), self._way_out(b)
-        if math.dist(a, b) <= _length_m(out) + _length_m(back) and self._keeps_off(a, b):
+        if math.dist(a, b) <= path_length_m(out) + path_length_m(back) and self._keeps_off(a, b):
             return [a, b]
         middle = self._waterways.path(out[-1], back[-1])
         if middle is None:
@@ -53,7 +52,7 @@ class Router:
         return self._join(back, route[::-1])[::-1]
 
     def length_m(self, a: Point, b: Point) -> float:
-        return _length_m(self.route(a, b))
+        return path_length_m(self.route(a, b))
 
     def distances_m(self, a: Point, targets: ArrayLike) -> Array:
         """The distance to each of many points, inf where there is no route. It hugs the corners that `route` rounds."""
@@ -62,17 +61,17 @@ class Router:
             out = self._way_out((float(a[0]), float(a[1])))
         except NoRouteError:
             return np.full(len(ends), np.inf)
-        distances_m = np.full(len(ends), _length_m(out))
+        distances_m = np.full(len(ends), path_length_m(out))
         for index in np.flatnonzero(~self._waterways.holds(ends)):
             try:
                 back = self._way_out(tuple(ends[index].tolist()))
             except NoRouteError:
                 distances_m[index] = np.inf
                 continue
-            if math.dist(a, back[0]) <= _length_m(out) + _length_m(back) and self._keeps_off(out[0], back[0]):
+            if math.dist(a, back[0]) <= path_length_m(out) + path_length_m(back) and self._keeps_off(out[0], back[0]):
                 distances_m[index], ends[index] = math.dist(a, back[0]), out[-1]
             else:
-                distances_m[index], ends[index] = distances_m[index] + _length_m(back), back[-1]
+                distances_m[index], ends[index] = distances_m[index] + path_length_m(back), back[-1]
         possible = np.isfinite(distances_m)
         distances_m[possible] += self._waterways.distances_m(out[-1], ends[possible])
         return distances_m
@@ -162,10 +161,6 @@ class Router:
             inside = before[0] + share * (after[0] - before[0]), before[1] + share * (after[1] - before[1])
             needless = self._waterways.is_clear(inside, after) and self._keeps_off(before, inside)
         return way_out[:-1] + (onward[1:] if needless else onward)
-
-
-def _length_m(path: list[Point]) -> float:
-    return sum((math.dist(a, b) for a, b in pairwise(path)), 0.0)
 
 
 def _merge_corners(path: list[Point], waterways: Waterways, swing_m: float) -> list[Point]:

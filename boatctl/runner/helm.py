@@ -9,6 +9,7 @@ from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
 from boatctl.errors import DeviceError, RefusedError
 from boatctl.lake import Point
+from boatctl.lake.geometry import path_length_m
 from boatctl.runner import records
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.guard import Guard
@@ -57,7 +58,7 @@ class Helm:
                 return
             route = self._clock.offload(partial(self._site.router.route, here, destination))
             # However often a poor link breaks it off, a boat that gets nearer each time is getting there.
-            if (length_m := _length_m(route)) < least_m - _STALL_M:
+            if (length_m := path_length_m(route)) < least_m - _STALL_M:
                 least_m, breaks = length_m, 0
             breaks += 1
             try:
@@ -93,7 +94,7 @@ class Helm:
         began_s = self._clock.now_s()
         for target, following in itertools.zip_longest(route[1:], route[2:]):
             self._leg(target, following, checkpoint, homeward)
-        self._endurance.note_leg(_length_m(route), self._clock.now_s() - began_s)
+        self._endurance.note_leg(path_length_m(route), self._clock.now_s() - began_s)
         self.stop()
 
     def _leg(self, target: Point, following: Point | None, checkpoint: Checkpoint, homeward: bool) -> None:
@@ -132,10 +133,6 @@ class Helm:
     def _check_range(self, here: Point, homeward: bool) -> None:
         if not homeward and (reason := self._guard.out_of_range(here)):
             raise TurnHomeError(reason)
-
-
-def _length_m(route: list[Point]) -> float:
-    return sum(map(math.dist, route, route[1:]))
 
 
 class _Progress:

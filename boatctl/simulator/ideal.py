@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from boatctl.lake import Point
+from boatctl.lake.geometry import path_length_m
 from boatctl.planning.planner import Evidence, Planner, Station, Visit
 from boatctl.simulator.lake import SimLake
 from boatctl.simulator.surfaces import Array
@@ -105,7 +106,7 @@ def rehearse(
         station = planner.next_station(known)
         route = site.router.route(known.position, station.point if station else site.berth)
         legs = list(itertools.pairwise(route))
-        length_m = sum(itertools.starmap(math.dist, legs))
+        length_m = path_length_m(route)
         soundings = known.soundings
         if sounder:
             soundings = np.vstack([soundings, *itertools.starmap(instruments.soundings, legs)])
