@@ -11,9 +11,9 @@ from boatctl.errors import InputError
 
 if TYPE_CHECKING:
     from boatctl.config.mission import Mission
-    from boatctl.console.processes import Addresses, Options
-    from boatctl.results import Summary
-    from boatctl.runner.outing import Operator
+    from boatctl.console.options import Addresses, Options
+    from boatctl.results.run_results import Summary
+    from boatctl.runner.start_up import Operator
 
 Wanted = Annotated[bool, typer.Option("--console", help="Serve the web page and the API.")]
 Host = Annotated[
@@ -31,7 +31,7 @@ def options_for(
     mission: "Mission", wanted: bool, host: str | None, port: int | None, tiles: str | None
 ) -> "Options | None":
     """None for a run with no console. A script needs the API, so its run always has one."""
-    from boatctl.console.processes import Options
+    from boatctl.console.options import Options
 
     if wanted or mission.survey.planner == "remote":
         return Options(host, port, tiles)
@@ -49,11 +49,11 @@ def survey_with(
     options: "Options | None", run: Callable[["Operator"], "Summary"], folder: Path, mission: "Mission", *, yes: bool
 ) -> None:
     from boatctl.cli._terminal import survey
-    from boatctl.console.processes import Companion
+    from boatctl.console.processes import ConsoleProcess
 
     if options is None:
         return survey(run, folder, yes=yes)
-    console = Companion(folder, options)
+    console = ConsoleProcess(folder, options)
 
     def attended(operator: "Operator") -> "Summary":
         console.relay.attach(operator, mission)

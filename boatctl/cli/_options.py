@@ -1,11 +1,18 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from boatctl.cli._signals import working
 from boatctl.errors import InputError
+
+if TYPE_CHECKING:
+    from boatctl.config.rig import Rig
+    from boatctl.config.scenario import Scenario as Truth
+    from boatctl.journal.state import RunState
+    from boatctl.lake import Site
 
 Mission = Annotated[Path, typer.Argument(metavar="MISSION", help="The mission file.", show_default=False)]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the run. Default: a new one under runs/.")]
@@ -19,3 +26,22 @@ Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before arming
 def check_speedup(speedup: float | None) -> None:
     if speedup is not None and not 1 <= speedup <= 100_000:
         raise InputError(f"--speedup is {speedup:g}, and must be from 1 to 100000.")
+
+
+def load_inputs(mission: Path, rig: Path | None, scenario: Path | None) -> "tuple[Site, Rig, Truth]":
+    """With no rig, the bundled one; with no scenario, a made-up lake."""
+    with working("reading the mission"):
+        from boatctl.config.load import load_scenario
+        from boatctl.config.scenario import Scenario
+        from boatctl.devices.wiring import checked_rig
+        from boatctl.readers.site import load_site
+
+        return load_site(mission), checked_rig(rig), load_scenario(scenario) if scenario else Scenario()
+
+
+def load_run(folder: Path) -> "RunState":
+    """A run's folded state, ready for results to be made from it."""
+    from boatctl.journal.state import RunState
+    from boatctl.planning.select import catch_up
+
+    return catch_up(RunState.load(folder))

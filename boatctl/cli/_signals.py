@@ -1,11 +1,14 @@
-"""Ctrl-C, and the other ways in which a process is asked to stop."""
+"""Staying responsive: signals that ask the process to stop, and signs of life during slow work."""
 
 import contextlib
 import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
 from types import FrameType
 
+_QUIET_S, _REMINDER_S = 2.0, 4.0
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
@@ -31,3 +34,33 @@ def stop_on_signals(stop: Callable[[], None], message: str = "") -> Iterator[Non
     finally:
         for number, handler in zip(numbers, earlier, strict=True):
             signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def exit_on_signals() -> Iterator[None]:
+    """Where nothing is moving, each is taken as Ctrl-C is, so that child processes and half-written files go too."""
+    with stop_on_signals(lambda: None):
+        for number in _STOP_SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, signal.default_int_handler)
+        yield
+
+
+@contextlib.contextmanager
+def working(doing: str | Callable[[], str | None]) -> Iterator[None]:
+    """Says on standard error what is going on, once that has taken two seconds and every few seconds after."""
+    done, began_s = threading.Event(), time.monotonic()
+
+    def tell() -> None:
+        wait_s = _QUIET_S
+        while not done.wait(wait_s):
+            if text := doing if isinstance(doing, str) else doing():
+                with contextlib.suppress(OSError):
+                    os.write(2, f"Working: {text} ({time.monotonic() - began_s:.0f} s)\n".encode())
+                wait_s = _REMINDER_S
+
+    threading.Thread(target=tell, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()

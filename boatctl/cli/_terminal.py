@@ -1,28 +1,160 @@
 """The operator at a terminal: progress, the preflight table, questions, and Ctrl-C."""
 
 import contextlib
+import math
 import os
+import queue
 import shlex
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import typer
 from rich.console import Console
+from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from boatctl.cli._progress import Progress
-from boatctl.cli._signals import stop_on_signals
+from boatctl import units
+from boatctl.cli._signals import stop_on_signals, working
 from boatctl.errors import InputError
-from boatctl.results import Summary
-from boatctl.results.files import WriteError
+from boatctl.files import WriteError
+from boatctl.journal import records
+from boatctl.journal.describe import describe
+from boatctl.journal.state import RunState
+from boatctl.results.run_results import Summary
 from boatctl.results.wording import headline
-from boatctl.runner.checks import Check
-from boatctl.runner.orders import Orders
-from boatctl.runner.outing import Operator
+from boatctl.runner.preflight_parameters import Check
+from boatctl.runner.start_up import Operator
+from boatctl.runner.state_machine import Orders
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_REDRAW_S = 0.2
+_SILENCE_S = 1.5
+_DOING = {"start": "preflight", "resumed": "preflight", "launched": "arming the boat", "end": "writing the results"}
+_LEVEL_STYLES = {"info": "dim", "warning": "yellow", "alarm": "bold red"}
+
+
+class RunDisplay:
+    """A journal listener. It prints from its own thread, since a terminal can block: text selected, a full pipe."""
+
+    def __init__(self) -> None:
+        self.end: records.End | None = None
+        self._console = Console(highlight=False, soft_wrap=not sys.stdout.isatty())
+        self._live = Live(console=self._console, transient=True, auto_refresh=False, redirect_stderr=False)
+        self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue()
+        self._drawn_s = 0.0
+        self._status: tuple[records.Status, RunState] | None = None
+        self._said_s, self._doing = time.monotonic(), "preparing the survey"
+        self._printer = threading.Thread(target=self._work, daemon=True)
+        self._printer.start()
+
+    def __call__(self, record: records.Record, run_state: RunState) -> None:
+        if isinstance(record, records.Start | records.Resumed | records.Launched | records.End):
+            self._doing, self._status = _DOING[record.type], None
+        if isinstance(record, records.Status):
+            self._status = (record, run_state) if record.phase != "preflight" else None
+            due = self._console.is_terminal and time.monotonic() > self._drawn_s + _REDRAW_S
+            if due and record.phase != "preflight" and run_state.launches_s and self._jobs.empty():
+                self._drawn_s = time.monotonic()
+                self._jobs.put(partial(self._draw, _status_line(record, run_state)))
+        elif isinstance(record, records.End):
+            self.end = record
+            self._jobs.put(self._live.stop)
+            style = "bold red" if record.status == "failed" else "bold"
+            self._jobs.put(
+                partial(
+                    self._console.print,
+                    Text("\n" + _printable(f"{record.status.capitalize()}. {record.reason}"), style=style),
+                )
+            )
+        elif line := _line(record, run_state):
+            self._print(record, line)
+
+    def doing(self) -> str | None:
+        """What the run is busy with, if it has shown nothing for a while."""
+        if time.monotonic() < self._said_s + _SILENCE_S or self._live.is_started:
+            return None
+        return _status_line(*self._status).plain if self._status else self._doing
+
+    def above(self, show: Callable[[T], R]) -> Callable[[T], R]:
+        """`show`, made to wait for the lines before it and to clear the status line."""
+
+        def in_turn(value: T) -> R:
+            self._jobs.put(self._live.stop)
+            self._jobs.join()
+            self._said_s = math.inf  # a question is waited for in silence
+            try:
+                return show(value)
+            finally:
+                self._said_s = time.monotonic()
+
+        return in_turn
+
+    def close(self) -> None:
+        self._jobs.put(self._live.stop)
+        self._jobs.put(None)
+        self._printer.join(timeout=5)
+
+    def _print(self, record: records.Record, line: Text) -> None:
+        self._jobs.put(partial(self._console.print, Text.assemble((f"{units.clock(record.t_s)}  ", "dim"), line)))
+
+    def _draw(self, line: Text) -> None:
+        self._live.start()
+        self._live.update(line, refresh=True)
+
+    def _work(self) -> None:
+        while job := self._jobs.get():
+            with contextlib.suppress(OSError, SystemExit):  # rich exits on a broken pipe
+                job()
+            self._said_s = time.monotonic()
+            self._jobs.task_done()
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _line(record: records.Record, run_state: RunState) -> Text | None:
+    if isinstance(record, records.Start | records.Resumed):
+        verb = "Starting" if isinstance(record, records.Start) else f"Resuming after {len(run_state.casts)} casts:"
+        kind = "SIMULATED. " if run_state.start.simulated else ""
+        return Text(_printable(f"{kind}{verb} {run_state.site.mission.name}"), style="bold")
+    if isinstance(record, records.Cast):
+        return _cast_line(record)
+    if (said := describe(record, run_state)) is None:
+        return None
+    level, text = said
+    return Text(_printable(text if level == "info" else f"{level}: {text}"), style=_LEVEL_STYLES[level])
+
+
+def _cast_line(cast: records.Cast) -> Text:
+    depth = "depth unknown" if cast.water_depth_m is None else f"{cast.water_depth_m:5.1f} m"
+    line = Text(_printable(f"cast {cast.number:>3}  {cast.station.label:<21} {depth}  "))
+    if cast.hypoxic is None or cast.bottom_do_mg_l is None:
+        return line.append(_printable(f"{'to be repeated' if cast.repeated else 'left out'}: {cast.note}"), "yellow")
+    return line.append(f"{cast.bottom_do_mg_l:5.2f} mg/L").append("  hypoxic" * cast.hypoxic, "dark_orange")
+
+
+def _status_line(status: records.Status, run_state: RunState) -> Text:
+    parts = [f"{units.clock(status.t_s)}  {status.phase:<9}", f"{len(run_state.casts)} casts"]
+    parts.append(f"{run_state.distance_m / 1000:.1f} km")
+    if status.sonde_depth_m is not None and status.do_mg_l is not None:
+        parts.append(f"sonde {status.sonde_depth_m:4.1f} m {status.do_mg_l:4.1f} mg/L")
+    elif status.speed_mps is not None:
+        parts.append(f"{status.speed_mps:.1f} m/s")
+    if status.battery_wh is not None:
+        parts.append(f"{status.battery_wh:.0f} Wh")
+    line = Text(" · ".join(parts), style="cyan", no_wrap=True, overflow="ellipsis")
+    return line.append(" · NO POSITION" * (status.lat is None), "bold red")
+
 
 _EXIT_STATUS = {"complete": 0, "failed": 1, "stopped": 3}
 _VERDICT_STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red"}
@@ -64,7 +196,7 @@ def ask(question: str, abandoned: Callable[[], bool] = lambda: False) -> bool:
 
 def survey(run: Callable[[Operator], Summary], folder: Path, *, yes: bool, attended: bool = False) -> None:
     """Run at the terminal, say how it ended, and exit with its status."""
-    orders, progress = Orders(attended=attended), Progress()
+    orders, display = Orders(attended=attended), RunDisplay()
     failures: list[Check] = []
 
     def show_checks(checks: Sequence[Check]) -> None:
@@ -72,22 +204,22 @@ def survey(run: Callable[[Operator], Summary], folder: Path, *, yes: bool, atten
         with contextlib.suppress(OSError, SystemExit):  # a closed pipe, on which rich exits
             print_checks(checks)
 
-    operator = Operator(orders, [progress], progress.above(show_checks))
+    operator = Operator(orders, [display], display.above(show_checks))
     if not yes:
-        operator.confirm = progress.above(lambda question: ask(question, lambda: orders.stop_wanted))
+        operator.confirm = display.above(lambda question: ask(question, lambda: orders.stop_wanted))
     # The ending itself is shown as soon as it is journalled, and not kept waiting for the report.
     status = 1
     try:
-        with stop_on_signals(orders.want_stop, _STOPPING), contextlib.closing(progress):
+        with stop_on_signals(orders.want_stop, _STOPPING), contextlib.closing(display), working(display.doing):
             summary = run(operator)
         print(f"{headline(summary)}\nReport: {folder / 'report.html'}")
         status = _EXIT_STATUS[summary.status]
     except (KeyboardInterrupt, WriteError) as error:
         print(f"Error: {error}" if isinstance(error, WriteError) else "No results were written.", file=sys.stderr)
-        status = (progress.end and _EXIT_STATUS[progress.end.status]) or 1
+        status = (display.end and _EXIT_STATUS[display.end.status]) or 1
     if failures and all(check.in_mission for check in failures):
         raise InputError("Correct the mission, and start a new run in another folder.")
-    if status and not (progress.end and progress.end.status == "complete"):
+    if status and not (display.end and display.end.status == "complete"):
         print(f"To carry on: boatctl resume {quoted(folder)}")
     raise typer.Exit(status)
 

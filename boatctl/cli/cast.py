@@ -10,7 +10,7 @@ import typer
 from boatctl.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
-    from boatctl.app.dockside import Profile
+    from boatctl.runner.dockside import DockCast
     from boatctl.runner.quality import Sample
 
 _HEADER = "  time  phase     line m  depth m  DO mg/L  temp °C"
@@ -35,9 +35,9 @@ def command(
     if out is not None and not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent} to write {out.name} in.")
 
-    from boatctl.app.dockside import at_dock
-    from boatctl.app.wiring import checked_rig
-    from boatctl.runner.records import Flag
+    from boatctl.devices.wiring import checked_rig
+    from boatctl.journal.records import Flag
+    from boatctl.runner.dockside import at_dock
 
     hardware = checked_rig(rig)
     headers = [_HEADER]
@@ -70,9 +70,9 @@ def _line(sample: "Sample") -> str:
     return f"{sample.t_s:6.1f}  {sample.phase:<8}{cells[1:]}  {reading.problem or ''}".rstrip()
 
 
-def _write(path: Path, profile: "Profile", *, simulated: bool) -> None:
+def _write(path: Path, profile: "DockCast", *, simulated: bool) -> None:
+    from boatctl.journal.records import ProfileReading
     from boatctl.results.tables import write_csv
-    from boatctl.runner.records import ProfileReading
 
     rows = (reading.model_dump(mode="json") | {"simulated": simulated} for reading in profile.assessment.readings)
     try:

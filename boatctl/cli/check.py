@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from boatctl.cli import _options
+from boatctl.cli._signals import working
 
 
 def command(
@@ -15,12 +16,13 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Validate a mission and its files, and warn of what is unwise."""
-    import json
+    with working("checking the mission"):
+        import json
 
-    from boatctl.app.checking import check_files
-    from boatctl.cli._findings import print_findings
+        from boatctl.authoring.checks import check_files
+        from boatctl.cli._views import print_findings
 
-    site, findings = check_files(mission, rig, scenario)
+        site, findings = check_files(mission, rig, scenario)
     if as_json:
         print(json.dumps(findings.model_dump(), indent=2))  # ASCII, which any console and pipe carries whole
         return

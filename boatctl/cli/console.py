@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from boatctl.cli import _console
+from boatctl.cli._signals import working
 from boatctl.errors import InputError
 
 
@@ -23,30 +24,32 @@ def command(
 ) -> None:
     """Draw a mission or replay a run, in a web page."""
     from boatctl.cli._signals import stop_on_signals
-    from boatctl.console.processes import Options, require_extra
+    from boatctl.console.options import Options, require_extra
 
     require_extra()
-    from boatctl.app.wiring import checked_rig
-    from boatctl.console.desk import Desk
     from boatctl.console.draft import Draft
+    from boatctl.console.editor import Editor
     from boatctl.console.run import Run
-    from boatctl.console.server import Server
-    from boatctl.runner.journal import JOURNAL_NAME, read_journal
+    from boatctl.console.server import ConsoleServer
+    from boatctl.devices.wiring import checked_rig
+    from boatctl.journal.file import JOURNAL_NAME, read_start
 
-    subject: Run | Desk
+    subject: Run | Editor
     target = target.parent if target.name == JOURNAL_NAME else target
     if (target / JOURNAL_NAME).exists():
         if rig is not None:
             raise InputError("--rig belongs to a mission. A run's journal holds its own.")
-        next(read_journal(target))  # names the cause, if this is no run
-        subject = Run(target)
+        read_start(target)  # names the cause, if this is no run
+        with working("reading the journal"):
+            subject = Run(target)
     else:
-        subject = Desk(Draft(_mission_path(target), checked_rig(rig)))
-    server = Server(subject, Options(host, port, tiles))
+        with working("reading the mission"):
+            subject = Editor(Draft(_mission_path(target), checked_rig(rig)))
+    server = ConsoleServer(subject, Options(host, port, tiles))
     stopped: list[bool] = []
     with stop_on_signals(lambda: stopped.append(True)):
         _console.print_addresses(server.addresses)
-        if isinstance(subject, Desk) and subject.draft.version is None:
+        if isinstance(subject, Editor) and subject.draft.version is None:
             print(f"{subject.draft.path} does not exist yet. Saving on the page will make it.")
         print("Ctrl-C closes the console.", flush=True)
         server.serve(lambda: bool(stopped))

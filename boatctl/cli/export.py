@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from boatctl.cli._options import load_run
+from boatctl.cli._signals import working
+
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")],
@@ -23,9 +26,11 @@ def command(
     ] = None,
 ) -> None:
     """Write a run in the format of another program."""
-    from boatctl.results.exports import export
+    with working("exporting"):
+        from boatctl.results.exports import export
+        from boatctl.results.run_results import RunResults
 
-    path, notes = export(folder, format_name, out)
+        path, notes = export(RunResults(folder, load_run(folder)), format_name, out)
     for note in notes:
         print(f"Note: {note}")
     print(f"Wrote {path}")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from boatctl.cli._signals import working
+
 
 def command(
     outline: Annotated[
@@ -26,11 +28,12 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace the mission if it exists.")] = False,
 ) -> None:
     """Write a mission for the lake in an outline file."""
-    from boatctl.app.authoring import parse_position, write_mission
-    from boatctl.cli._findings import print_findings
+    with working("reading the outline"):
+        from boatctl.authoring.template import parse_position, write_mission
+        from boatctl.cli._views import print_findings
 
-    position = parse_position(launch) if launch else None
-    site = write_mission(outline, output, feature=feature, launch=position, crs=crs, overwrite=force)
+        position = parse_position(launch) if launch else None
+        site = write_mission(outline, output, feature=feature, launch=position, crs=crs, overwrite=force)
     print_findings(site, site.notes)
     shown = f'"{output}"' if " " in str(output) else output
     print(f"Wrote {output}. For a dry run: boatctl run {shown} --sim")

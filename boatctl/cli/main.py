@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from boatctl import __version__
+from boatctl.blas import limit_blas_threads
+from boatctl.cli._signals import exit_on_signals
 from boatctl.errors import BoatctlError
 
 # In the order of `--help`. Each is a module of this package with a function `command`.
@@ -54,8 +56,10 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page cannot print every lake's name
+    limit_blas_threads()
     try:
-        app(args=arguments, prog_name="boatctl")
+        with exit_on_signals():
+            app(args=arguments, prog_name="boatctl")
     except BoatctlError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

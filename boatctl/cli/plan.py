@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from boatctl.cli import _options
+from boatctl.cli._signals import working
 
 
 def command(
@@ -26,18 +27,19 @@ def command(
     import json
     import os
 
-    from boatctl.app.plan import check_map_path, make_plan, write_map
-    from boatctl.app.wiring import load_inputs
-    from boatctl.cli._plan_view import print_plan, progress_bar
-    from boatctl.results.files import WriteError
+    from boatctl.cli._views import print_plan
+    from boatctl.files import WriteError
+    from boatctl.forecast.plan import check_map_path, make_plan, write_map
 
     target = map_path or Path(f"{mission.stem}-plan.png")
     check_map_path(target)
-    site, hardware, _ = load_inputs(mission, rig, None)
-    runs = runs or (10 if site.mission.survey.planner == "adaptive" else 40)  # its rehearsals take far longer
-    with progress_bar() as progress:
-        workers = min(os.cpu_count() or 1, 32)
-        plan = make_plan(site, hardware, runs=runs, compare=compare, workers=workers, progress=progress)
+    site, hardware, _ = _options.load_inputs(mission, rig, None)
+    runs = runs or (10 if site.mission.survey.planner == "adaptive" else 40)  # its surveys take far longer
+    workers, counts = min(os.cpu_count() or 1, 32), [(0, runs)]
+    with working(lambda: "surveying simulated lakes, {} of {} done".format(*counts[-1])):
+        plan = make_plan(
+            site, hardware, runs=runs, compare=compare, workers=workers, progress=lambda *n: counts.append(n)
+        )
     written: Path | None = target
     try:
         write_map(plan.method, target)

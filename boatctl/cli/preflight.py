@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from boatctl.cli import _options
+from boatctl.cli._signals import working
 
 
 def command(
@@ -14,10 +15,12 @@ def command(
     fix: Annotated[bool, typer.Option("--fix", help="Offer to set the autopilot parameters that it names.")] = False,
 ) -> None:
     """Check boat, winch and sonde at the dock. Nothing moves."""
-    from boatctl.app.field_run import preflight
-    from boatctl.app.wiring import load_inputs
     from boatctl.cli._terminal import ask, print_checks
+    from boatctl.forecast.ensemble import expected_need
+    from boatctl.runner.field_run import preflight
 
-    site, hardware, _ = load_inputs(mission, rig, None)
-    if not preflight(site, hardware, print_checks, ask if fix else lambda question: False):
+    site, hardware, _ = _options.load_inputs(mission, rig, None)
+    with working("forecasting the survey"):
+        need = expected_need(site, hardware)
+    if not preflight(site, hardware, need, print_checks, ask if fix else lambda question: False):
         raise typer.Exit(1)

@@ -1,12 +1,20 @@
 """`boatctl resume`."""
 
+import contextlib
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from boatctl.cli import _console, _options
+from boatctl.cli._signals import working
 from boatctl.errors import InputError
+
+if TYPE_CHECKING:
+    from boatctl.config.rig import Rig
+    from boatctl.results.run_results import Summary
+    from boatctl.runner.start_up import Operator
 
 
 def command(
@@ -25,17 +33,13 @@ def command(
     """Carry on an interrupted run."""
     _options.check_speedup(speedup)
 
-    from functools import partial
+    with working("reading the journal"):
+        from boatctl.config.mission import Mission
+        from boatctl.console.options import WATCHABLE_SPEEDUP
+        from boatctl.devices.wiring import checked_rig
+        from boatctl.journal.file import read_start
 
-    from boatctl.app.resume import resume
-    from boatctl.app.wiring import checked_rig
-    from boatctl.config.mission import Mission
-    from boatctl.console.processes import WATCHABLE_SPEEDUP
-    from boatctl.runner.journal import read_journal
-    from boatctl.runner.records import Start
-
-    start = next(read_journal(folder))
-    assert isinstance(start, Start)  # read_journal refuses any other first line
+        start = read_start(folder)
     if speedup is not None and start.scenario is None:
         raise InputError("--speedup belongs to a dry run, and this run was made with a rig. Leave it out.")
     mission = Mission.model_validate(start.site["mission"])
@@ -43,3 +47,19 @@ def command(
     speedup = speedup or (WATCHABLE_SPEEDUP if console else None)
     run = partial(resume, folder, rig=checked_rig(rig) if rig else None, speedup=speedup)
     _console.survey_with(options, run, folder, mission, yes=yes)
+
+
+def resume(folder: Path, operator: "Operator", *, rig: "Rig | None" = None, speedup: float | None = None) -> "Summary":
+    """A run that is complete moves nothing, and only gets its results written again."""
+    from boatctl.journal.file import Journal
+    from boatctl.results.folder import write_results
+    from boatctl.runner.field_run import resume_field_run
+    from boatctl.simulator.dry_run import resume_dry_run
+
+    with contextlib.closing(Journal(folder, resume=True)) as journal:
+        run_state = _options.load_run(folder)
+        if run_state.end is not None and run_state.end.status == "complete":
+            return write_results(folder, run_state).summary
+        if run_state.start.scenario is not None:
+            return resume_dry_run(journal, run_state, rig, operator, speedup)
+        return resume_field_run(journal, run_state, rig, operator)

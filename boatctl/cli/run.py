@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from boatctl.cli import _console, _options
+from boatctl.cli._signals import working
 from boatctl.errors import InputError
 
 
@@ -37,22 +38,24 @@ def command(
     if not sim and rig is None:
         raise InputError("Say what to run on: --rig FILE for hardware, or --sim for a dry run.")
 
-    from functools import partial
+    site, hardware, truth = _options.load_inputs(mission, rig, scenario)
+    with working("starting"):
+        from boatctl.console.options import WATCHABLE_SPEEDUP
+        from boatctl.forecast.ensemble import expected_need
+        from boatctl.results.run_results import Summary
+        from boatctl.runner.field_run import field_run
+        from boatctl.runner.session import free_folder
+        from boatctl.runner.start_up import Operator
+        from boatctl.simulator.dry_run import DryRun
 
-    from boatctl.app.sitting import free_folder
-    from boatctl.app.wiring import load_inputs
-    from boatctl.console.processes import WATCHABLE_SPEEDUP
-
-    site, hardware, truth = load_inputs(mission, rig, scenario)
     folder = free_folder(site.mission.name, out)
     options = _console.options_for(site.mission, console, host, port, tiles)
-    if sim:
-        from boatctl.app.dry_run import DryRun
 
-        speedup = speedup or (WATCHABLE_SPEEDUP if console else None)
-        run = partial(DryRun(site, hardware, truth, seed, ideal, speedup).run, folder)
-    else:
-        from boatctl.app.field_run import field_run
+    def run(operator: Operator) -> Summary:
+        need = None if ideal else expected_need(site, hardware, operator.orders)
+        if not sim:
+            return field_run(site, hardware, folder, operator, need, seed=seed)
+        pace = speedup or (WATCHABLE_SPEEDUP if console else None)
+        return DryRun(site, hardware, truth, seed, ideal, pace).run(folder, operator, need)
 
-        run = partial(field_run, site, hardware, folder, seed=seed)
     _console.survey_with(options, run, folder, site.mission, yes=yes or sim)

@@ -25,8 +25,7 @@ def command(
     """Print a JSON Schema, which gives editors completion."""
     import json
 
-    from boatctl.app.reference import reference_page
-    from boatctl.config.schema import json_schema
+    from boatctl.config.schema import json_schema, reference_page
 
     if markdown:
         text = reference_page([kind.value] if kind else None)

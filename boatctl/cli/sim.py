@@ -29,10 +29,9 @@ def command(
     """Serve simulated devices on loopback, to rehearse a field day."""
     _options.check_speedup(speedup)
 
-    from boatctl.app.serve import serve
-    from boatctl.app.wiring import load_inputs
     from boatctl.cli._signals import stop_on_signals
     from boatctl.cli._terminal import quoted
+    from boatctl.simulator.server import serve
 
     def ready(reaching: "Rig") -> None:
         print(
@@ -46,7 +45,7 @@ def command(
     stopped: list[bool] = []
     with stop_on_signals(lambda: stopped.append(True)):
         serve(
-            *load_inputs(mission, rig, scenario),
+            *_options.load_inputs(mission, rig, scenario),
             write_rig,
             seed=seed,
             speedup=speedup,

@@ -36,8 +36,8 @@ def command(
     """Jog, zero, stow or calibrate the winch."""
     _check(action, {"--down": down, "--up": up, "--line-out": line_out, "--measured": measured})
 
-    from boatctl.app.dockside import at_dock
-    from boatctl.app.wiring import checked_rig
+    from boatctl.devices.wiring import checked_rig
+    from boatctl.runner.dockside import at_dock
 
     with at_dock(checked_rig(rig), print) as dock:
         if measured is not None:

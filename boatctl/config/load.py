@@ -18,7 +18,7 @@ from boatctl.config.rig import Rig
 from boatctl.config.scenario import Scenario
 from boatctl.config.schema import MODELS, Schema, alternative, alternatives, choices, describe, inlined_schema, keys
 from boatctl.errors import InputError
-from boatctl.text import describe_missing, read_text
+from boatctl.files import describe_missing, read_text
 
 Model = TypeVar("Model", bound=Section)
 Key = tuple[str | int, ...]

@@ -15,14 +15,14 @@ from boatctl import __version__
 from boatctl.console import scene
 from boatctl.console.run import POLL_S, Run, State
 from boatctl.console.stations import StationRequest, StationResult, Stations
-from boatctl.runner import records
+from boatctl.journal import records
 
 _KEEP_ALIVE_S = 10.0
 _EVENTS_AT_ONCE = 500
 _BEGINNING_S = 10.0
 _EVENT_TYPES = [kind.model_fields["type"].default for kind in get_args(get_args(records.Record)[0])]
 # The outline is served as the lake. The rig and a dry run's truth are no business of a script's.
-_WITHHELD = {"site", "site_sha256", "rig", "scenario"}
+_WITHHELD = {"site", "site_sha256", "rig", "scenario", "guides"}
 
 
 class Problem(BaseModel):
@@ -119,14 +119,14 @@ async def lake(run: TheRun) -> scene.Features:
 @router.get("/casts")
 async def casts(run: TheRun, after: Annotated[int, Query(ge=0)] = 0) -> list[records.Cast]:
     """Every cast with a number above `after`, without its readings."""
-    return run.history.casts[after:]
+    return run.run_state.casts[after:]
 
 
 @router.get("/casts/{number}", responses=_problems((404, "There is no such cast yet")))
 async def cast(run: TheRun, number: int) -> records.Cast:
     """One cast, with the readings on its way down."""
-    if not 1 <= number <= len(run.history.casts):
-        raise HTTPException(404, f"There is no cast {number}: the run has made {len(run.history.casts)}.")
+    if not 1 <= number <= len(run.run_state.casts):
+        raise HTTPException(404, f"There is no cast {number}: the run has made {len(run.run_state.casts)}.")
     return run.cast(number)
 
 

@@ -8,21 +8,64 @@ from pathlib import Path
 
 from pydantic import JsonValue
 
-from boatctl.app.authoring import mission_text, suggest
-from boatctl.app.checking import Findings, check_site
+from boatctl.authoring.checks import CheckReport, check_site
+from boatctl.authoring.template import mission_text, suggest
+from boatctl.authoring.yaml_edit import Key, remove, set_value
 from boatctl.config.load import load_mission
 from boatctl.config.mission import Mission
 from boatctl.config.rig import Rig
 from boatctl.console import scene
-from boatctl.console.folder import Folder
-from boatctl.console.yaml_edit import Key, remove, set_value
 from boatctl.errors import InputError
-from boatctl.lake import LatLon
-from boatctl.lake.files.outline import Outline, read_outline
+from boatctl.files import read_head, read_text, replacing
+from boatctl.journal.file import holds_run
+from boatctl.lake import LatLon, Site
 from boatctl.planning.select import make_planner
-from boatctl.results.files import replacing
-from boatctl.site import Site, read_site
-from boatctl.text import read_head, read_text
+from boatctl.readers.outline import Outline, read_outline
+from boatctl.readers.site import read_site
+
+OPENABLE = (
+    *(".geojson", ".json", ".kml", ".kmz", ".gpx", ".gpkg", ".shp", ".zip", ".plan", ".poly", ".fen", ".waypoints"),
+    *(".csv", ".tsv", ".txt", ".xyz", ".tif", ".tiff"),
+)
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_MOST_LISTED = 200
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.resolve()
+
+    def names(self) -> list[str]:
+        """What might be an outline or a chart, here and one folder down. What runs have left is not."""
+        paths = sorted(self.path.glob("*")) + sorted(self.path.glob("[!.]*/*"))
+        paths = [path for path in paths if path.suffix.lower() in OPENABLE and not path.name.startswith(".")]
+        usable = [path for path in paths if self._holds(path) and path.is_file() and not holds_run(path.parent)]
+        return [path.relative_to(self.path).as_posix() for path in usable[:_MOST_LISTED]]
+
+    def file(self, name: str) -> Path:
+        if not self._holds(self.path / name):
+            raise InputError(f"{name} is outside the mission's folder. Copy it in first.")
+        return self.path / name
+
+    def store(self, name: str, data: bytes) -> None:
+        """An upload. It replaces nothing."""
+        if Path(name).name != name or name.startswith(".") or not name.isprintable() or set(name) & set("\\:"):
+            raise InputError(f"{name!r} is not a plain file name.")
+        if Path(name).suffix.lower() not in OPENABLE + _SIDECARS:
+            raise InputError(f"{name} is not an outline or a chart. Expected one of {', '.join(OPENABLE)}")
+        path = self.file(name)
+        if not path.exists():
+            with replacing(path) as draft:
+                draft.write_bytes(data)
+        elif not path.is_file() or path.read_bytes() != data:
+            raise InputError(f"The folder already has a different {name}. Rename one of them.")
+
+    def _holds(self, path: Path) -> bool:
+        try:
+            return path.resolve().is_relative_to(self.path)
+        except (OSError, RuntimeError, ValueError):  # a loop of links, or a name that no file can have
+            return False
+
 
 _CHART_KEYS: tuple[Key, ...] = tuple(
     ("lake", name) for name in ("depth_chart", "depth_column", "depth_unit", "depth_sign", "surface_elevation_m")
@@ -40,7 +83,7 @@ class Version:
 
     text: str
     mission: Mission
-    findings: Findings
+    findings: CheckReport
     features: list[scene.Feature]
     packed_site: bytes
 

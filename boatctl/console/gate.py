@@ -48,7 +48,7 @@ class _RefusalError(Exception):
         self.response = JSONResponse({"detail": detail}, status, headers)
 
 
-class Gate:
+class TokenGate:
     def __init__(self, app: ASGIApp, tokens: Tokens, *, loopback: bool, tile_origin: str = "") -> None:
         self.app = app
         self.visited = False

@@ -12,11 +12,15 @@ from pydantic import BaseModel, ConfigDict
 
 from boatctl.config.mission import PlannerName
 from boatctl.console import scene
-from boatctl.console.link import Link
-from boatctl.console.tail import Tail
-from boatctl.planning.planner import Evidence
-from boatctl.runner import records
-from boatctl.runner.history import History
+from boatctl.console.pipe import RunClient
+from boatctl.console.tail import JournalTail
+from boatctl.journal import records
+from boatctl.journal.state import RunState
+from boatctl.mapping.estimate import Coverage
+from boatctl.mapping.evidence import Evidence
+from boatctl.mapping.zone import map_zone
+from boatctl.planning.planner import Planner
+from boatctl.planning.select import catch_up, planner_of, replayed_map
 
 Kind = TypeVar("Kind", bound=records.Timed)
 
@@ -35,6 +39,8 @@ class State(BaseModel):
     simulated: bool
     planner: PlannerName
     activity: Literal["starting", "running", "paused", "ended"]
+    survey_state: records.SurveyState
+    """The state of the survey's state machine."""
     event_id: int
     """The last event that this state takes in. The stream can be joined after it."""
     t_s: float
@@ -51,10 +57,10 @@ class State(BaseModel):
 
 
 class Run:
-    """Used from the event loop only. What is slow goes to one thread, with a lake and a planner of its own."""
+    """Used from the event loop only. What is slow goes to one thread, with a site of its own."""
 
-    def __init__(self, folder: Path, link: Link | None = None) -> None:
-        self.tail = Tail(folder)
+    def __init__(self, folder: Path, link: RunClient | None = None) -> None:
+        self.tail = JournalTail(folder)
         self.link = link
         while self.tail.catch_up():
             pass
@@ -66,13 +72,13 @@ class Run:
         self._zones: dict[int, Future[scene.Zone]] = {}
 
     @property
-    def history(self) -> History:
-        assert self.tail.history is not None, "the run has not begun"
-        return self.tail.history
+    def run_state(self) -> RunState:
+        assert self.tail.run_state is not None, "the run has not begun"
+        return self.tail.run_state
 
     @property
     def begun(self) -> bool:
-        return self.tail.history is not None
+        return self.tail.run_state is not None
 
     @property
     def over(self) -> bool:
@@ -91,19 +97,20 @@ class Run:
 
     def state(self, line: int | None = None) -> State:
         """As it is now, or as it was at a line of the journal."""
-        tail, mission = self.tail, self.history.site.mission
+        tail, mission = self.tail, self.run_state.site.mission
         live, line = line is None, line or tail.lines
-        ended = self._end_line(line) > 0
-        sitting_line = max(tail.latest("resumed", line), self.earlier_lines if live else 0)
-        reporting = tail.latest("status", line) > sitting_line
+        ended, (survey_state, paused) = self._end_line(line) > 0, tail.survey_state(line)
+        session_line = max(tail.latest("resumed", line), self.earlier_lines if live else 0)
+        reporting = tail.latest("status", line) > session_line
         # An ideal boat reports nothing while it casts, and no run does while it connects.
-        expected = (reporting and not self.history.start.ideal) or self.link is None
+        expected = (reporting and not self.run_state.start.ideal) or self.link is None
         silent = (expected and tail.age_s > _STALE_S) or bool(self.link and self.link.goodbye)
         return State(
             name=mission.name,
-            simulated=self.history.start.simulated,
+            simulated=self.run_state.start.simulated,
             planner=mission.survey.planner,
-            activity="ended" if ended else "paused" if tail.paused(line) else "running" if reporting else "starting",
+            activity="ended" if ended else "paused" if paused else "running" if reporting else "starting",
+            survey_state=survey_state,
             event_id=line,
             t_s=tail.time_s(line),
             age_s=round(tail.age_s, 2),
@@ -132,11 +139,11 @@ class Run:
         if count not in self._zones:
             if len(self._zones) >= _ZONES_KEPT:
                 del self._zones[next(iter(self._zones))]
-            self._zones[count] = self._worker.submit(self._estimate, self.tail.evidence(count))
+            self._zones[count] = self._worker.submit(self._estimate, *self.tail.knowledge(count))
         return await asyncio.shield(asyncio.wrap_future(self._zones[count]))
 
     async def lake(self) -> scene.Features:
-        work = self._worker.submit(lambda: scene.lake_features(self._own.site, self._own.planner.guides))
+        work = self._worker.submit(lambda: scene.lake_features(self._own.site, self._own.guides))
         return await asyncio.wrap_future(work)
 
     def base_map(self) -> list[scene.Feature] | None:
@@ -145,7 +152,7 @@ class Run:
 
     def route_ahead(self, state: State) -> list[tuple[float, float]]:
         """The points of the leg that the boat has not passed."""
-        leg, status, frame = state.leg, state.status, self.history.site.lake.frame
+        leg, status, frame = state.leg, state.status, self.run_state.site.lake.frame
         if leg is None or status is None or status.lat is None or status.lon is None or len(leg.route) < 3:
             return leg.route[1:] if leg else []
         points = [frame.to_local(*place) for place in leg.route]
@@ -161,12 +168,20 @@ class Run:
 
     @cached_property
     def _base_map(self) -> Future[list[scene.Feature]]:
-        return self._worker.submit(lambda: scene.base_map(self._own.site, self._own.planner.guides))
+        return self._worker.submit(lambda: scene.base_map(self._own.site, self._own.guides))
 
     @cached_property
-    def _own(self) -> History:
-        """The worker's: neither planners nor prepared geometry may be shared between threads."""
-        return History(self.history.start)
+    def _own(self) -> RunState:
+        """The worker thread's copy, since prepared geometry may not be shared between threads."""
+        own = RunState(self.run_state.start)
+        return own if own.start.guides is not None else catch_up(own)
 
-    def _estimate(self, evidence: Evidence) -> scene.Zone:
-        return scene.zone_features(self._own.site, self._own.planner.estimate(evidence))
+    @cached_property
+    def _replayed_planner(self) -> Planner:
+        return planner_of(self._own)
+
+    def _estimate(self, evidence: Evidence, coverage: Coverage) -> scene.Zone:
+        own = self._own
+        if own.start.guides is None:  # release 1 journalled no progress, so its planner is replayed
+            return scene.zone_features(own.site, replayed_map(own.site, self._replayed_planner, evidence))
+        return scene.zone_features(own.site, map_zone(own.site, evidence, coverage, own.guides))

@@ -1,24 +1,22 @@
 """A lake, its plan and its zone as GeoJSON, for the map and the API alike."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 import shapely
-from contourpy import FillType, contour_generator
 from pydantic import BaseModel
 from shapely.geometry.base import BaseGeometry
 
-from boatctl.lake import DepthChart
-from boatctl.lake.geometry import polygons
-from boatctl.planning.planner import Estimate
-from boatctl.site import Site
+from boatctl.lake import DepthChart, Site, polygons
+from boatctl.mapping.estimate import Estimate, Guides
+from boatctl.mapping.raster import Raster
 
 Feature = dict[str, Any]
 
-_DEPTH_CELLS = 200
+_DEPTH_CELLS = 20_000
 _MOST_BANDS = 8
 _MOST_VERTICES = 20_000
 
@@ -38,14 +36,14 @@ class Zone(Features):
     fraction_done: float
 
 
-def lake_features(site: Site, guides: Sequence[tuple[str, BaseGeometry]]) -> Features:
+def lake_features(site: Site, guides: Guides) -> Features:
     """Exact, since scripts choose stations by it."""
     lake = site.lake
     layers = [("water", lake.water), ("no_go", lake.no_go), ("reachable", site.reachable), *guides]
     return Features(features=_features(site, [*layers, ("launch", shapely.Point(site.launch))]))
 
 
-def base_map(site: Site, guides: Sequence[tuple[str, BaseGeometry]]) -> list[Feature]:
+def base_map(site: Site, guides: Guides) -> list[Feature]:
     """Bottom to top, with no more detail than a tablet can draw."""
     water = _drawable(site.lake.water)
     features = _features(site, [("water", water)])
@@ -65,7 +63,7 @@ def zone_features(site: Site, estimate: Estimate) -> Zone:
     )
 
 
-def _features(site: Site, layers: Sequence[tuple[str, BaseGeometry]], **properties: float) -> list[Feature]:
+def _features(site: Site, layers: Guides, **properties: float) -> list[Feature]:
     to_geojson = site.lake.frame.to_geojson
     return [
         {"type": "Feature", "properties": {"layer": name, **properties}, "geometry": to_geojson(geometry)}
@@ -83,21 +81,14 @@ def _drawable(geometry: BaseGeometry) -> BaseGeometry:
 
 @lru_cache(maxsize=2)  # most edits of a mission leave its chart alone
 def _depth_bands(chart: DepthChart, water: BaseGeometry) -> list[tuple[float, BaseGeometry]]:
-    west, south, east, north = water.bounds
-    x, y = np.meshgrid(np.linspace(west, east, _DEPTH_CELLS), np.linspace(south, north, _DEPTH_CELLS))
-    depths_m = np.ma.masked_invalid(chart.depths_m(np.column_stack((x.ravel(), y.ravel()))).reshape(x.shape))
-    if not depths_m.count() or (deepest_m := float(depths_m.max())) < 0.1:
+    raster = Raster(water, _DEPTH_CELLS)
+    depths_m = chart.depths_m(raster.xy)
+    if (deepest_m := float(np.nanmax(depths_m, initial=0.0))) < 0.1:
         return []
     decade_m = 10.0 ** math.floor(math.log10(deepest_m / _MOST_BANDS))
     step_m = next(n * decade_m for n in (1, 2, 5, 10) if n * decade_m * _MOST_BANDS >= deepest_m)
-    contours = contour_generator(x, y, depths_m, fill_type=FillType.OuterOffset)
     shy_m = step_m / 30  # a chart of contours is level inside its deepest one, which would come out ragged
-    bands: list[tuple[float, BaseGeometry]] = []
-    for top_m in np.arange(0, deepest_m + shy_m, step_m).tolist():
-        parts = []
-        for points, offsets in zip(*contours.filled(top_m - shy_m, top_m + step_m - shy_m), strict=True):
-            shell, *holes = np.split(points, offsets[1:-1])
-            parts.append(shapely.make_valid(shapely.Polygon(shell, holes).simplify((east - west) / 4000)))
-        band = shapely.MultiPolygon(polygons(shapely.union_all(parts) & water))
-        bands.append((round(top_m, 2), band))
-    return bands
+    tops_m = np.arange(0, deepest_m + shy_m, step_m).tolist()
+    deeper = [raster.outline(depths_m - top_m + shy_m).simplify(raster.side_m / 20) for top_m in tops_m]
+    bands = [shapely.MultiPolygon(polygons(outer - inner)) for outer, inner in pairwise([*deeper, shapely.Polygon()])]
+    return [(round(top_m, 2), band) for top_m, band in zip(tops_m, bands, strict=True)]

@@ -17,11 +17,10 @@ from fastapi import Response
 
 from boatctl.console import page
 from boatctl.console.api import make_app
-from boatctl.console.desk import Desk
-from boatctl.console.gate import Gate, Tokens, is_loopback
-from boatctl.console.link import Link
-from boatctl.console.messages import Pipe
-from boatctl.console.processes import Addresses, Options
+from boatctl.console.editor import Editor
+from boatctl.console.gate import TokenGate, Tokens, is_loopback
+from boatctl.console.options import Addresses, Options
+from boatctl.console.pipe import Pipe, RunClient
 from boatctl.console.run import POLL_S, Run
 from boatctl.console.tiles import Tiles
 from boatctl.errors import InputError
@@ -30,10 +29,10 @@ DEFAULT_PORT = 8765
 _LAST_LOOK_S = 2.0
 
 
-class Server:
+class ConsoleServer:
     """Listening from the start, and answering once `serve` is called. NiceGUI allows one in a process."""
 
-    def __init__(self, subject: Run | Desk, options: Options) -> None:
+    def __init__(self, subject: Run | Editor, options: Options) -> None:
         self._subject = subject
         self._tiles = Tiles.open(options.tiles) if options.tiles else None
         self._socket = _listen(options.host or "127.0.0.1", options.port)
@@ -42,10 +41,10 @@ class Server:
         self.addresses = Addresses(base + tokens.operator, base + tokens.onlooker)
         app = make_app(self._run)
         app.add_api_route("/tiles/{z}/{x}/{y}", self._tile, include_in_schema=False)
-        desk, shared = subject if isinstance(subject, Desk) else None, None if is_loopback(host) else self.addresses
-        page.mount(app, page.Context(self._run, desk, self._tiles, shared))
+        editor, shared = subject if isinstance(subject, Editor) else None, None if is_loopback(host) else self.addresses
+        page.mount(app, page.Context(self._run, editor, self._tiles, shared))
         origin = self._tiles.origin if self._tiles else ""
-        self.gate = Gate(app, tokens, loopback=is_loopback(host), tile_origin=origin)
+        self.gate = TokenGate(app, tokens, loopback=is_loopback(host), tile_origin=origin)
 
     def serve(self, stop: Callable[[], bool]) -> None:
         asyncio.run(self._serve(stop))
@@ -62,7 +61,7 @@ class Server:
         following = asyncio.create_task(self._follow())
         while not stop() and not serving.done() and not following.done():
             await asyncio.sleep(4 * POLL_S)
-        if isinstance(self._subject, Desk):
+        if isinstance(self._subject, Editor):
             await self._subject.close()
         server.should_exit = True
         await serving
@@ -75,7 +74,7 @@ class Server:
             await asyncio.sleep(0 if run and run.tail.catch_up() else POLL_S)
 
     def _run(self) -> Run | None:
-        return self._subject.run if isinstance(self._subject, Desk) else self._subject
+        return self._subject.run if isinstance(self._subject, Editor) else self._subject
 
     def _tile(self, z: int, x: int, y: int) -> Response:
         picture = self._tiles.picture(z, x, y) if self._tiles else None
@@ -84,8 +83,8 @@ class Server:
 
 def serve_beside_run(pipe: Pipe, folder: Path, options: Options) -> None:
     """Until the run's process is done, and whoever was looking has seen how it ended."""
-    link = Link(pipe)
-    server = Server(Run(folder, link), options)
+    link = RunClient(pipe)
+    server = ConsoleServer(Run(folder, link), options)
     pipe.send(server.addresses)
     needed_s = time.monotonic()
 

@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 from fastapi import HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
-from boatctl.console.link import Link
+from boatctl.console.pipe import RunClient
 from boatctl.console.run import POLL_S, Run
+from boatctl.journal import records
 from boatctl.lake import Point
-from boatctl.planning.planner import Station
+from boatctl.mapping.evidence import Station
 from boatctl.planning.remote import objection
-from boatctl.runner import records
 
 # It keeps a script's ids apart from the labels that mean something to the run, such as "manual".
 _LABEL = "script "
@@ -47,7 +47,7 @@ class Stations:
 
     async def visit(self, request: StationRequest, wait_s: float) -> StationResult:
         """Send the boat there unless that has been done, and wait for what comes of it."""
-        frame = self.run.history.site.lake.frame
+        frame = self.run.run_state.site.lake.frame
         station = Station(frame.to_local(request.lat, request.lon), _LABEL + request.id)
         deadline_s = time.monotonic() + wait_s
         while not (line := self.run.tail.station_lines.get(station.label)):
@@ -69,7 +69,7 @@ class Stations:
             self._finished = True
 
     def _offer(self, station: Station) -> None:
-        if reason := objection(self.run.history.site, station.point):
+        if reason := objection(self.run.run_state.site, station.point):
             raise HTTPException(422, reason)
         link, offered = self._link(), self._offered
         if offered and offered.label == station.label:
@@ -82,17 +82,18 @@ class Stations:
             self._offered = station
             link.offer(station)
 
-    def _link(self) -> Link:
+    def _link(self) -> RunClient:
         """To a run that can still take stations."""
         run, tail = self.run, self.run.tail
-        if (planner := run.history.site.mission.survey.planner) != "remote":
+        if (planner := run.run_state.site.mission.survey.planner) != "remote":
             raise HTTPException(409, f"This mission's planner is {planner}. For a script, set survey.planner: remote.")
         if run.over:
-            raise HTTPException(410, f"The run has ended. {run.history.end.reason if run.history.end else ''}".strip())
+            raise HTTPException(
+                410, f"The run has ended. {run.run_state.end.reason if run.run_state.end else ''}".strip()
+            )
         if run.link is None:
             raise HTTPException(409, "This console only reads the journal. Use the address that the run printed.")
-        leg = run.history.leg
-        if leg and leg.label == "home" and tail.latest("leg", tail.lines) > run.earlier_lines:
+        if run.run_state.state == "returning" and tail.latest("state", tail.lines) > run.earlier_lines:
             raise HTTPException(410, "The boat is coming home, and takes no more stations.")
         return run.link
 

@@ -4,36 +4,47 @@ import bisect
 import time
 from array import array
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
-from boatctl.console.words import Entry, describe
+from boatctl.journal import records
+from boatctl.journal.describe import Level, describe
+from boatctl.journal.file import JOURNAL_NAME, RECORD, read_start
+from boatctl.journal.state import RunState
 from boatctl.lake import Point
-from boatctl.planning.planner import Evidence
-from boatctl.runner import records
-from boatctl.runner.history import History
-from boatctl.runner.journal import JOURNAL_NAME, read_journal
+from boatctl.mapping.estimate import Coverage
+from boatctl.mapping.evidence import Evidence
 
-_RECORD: TypeAdapter[records.Record] = TypeAdapter(records.Record)
 _LINES_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, slots=True)
+class Entry:
+    line: int
+    t_s: float
+    level: Level
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
 class _Knowledge:
+    """How much had been measured at one line, and how far the planner had got."""
+
     visits: int
     soundings: int
     position: Point
+    coverage: Coverage
 
 
-class Tail:
+class JournalTail:
     """Lines count from 1. Statuses and casts' readings stay on disk, since a day of them is large."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.history: History | None = None
+        self.run_state: RunState | None = None
         """None until the run has begun."""
         self.kinds: list[str] = []
         """The type of each line's record."""
@@ -49,9 +60,9 @@ class Tail:
         self._distances_m = array("d")
         self._readings: list[tuple[float, float]] = []
         self._marks: defaultdict[str, list[int]] = defaultdict(list)
-        """The lines of each type of record, and those with a new track point, reading, knowledge or pause."""
+        """The lines of each type of record, and those with a new track point, reading, knowledge or state."""
         self._knowledge: list[_Knowledge] = []
-        self._held_since_pause = False
+        self._states: list[tuple[records.SurveyState, bool]] = []
         self._grown_s = time.monotonic()
 
     @property
@@ -74,7 +85,7 @@ class Tail:
                 stream.seek(self._offsets[-1])
                 while self.lines < before + _LINES_AT_ONCE and (line := stream.readline()).endswith(b"\n"):
                     try:
-                        record = _RECORD.validate_json(line) if self.history else next(read_journal(self.folder))
+                        record = RECORD.validate_json(line) if self.run_state else read_start(self.folder)
                     except ValidationError:
                         if self._offsets[-1] + len(line) >= written.st_size:
                             break  # torn by a power cut: a resume will cut it off
@@ -114,57 +125,59 @@ class Tail:
         count = self.count("track", line)
         return self._distances_m[count - 1] if count else 0.0
 
-    def paused(self, line: int) -> bool:
-        return self.count("pause", line) % 2 == 1
+    def survey_state(self, line: int) -> tuple[records.SurveyState, bool]:
+        """The survey's state at that line, and whether a pause stood."""
+        return self._states[self.count("state", line) - 1]
+
+    def knowledge(self, count: int) -> tuple[Evidence, Coverage]:
+        """What was known after so many changes of knowledge."""
+        assert self.run_state is not None
+        then, now = self._knowledge[count - 1], self.run_state.evidence()
+        return Evidence(then.position, now.visits[: then.visits], now.soundings[: then.soundings]), then.coverage
 
     def descent(self, line: int) -> list[tuple[float, float]]:
         """Rows of depth_m, do_mg_l since the sonde last began to go down. They are raw, with the sensor's lag."""
         return self._readings[self.count("reading", self.latest("lowering", line)) : self.count("reading", line)]
 
-    def evidence(self, count: int) -> Evidence:
-        """What was known after so many changes of knowledge."""
-        assert self.history is not None
-        then, now = self._knowledge[count - 1], self.history.evidence()
-        return replace(
-            now, position=then.position, visits=now.visits[: then.visits], soundings=now.soundings[: then.soundings]
-        )
-
     def _read_record(self, line: int) -> records.Record:
-        return _RECORD.validate_json(self.raw(line, line)[0])
+        return RECORD.validate_json(self.raw(line, line)[0])
 
     def _add(self, record: records.Record | None, size: int) -> None:
-        if self.history is None:
+        if self.run_state is None:
             assert isinstance(record, records.Start)  # read_journal refuses any other first line
-            self.history = History(record)
-        history, line = self.history, self.lines + 1
+            self.run_state = RunState(record)
+        run_state, line = self.run_state, self.lines + 1
         self._offsets.append(self._offsets[-1] + size)
-        self._times_s.append(record.t_s if record else history.t_s)
+        self._times_s.append(record.t_s if record else run_state.t_s)
         self.kinds.append(record.type if record else "damaged")
         if record is None:
-            self.entries.append(Entry(line, history.t_s, "warning", f"Line {line} of the journal is damaged."))
+            self.entries.append(Entry(line, run_state.t_s, "warning", f"Line {line} of the journal is damaged."))
             return
-        visits = len(history.visits)
-        history.apply(record)
+        visits = len(run_state.visits)
+        run_state.apply(record)
         self._marks[record.type].append(line)
-        self._follow_pause(record, line)
+        if self._states[-1:] != [state := (run_state.state, run_state.paused)]:
+            self._marks["state"].append(line)
+            self._states.append(state)
         if isinstance(record, records.Status):
-            self._follow_track(record, line, history)
+            self._follow_track(record, line, run_state)
             self._follow_sonde(record, line)
-        elif said := describe(record, history):
+        elif said := describe(record, run_state):
             self.entries.append(entry := Entry(line, record.t_s, *said))
             self.alarms += [entry] * (entry.level == "alarm")
-        if len(history.visits) > visits:
-            self.station_lines.setdefault(history.visits[-1].station.label, line)
-        if len(history.visits) > visits or isinstance(record, records.Start | records.End):
+        if len(run_state.visits) > visits:
+            self.station_lines.setdefault(run_state.visits[-1].station.label, line)
+        if len(run_state.visits) > visits or isinstance(record, records.Start | records.Progress | records.End):
             self._marks["knowledge"].append(line)
-            self._knowledge.append(_Knowledge(len(history.visits), len(history.evidence().soundings), history.position))
+            soundings = len(run_state.evidence().soundings)
+            self._knowledge.append(_Knowledge(len(run_state.visits), soundings, run_state.position, run_state.coverage))
 
-    def _follow_track(self, status: records.Status, line: int, history: History) -> None:
+    def _follow_track(self, status: records.Status, line: int, run_state: RunState) -> None:
         if status.lat is None or status.lon is None:
             return
-        if not self.track or history.distance_m > self._distances_m[-1]:
+        if not self.track or run_state.distance_m > self._distances_m[-1]:
             self._marks["track"].append(line)
-            self._distances_m.append(history.distance_m)
+            self._distances_m.append(run_state.distance_m)
             self.track.append((round(status.lat, 6), round(status.lon, 6)))
 
     def _follow_sonde(self, status: records.Status, line: int) -> None:
@@ -172,17 +185,3 @@ class Tail:
         if status.phase in ("lowering", "bottom") and depth_m is not None and status.do_mg_l is not None:
             self._marks["reading"].append(line)
             self._readings.append((depth_m, status.do_mg_l))
-
-    def _follow_pause(self, record: records.Record, line: int) -> None:
-        paused = was_paused = len(self._marks["pause"]) % 2 == 1
-        match record:
-            case records.Status(phase="holding"):
-                self._held_since_pause = True
-            case records.Order(name="pause", refusal=None):
-                paused, self._held_since_pause = True, False
-            case records.Order(name="continue" | "come_home", refusal=None) | records.End() | records.Resumed():
-                paused = False
-            case records.Leg() if self._held_since_pause:  # a paused boat turns home by itself when it must
-                paused = False
-        if paused != was_paused:
-            self._marks["pause"].append(line)

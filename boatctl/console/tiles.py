@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from boatctl.errors import InputError
-from boatctl.text import describe_missing
+from boatctl.files import describe_missing
 
 _URL = re.compile(r"(https?://(?:\{s\}\.)?[A-Za-z0-9.-]+(?::\d+)?)/\S*")
 _PICTURES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg", b"RIFF": "image/webp"}

@@ -9,8 +9,7 @@ from boatctl.config.rig import InstrumentRig, Parity, Rig
 from boatctl.devices.clock import Clock
 from boatctl.devices.driver import SerialDriver, read_options
 from boatctl.devices.link import Link
-from boatctl.devices.port import Port
-from boatctl.devices.ports import open_port, split_address
+from boatctl.devices.ports import Port, open_port, split_address
 from boatctl.devices.sonde import Sonde
 from boatctl.devices.sondes.base import SondeDriver
 from boatctl.devices.winch import Winch

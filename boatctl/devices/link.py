@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from boatctl.devices.clock import Clock
-from boatctl.devices.port import Port
+from boatctl.devices.ports import Port
 from boatctl.errors import DeviceError
 
 T = TypeVar("T")

@@ -1,4 +1,4 @@
-"""Real ports: serial devices, serial servers on the network, and MAVLink's TCP and UDP addresses."""
+"""The byte stream that every driver talks through, and the real ones: serial devices, serial servers, TCP and UDP."""
 
 import errno
 import re
@@ -16,8 +16,28 @@ from serial.tools import list_ports
 
 from boatctl.config.rig import Parity
 from boatctl.devices.clock import Clock
-from boatctl.devices.port import Port
 from boatctl.errors import DeviceError, InputError
+
+
+class Port(Protocol):
+    """Never blocks: a driver that must wait for a reply does so on its clock."""
+
+    @property
+    def name(self) -> str:
+        """The address, for messages."""
+
+    @property
+    def latency_s(self) -> float:
+        """What the way there and back may add to a device's own reply time."""
+
+    def write(self, data: bytes) -> None:
+        """Raises DeviceError while the port is down. A port reopens itself when it can."""
+
+    def read(self) -> bytes:
+        """Whatever has arrived, perhaps nothing. Raises DeviceError while the port is down."""
+
+    def close(self) -> None: ...
+
 
 _NETWORK = re.compile(r"(socket://|rfc2217://|tcp:|udpin:|udpout:)\[?([\w.:%-]+?)\]?:(\d{1,5})")
 _LOOKS_LIKE_NETWORK = re.compile(r"\w+://|(tcp|udp)\w*:|[\w.-]{2,}:\d+$", re.IGNORECASE)

@@ -42,13 +42,13 @@ def stored_bytes(ring_sizes: Sequence[int]) -> int:
 
 
 def design_fence(
-    lake: Lake, reachable: BaseGeometry, berth: Point, router: Router | None = None, room_m: float = ROOM_M
+    lake: Lake, reachable: BaseGeometry, home: Point, router: Router | None = None, room_m: float = ROOM_M
 ) -> Fence:
     """The tightest fence that fits the store and leaves `room_m` round every route. It only ever errs outwards."""
     # Inside a wide margin the fence lies half way to the shore, so that a boat which has drifted is still within it.
     room_m = max(room_m, lake.margin_m / 2) + _bowing_m(lake)
-    way_out = _way_out(reachable, berth, router or Router(lake)).buffer(room_m, quad_segs=4)
-    launch_area = way_out.union(shapely.Point(berth).buffer(room_m + _BERTH_ROOM_M, quad_segs=4))
+    way_out = _way_out(reachable, home, router or Router(lake)).buffer(room_m, quad_segs=4)
+    launch_area = way_out.union(shapely.Point(home).buffer(room_m + _BERTH_ROOM_M, quad_segs=4))
     area = enclose(_draft(reachable, launch_area, room_m), lambda sizes: stored_bytes(sizes) < STORE_BYTES)
     boundary, *exclusions = ([(x, y) for x, y in ring.coords[:-1]] for ring in (area.exterior, *area.interiors))
     return Fence(boundary, exclusions, area, _describe(lake, area, launch_area.buffer(room_m / 2)))
@@ -61,10 +61,10 @@ def _bowing_m(lake: Lake) -> float:
     return length_m**2 * min(abs(math.tan(math.radians(lake.frame.origin.lat))), 10) / (8 * _EARTH_RADIUS_M)
 
 
-def _way_out(reachable: BaseGeometry, berth: Point, router: Router) -> BaseGeometry:
+def _way_out(reachable: BaseGeometry, home: Point, router: Router) -> BaseGeometry:
     """All the ways between the berth and the navigable water."""
-    route = router.route(berth, nearest_point(reachable, berth))
-    ways: list[BaseGeometry] = [LineString(route) if route[0] != route[-1] else shapely.Point(berth)]
+    route = router.route(home, nearest_point(reachable, home))
+    ways: list[BaseGeometry] = [LineString(route) if route[0] != route[-1] else shapely.Point(home)]
     # A route may cut the corner where it leaves the margin, by half as much again as that last step.
     for start in route[:-1]:
         mouth = shapely.Point(start).buffer(1.6 * reachable.distance(shapely.Point(start)) + 1e-3)

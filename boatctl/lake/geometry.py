@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import shapely
-from shapely import MultiPolygon, Polygon
+from shapely import LineString, MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
 
-from boatctl.lake.frame import Point
+from boatctl.lake.frame import Array, Point
 
 
 def polygons(geometry: BaseGeometry) -> list[Polygon]:
@@ -43,3 +43,14 @@ def to_millimetres(area: BaseGeometry) -> Polygon | MultiPolygon:
         snapped = shapely.set_precision(shapely.make_valid(area), 0.001)
         parts = polygons(shapely.from_wkb(shapely.transform(snapped, lambda xy: xy.round(3)).wkb))
     return MultiPolygon(parts) if len(parts) > 1 else next(iter(parts), Polygon())
+
+
+def wet_spans(a: Array, b: Array, water: BaseGeometry) -> list[tuple[float, float]]:
+    """From where to where a straight line is in the water, in metres from `a`."""
+    spans: list[tuple[float, float]] = []
+    parts = [p for p in shapely.get_parts(LineString([a, b]).intersection(water)) if p.length > 1e-6]
+    for near_m, far_m in sorted(sorted(math.dist(a, p.coords[end]) for end in (0, -1)) for p in parts):
+        if spans and near_m - spans[-1][1] < 1e-6:
+            near_m = spans.pop()[0]
+        spans.append((near_m, far_m))
+    return spans

@@ -1,1 +1,1 @@
-"""Planners, which choose stations, and forecasts of what they will cost."""
+"""Planners, which choose where to go next and do nothing else."""

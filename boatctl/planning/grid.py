@@ -1,23 +1,18 @@
 """The uniform survey: a cast at every node of a square grid, row by row."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pydantic import JsonValue
 from shapely import MultiPoint, Polygon
-from shapely.geometry.base import BaseGeometry
 
 from boatctl.errors import InputError
-from boatctl.lake import Point
-from boatctl.lake.geometry import polygons
-from boatctl.planning.planner import Estimate, Evidence, Station
-from boatctl.site import Site
-
-Array = NDArray[np.float64]
+from boatctl.lake import Array, Site
+from boatctl.mapping.estimate import Coverage, Guides
+from boatctl.mapping.evidence import Evidence, Station
 
 MOST_STATIONS = 100_000
 _LABEL = "grid "
@@ -47,7 +42,7 @@ class GridPlanner:
         return {"spacing_m": self._spacing_m, "row_bearing_deg": self._bearing_deg, "stations": len(self._points)}
 
     @property
-    def guides(self) -> Sequence[tuple[str, BaseGeometry]]:
+    def guides(self) -> Guides:
         return [("station", MultiPoint(self._points))]
 
     def next_station(self, evidence: Evidence) -> Station | None:
@@ -58,31 +53,8 @@ class GridPlanner:
         x, y = self._points[done].tolist()
         return Station((x, y), f"{_LABEL}{done + 1}")
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        """Each place takes the reading of the nearest cast, unless a station that is still to do is nearer."""
-        done = sum(visit.station.label.startswith(_LABEL) for visit in evidence.visits)
-        kinds: dict[Point, bool | None] = dict.fromkeys(map(tuple, self._points[done:].round(2).tolist()))
-        for visit in evidence.visits:
-            if visit.hypoxic is not None:
-                kinds[round(visit.position[0], 2), round(visit.position[1], 2)] = visit.hypoxic
-        water = self._site.lake.water
-        if len(kinds) > 1:
-            cells = shapely.get_parts(shapely.voronoi_polygons(MultiPoint(list(kinds)), extend_to=water, ordered=True))
-        else:
-            cells = np.array([water] * len(kinds))
-
-        def area(wanted: bool | None) -> BaseGeometry:
-            chosen = [cell for cell, kind in zip(cells, kinds.values(), strict=True) if kind is wanted]
-            union = shapely.union_all(shapely.make_valid(chosen), grid_size=0.001) if chosen else Polygon()
-            return shapely.MultiPolygon(polygons(union.intersection(self._covered)))
-
-        return Estimate(area(True), area(None), min(done / len(self._points), 1.0))
-
-    @cached_property
-    def _covered(self) -> BaseGeometry:
-        """The water that the casts speak for: not a basin that the boat cannot reach."""
-        reach_m = 2 * self._site.lake.margin_m + self._spacing_m
-        return self._site.lake.water.intersection(self._site.reachable.buffer(reach_m))
+    def coverage(self, evidence: Evidence) -> Coverage:
+        return Coverage(sum(visit.station.label.startswith(_LABEL) for visit in evidence.visits) / len(self._points))
 
     @cached_property
     def _points(self) -> Array:
@@ -92,7 +64,7 @@ class GridPlanner:
         # Always taking the nearest run mows one bay at a time, where row by row would round each headland many times.
         ends = np.array([run[end] for run in runs for end in (0, -1)])
         left = np.ones(len(ends), dtype=bool)
-        tour = [np.array([self._site.berth])]
+        tour = [np.array([self._site.home])]
         router = self._site.router
         while left.any():
             x, y = tour[-1][-1].tolist()

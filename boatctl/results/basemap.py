@@ -1,7 +1,6 @@
 """The map that every other map is drawn on. Its axes are metres in the lake's frame."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
 from shapely.geometry.base import BaseGeometry
 
-from boatctl.lake import DepthChart
-from boatctl.site import Site
+from boatctl.lake import DepthChart, Site
+from boatctl.mapping.estimate import Guides
+from boatctl.mapping.raster import Raster
 
 # Blue against vermilion is Okabe and Ito's pair for colour-blind readers. Shapes and hatching say the same in grey.
 BLUE = "#0072b2"
@@ -32,10 +31,10 @@ _SHORE = "#5f87a1"
 _DEPTHS = LinearSegmentedColormap.from_list("depths", ["#eaf3f8", "#9dc2dc"])
 _HEIGHTS_IN = (3.0, 5.0)
 _BORDER_IN = 0.45  # land round the lake, where the scale bar and the arrow stand clear of it
-_DEPTH_CELLS = 140
+_DEPTH_CELLS = 12_000
 
 
-def base_map(site: Site, guides: Sequence[tuple[str, BaseGeometry]] = (), view: BaseGeometry | None = None) -> Axes:
+def base_map(site: Site, guides: Guides = (), view: BaseGeometry | None = None) -> Axes:
     """Water, depths, no-go areas, margin, a planner's guides, launch, scale bar and north arrow.
 
     It shows the whole lake, unless given a `view` to close in on. The axes fill a figure of their own. Draw more at
@@ -45,7 +44,7 @@ def base_map(site: Site, guides: Sequence[tuple[str, BaseGeometry]] = (), view: 
     axes = _blank((view or shapely.union(lake.water.envelope, shapely.Point(site.launch))).bounds)
     water = fill(axes, lake.water, facecolor=_WATER, edgecolor="none", zorder=1)
     if site.chart is not None and water is not None:
-        _draw_depths(axes, site.chart, water)
+        _draw_depths(axes, site.chart, lake.water, water)
     stroke(axes, lake.water.boundary, color=_SHORE, linewidth=0.8, zorder=2.5)
     no_go = lake.no_go.intersection(lake.water)
     fill(axes, no_go, facecolor="none", edgecolor=GREY, hatch="xxxx", linewidth=0.6, zorder=6, label="No-go area")
@@ -118,14 +117,15 @@ def _simplified(axes: Axes, geometry: BaseGeometry) -> BaseGeometry:
     return geometry.simplify(0.1 * _metres_per_point(axes), preserve_topology=False)
 
 
-def _draw_depths(axes: Axes, chart: DepthChart, water: PathPatch) -> None:
-    west, south, east, north = (Bbox.intersection(water.get_path().get_extents(), axes.viewLim) or axes.viewLim).extents
-    x, y = np.meshgrid(np.linspace(west, east, _DEPTH_CELLS), np.linspace(south, north, _DEPTH_CELLS))
-    depths_m = np.ma.masked_invalid(chart.depths_m(np.column_stack((x.ravel(), y.ravel()))).reshape(x.shape))
+def _draw_depths(axes: Axes, chart: DepthChart, lake_water: BaseGeometry, water: PathPatch) -> None:
+    if (shown := lake_water.intersection(shapely.box(*axes.viewLim.extents))).area == 0:
+        return
+    raster = Raster(shown, _DEPTH_CELLS)
+    depths_m = np.ma.masked_invalid(raster.raster(chart.depths_m(raster.xy)))
     if depths_m.count() == 0 or depths_m.max() - depths_m.min() < 0.1:
         return
     levels_m = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, depths_m.max())
-    bands = axes.contourf(x, y, depths_m, levels=levels_m, cmap=_DEPTHS, zorder=2)
+    bands = axes.contourf(raster.x_m, raster.y_m, depths_m, levels=levels_m, cmap=_DEPTHS, zorder=2)
     bands.set_clip_path(water)
     key = axes.inset_axes((0.77, 0.17 / _height_in(axes), 0.2, 0.06 / _height_in(axes)))
     bar = axes.figure.colorbar(bands, cax=key, orientation="horizontal", format="%g")
@@ -134,7 +134,7 @@ def _draw_depths(axes: Axes, chart: DepthChart, water: PathPatch) -> None:
     key.set_title("Charted depth (m)", fontsize=FONT_PT - 1, color=INK, pad=3)
 
 
-def _draw_guides(axes: Axes, guides: Sequence[tuple[str, BaseGeometry]]) -> None:
+def _draw_guides(axes: Axes, guides: Guides) -> None:
     def of_kind(wanted: str) -> BaseGeometry:
         return shapely.GeometryCollection([geometry for kind, geometry in guides if kind == wanted])
 

@@ -13,10 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from shapely.geometry.base import BaseGeometry
 
+from boatctl.journal.records import Cast, Flag, ProfileReading
 from boatctl.results.basemap import BLUE, FONT_PT, GREY, INK, VERMILION, WIDTH_IN, add_legend, base_map, fill, stroke
-from boatctl.results.findings import Findings
 from boatctl.results.layers import probability_bands, track_line
-from boatctl.runner.records import Cast, Flag, ProfileReading
+from boatctl.results.run_results import RunResults
 
 MOST_PROFILES = 60
 _PROFILE_STEPS = 60
@@ -46,68 +46,66 @@ _STYLE = {
 }
 
 
-def as_svg(draw: Callable[[Findings], Figure], findings: Findings) -> str:
+def as_svg(draw: Callable[[RunResults], Figure], results: RunResults) -> str:
     """No figure holds text from a user, so the result is safe as markup."""
     stream = io.StringIO()
     # The salt keeps ids apart between figures on one page, and the same from one rebuild to the next.
     with matplotlib.style.context(["default", {**_STYLE, "svg.hashsalt": draw.__name__}]):
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        draw(findings).savefig(stream, format="svg", bbox_inches="tight", pad_inches=0.01, metadata=blank)
+        draw(results).savefig(stream, format="svg", bbox_inches="tight", pad_inches=0.01, metadata=blank)
     svg = stream.getvalue()
     return re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
 
 
-def needs_close_up(findings: Findings) -> bool:
+def needs_close_up(results: RunResults) -> bool:
     """Whether the survey is too small a part of the lake to be read on a map of all of it."""
-    return (
-        findings.summary.usable_casts > 2 and _surveyed(findings).length < findings.site.lake.water.envelope.length / 5
-    )
+    return results.summary.usable_casts > 2 and _surveyed(results).length < results.site.lake.water.envelope.length / 5
 
 
-def close_up(findings: Findings) -> Figure:
-    return zone_map(findings, _surveyed(findings))
+def close_up(results: RunResults) -> Figure:
+    return zone_map(results, _surveyed(results))
 
 
-def zone_map(findings: Findings, view: BaseGeometry | None = None) -> Figure:
-    axes = base_map(findings.site, findings.history.planner.guides, view)
-    estimate, frame = findings.estimate, findings.site.lake.frame
-    stroke(axes, track_line(findings), color=INK, linewidth=0.45, alpha=0.55, zorder=5, label="Boat's track")
+def zone_map(results: RunResults, view: BaseGeometry | None = None) -> Figure:
+    axes = base_map(results.site, results.run_state.guides, view)
+    estimate, frame = results.estimate, results.site.lake.frame
+    stroke(axes, track_line(results), color=INK, linewidth=0.45, alpha=0.55, zorder=5, label="Boat's track")
     unsurveyed = {"facecolor": ("white", 0.6), "edgecolor": "#8b979f", "hatch": "////", "linewidth": 0.5}
     fill(axes, estimate.unsurveyed, **unsurveyed, zorder=3, label="Not surveyed")
-    label = "Hypoxic zone so far" if findings.summary.partial else "Hypoxic zone"
+    label = "Hypoxic zone so far" if results.summary.partial else "Hypoxic zone"
     fill(axes, estimate.zone, facecolor=(_ZONE_FILL, 0.8), edgecolor=VERMILION, linewidth=1, zorder=3.5, label=label)
-    _draw_casts(axes, findings.history.casts, lambda cast: frame.to_local(cast.lat, cast.lon))
-    return _finished(axes, findings)
+    _draw_casts(axes, results.run_state.casts, lambda cast: frame.to_local(cast.lat, cast.lon))
+    return _finished(axes, results)
 
 
-def _finished(axes: Axes, findings: Findings) -> Figure:
-    if findings.summary.simulated:  # for when the map is copied out of the page
+def _finished(axes: Axes, results: RunResults) -> Figure:
+    if results.summary.simulated:  # for when the map is copied out of the page
         axes.annotate("SIMULATED", (0, 1), (12, -17), "axes fraction", "offset points", color=GREY, weight="bold")
     add_legend(axes)
     assert isinstance(axes.figure, Figure)
     return axes.figure
 
 
-def probability_map(findings: Findings) -> Figure:
+def probability_map(results: RunResults) -> Figure:
     # Depths are left out, as their shading would compete with the bands.
-    axes = base_map(replace(findings.site, chart=None))
-    _draw_casts(axes, findings.history.casts, lambda cast: findings.site.lake.frame.to_local(cast.lat, cast.lon))
-    for (low, high, water), colour in zip(probability_bands(findings)[1:], _BAND_FILLS, strict=True):
+    axes = base_map(replace(results.site, chart=None))
+    _draw_casts(axes, results.run_state.casts, lambda cast: results.site.lake.frame.to_local(cast.lat, cast.lon))
+    for (low, high, water), colour in zip(probability_bands(results)[1:], _BAND_FILLS, strict=True):
         label = f"{100 * low:.0f} to {high:.0%}" if high < 1 else f"Over {low:.0%}"
         fill(axes, water, facecolor=colour, edgecolor=colour, linewidth=0.2, zorder=3, label=label)
-    return _finished(axes, findings)
+    return _finished(axes, results)
 
 
-def profile_plots(findings: Findings) -> Figure:
+def profile_plots(results: RunResults) -> Figure:
     figure = Figure(figsize=(WIDTH_IN, 3.3))
     oxygen, temperature, bottom = figure.subplots(
         1, 3, sharey=True, gridspec_kw={"left": 0.07, "right": 0.99, "top": 0.87, "bottom": 0.09, "wspace": 0.1}
     )
-    usable = [cast for cast in findings.history.casts if cast.hypoxic is not None]
+    usable = [cast for cast in results.run_state.casts if cast.hypoxic is not None]
     by_depth = sorted(usable, key=lambda cast: cast.water_depth_m or 0)
     shown = {by_depth[round(index)].number for index in np.linspace(0, len(usable) - 1, MOST_PROFILES)}
     alpha = 0.9 if len(shown) < 10 else 0.55
-    for cast, readings in findings.profiles():
+    for cast, readings in results.profiles():
         if cast.number in shown:
             # The hypoxic casts go deeper, so they still show from behind.
             style = {"color": _KINDS[cast.hypoxic][0], "lw": 0.8, "alpha": alpha, "zorder": 2 if cast.hypoxic else 3}
@@ -116,7 +114,7 @@ def profile_plots(findings: Findings) -> Figure:
     sounded = [cast for cast in usable if cast.water_depth_m is not None and cast.bottom_do_mg_l is not None]
     _draw_casts(bottom, sounded, lambda cast: (cast.bottom_do_mg_l, cast.water_depth_m))
 
-    threshold_mg_l = findings.site.mission.hypoxia.below_mg_l
+    threshold_mg_l = results.site.mission.hypoxia.below_mg_l
     titles = ("Dissolved oxygen (mg/L)", "Temperature (°C)", "Oxygen near the bed (mg/L)")
     for axes, title in zip((oxygen, temperature, bottom), titles, strict=True):
         axes.xaxis.tick_top()
@@ -140,9 +138,9 @@ def profile_plots(findings: Findings) -> Figure:
     return figure
 
 
-def _surveyed(findings: Findings) -> BaseGeometry:
-    visited = shapely.MultiPoint([visit.position for visit in findings.history.visits])
-    return shapely.GeometryCollection([visited, findings.estimate.zone]).envelope.buffer(10).envelope
+def _surveyed(results: RunResults) -> BaseGeometry:
+    visited = shapely.MultiPoint([visit.position for visit in results.run_state.visits])
+    return shapely.GeometryCollection([visited, results.estimate.zone]).envelope.buffer(10).envelope
 
 
 def _draw_casts(axes: Axes, casts: Sequence[Cast], place: Callable[[Cast], tuple[float | None, float | None]]) -> None:

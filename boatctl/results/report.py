@@ -6,11 +6,13 @@ from datetime import UTC, datetime, timedelta
 
 import jinja2
 
-from boatctl.results import figures, units, wording
-from boatctl.results.findings import Findings
-from boatctl.runner import records
-from boatctl.runner.history import History
-from boatctl.site import Site
+from boatctl import units
+from boatctl.journal import records
+from boatctl.journal.describe import describe
+from boatctl.journal.state import RunState
+from boatctl.lake import Site
+from boatctl.results import figures, wording
+from boatctl.results.run_results import RunResults
 
 _ACRE_M2 = 4046.8564224
 _MOST_EVENTS = 60
@@ -33,15 +35,15 @@ _LEVELS = ("alarm", "warning", "info")
 
 
 @dataclass(slots=True)
-class _Event:
+class _EventRow:
     time: datetime
     level: str
     text: str
     times: int = 1
 
 
-def render_report(findings: Findings) -> str:
-    history, summary, mission = findings.history, findings.summary, findings.site.mission
+def render_report(results: RunResults) -> str:
+    run_state, summary, mission = results.run_state, results.summary, results.site.mission
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -52,33 +54,34 @@ def render_report(findings: Findings) -> str:
     environment.filters["utc"] = lambda time, pattern: time.astimezone(UTC).strftime(pattern)
     environment.filters["decimals"] = lambda value, places: "–" if value is None else f"{value:.{places}f}"
     environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
-    events = _events(history)
+    events = _events(run_state)
     gravest = sorted(events, key=lambda event: _LEVELS.index(event.level))[:_MOST_EVENTS]
     return environment.get_template("report.html").render(
         units=units,
         summary=summary,
-        start=history.start,
-        dates=_dates(history),
+        start=run_state.start,
+        dates=_dates(run_state),
         place=_place(mission.launch.lat, mission.launch.lon),
         headline=wording.headline(summary),
-        particulars=wording.particulars(history.visits, mission),
+        particulars=wording.particulars(run_state.visits, mission),
         acres=units.figure(summary.hypoxic_area_m2 / _ACRE_M2) if summary.hypoxic_area_m2 >= 1e3 else None,
-        out_of_reach_m2=_out_of_reach_m2(findings.site),
-        volume=findings.volume,
-        casts=history.casts,
-        hypoxic_casts=sum(cast.hypoxic is True for cast in history.casts),
-        flagged=[cast for cast in history.casts if cast.hypoxic is None],
-        map_svg=figures.as_svg(figures.zone_map, findings),
-        close_up_svg=figures.as_svg(figures.close_up, findings) if figures.needs_close_up(findings) else None,
-        probability_svg=figures.as_svg(figures.probability_map, findings) if summary.modelled else None,
-        profiles_svg=figures.as_svg(figures.profile_plots, findings) if summary.usable_casts else None,
+        out_of_reach_m2=_out_of_reach_m2(results.site),
+        volume=results.volume,
+        caveat=results.estimate.caveat,
+        casts=run_state.casts,
+        hypoxic_casts=sum(cast.hypoxic is True for cast in run_state.casts),
+        flagged=[cast for cast in run_state.casts if cast.hypoxic is None],
+        map_svg=figures.as_svg(figures.zone_map, results),
+        close_up_svg=figures.as_svg(figures.close_up, results) if figures.needs_close_up(results) else None,
+        probability_svg=figures.as_svg(figures.probability_map, results) if summary.modelled else None,
+        profiles_svg=figures.as_svg(figures.profile_plots, results) if summary.usable_casts else None,
         most_profiles=figures.MOST_PROFILES,
-        phases=_phases(history),
+        phases=_phases(run_state),
         events=sorted(gravest, key=lambda event: event.time),
         events_left_out=len(events) - len(gravest),
-        method=wording.method(mission, remapped=findings.remapped),
-        settings=_settings(findings),
-        notes=findings.site.notes,
+        method=wording.method(mission, remapped=results.remapped),
+        settings=_settings(results),
+        notes=results.site.notes,
     )
 
 
@@ -89,8 +92,8 @@ def _out_of_reach_m2(site: Site) -> float | None:
     return area_m2 if area_m2 > 0.05 * lake.water.area else None
 
 
-def _dates(history: History) -> str:
-    times = [cast.time for cast in history.casts] or [history.start.time]
+def _dates(run_state: RunState) -> str:
+    times = [cast.time for cast in run_state.casts] or [run_state.start.time]
     days = (time.astimezone(UTC) for time in (times[0], times[-1]))
     return " to ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days))
 
@@ -99,50 +102,36 @@ def _place(lat: float, lon: float) -> str:
     return f"{abs(lat):.4f}° {'S' if lat < 0 else 'N'}, {abs(lon):.4f}° {'W' if lon < 0 else 'E'}"
 
 
-def _phases(history: History) -> list[tuple[str, float]]:
-    labels = {**_PHASES, "lowering": "Casts"} if history.start.ideal else _PHASES  # an ideal cast has no parts
-    return [(label, history.phase_s[phase]) for phase, label in labels.items() if history.phase_s.get(phase)]
+def _phases(run_state: RunState) -> list[tuple[str, float]]:
+    labels = {**_PHASES, "lowering": "Casts"} if run_state.start.ideal else _PHASES  # an ideal cast has no parts
+    return [(label, run_state.phase_s[phase]) for phase, label in labels.items() if run_state.phase_s.get(phase)]
 
 
-def _events(history: History) -> list[_Event]:
+def _events(run_state: RunState) -> list[_EventRow]:
     """Each distinct event once, at the time it first happened."""
     # A run's seconds leave out the gap before each resume, so the time of day starts afresh from there.
-    anchors: list[records.Start | records.Resumed] = [history.start]
-    anchors += [event for event in history.events if isinstance(event, records.Resumed)]
-    events: dict[str, _Event] = {}
-    for record in history.events:
+    anchors: list[records.Start | records.Resumed] = [run_state.start]
+    anchors += [event for event in run_state.events if isinstance(event, records.Resumed)]
+    events: dict[str, _EventRow] = {}
+    for record in run_state.events:
         anchor = anchors[max(bisect_right(anchors, record.t_s, key=lambda anchor: anchor.t_s) - 1, 0)]
-        level, text = _describe(record)
+        level, text = describe(record, run_state) or ("info", "")
         if text in events:
             events[text].times += 1
         else:
-            events[text] = _Event(anchor.time + timedelta(seconds=record.t_s - anchor.t_s), level, text)
+            events[text] = _EventRow(anchor.time + timedelta(seconds=record.t_s - anchor.t_s), level, text)
     return list(events.values())
 
 
-def _describe(record: records.Event | records.Order | records.Resumed | records.Passed) -> tuple[str, str]:
-    match record:
-        case records.Event():
-            return record.level, record.message
-        case records.Order():
-            refused = f" It was refused: {record.refusal}" if record.refusal else ""
-            return "info", f"The operator gave the order “{record.name.replace('_', ' ')}”.{refused}"
-        case records.Resumed():
-            return "info", "The run was resumed."
-        case records.Passed():
-            label = f" ({record.station.label})" if record.station.label else ""
-            return "warning", f"A station{label} was left without a cast: {record.reason}"
-
-
-def _settings(findings: Findings) -> list[tuple[str, str]]:
+def _settings(results: RunResults) -> list[tuple[str, str]]:
     """What shaped the result. Paths and ports are left out: they mean nothing to whoever is sent the page."""
-    mission, start, rig = findings.site.mission, findings.history.start, findings.history.rig
+    mission, start, rig = results.site.mission, results.run_state.start, results.run_state.rig
     survey = mission.survey
     settings = [
         ("Hypoxic below", f"{mission.hypoxia.below_mg_l:g} mg/L"),
         ("Height above the bed", f"{mission.cast.clearance_m:g} m"),
         ("Margin from the shore", f"{mission.lake.margin_m:g} m"),
-        ("Depth chart", "none" if findings.site.chart is None else "given"),
+        ("Depth chart", "none" if results.site.chart is None else "given"),
         ("Boat speed", f"{mission.boat.speed_mps:g} m/s"),
         ("Time limit", f"{mission.limits.duration_h:g} h" if mission.limits.duration_h else "none"),
         ("Planner", survey.planner),

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from boatctl.results.findings import Findings
-from boatctl.runner.records import Cast
+from boatctl.journal.records import Cast
+from boatctl.results.run_results import RunResults
 
 Value = str | int | float | bool | None
 Row = dict[str, Value]
@@ -52,8 +52,8 @@ READING_COLUMNS: Columns = {
 _FORMULA = re.compile(r'(^\s*|[;\t\r\n]"*)(?=[=+\-@])')
 
 
-def cast_rows(findings: Findings) -> Iterator[Row]:
-    for cast in findings.history.casts:
+def cast_rows(results: RunResults) -> Iterator[Row]:
+    for cast in results.run_state.casts:
         yield {
             **_where(cast),
             "time": iso_utc(cast.time),
@@ -64,13 +64,13 @@ def cast_rows(findings: Findings) -> Iterator[Row]:
             "depth_source": cast.depth_source,
             "station": cast.station.label,
             "note": cast.note,
-            "survey": findings.site.mission.name,
-            "simulated": findings.history.start.simulated,
+            "survey": results.site.mission.name,
+            "simulated": results.run_state.start.simulated,
         }
 
 
-def reading_rows(findings: Findings) -> Iterator[Row]:
-    for cast, readings in findings.profiles():
+def reading_rows(results: RunResults) -> Iterator[Row]:
+    for cast, readings in results.profiles():
         where = _where(cast)
         for reading in readings:
             yield {
@@ -114,3 +114,10 @@ def _cell(value: Value) -> Value:
     if isinstance(value, str):
         return _FORMULA.sub(r"\1'", value)
     return value
+
+
+def write_casts(path: Path, results: RunResults) -> None:
+    rows = list(cast_rows(results))
+    # Excel takes a file for UTF-8 only if it has a byte-order mark, which trips other readers: so only when needed.
+    plain = all(str(value).isascii() for row in rows for value in row.values())
+    write_csv(path, CAST_DETAIL_COLUMNS, rows, "utf-8" if plain else "utf-8-sig")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from boatctl import units
 from boatctl.config.mission import Mission, PlannerName
-from boatctl.planning.planner import Visit
-from boatctl.results import units
-from boatctl.results.summary import Summary
-from boatctl.results.volume import oxyclines
+from boatctl.mapping.evidence import Visit
+from boatctl.mapping.oxycline import oxycline_depths_m
+from boatctl.results.run_results import Summary
 
 _STATIONS: dict[PlannerName, str] = {
     "strips": (
@@ -58,7 +58,7 @@ def particulars(visits: Sequence[Visit], mission: Mission) -> str:
         f"Hypoxic means less than {threshold_mg_l:g} mg/L of dissolved oxygen, "
         f"{mission.cast.clearance_m:g} m above the bed."
     )
-    if len(tops_m := oxyclines(visits, threshold_mg_l)[:, 2]):
+    if tops_m := oxycline_depths_m(visits, threshold_mg_l):
         low_m, middle_m, high_m = np.quantile(tops_m, (0.1, 0.5, 0.9))
         depth = f"about {middle_m:.1f}" if high_m - low_m < 0.5 else f"mostly {low_m:.1f} to {high_m:.1f}"
         return f"{text} The hypoxic layer begins {depth} m below the surface."

@@ -4,8 +4,8 @@ import statistics
 from collections import deque
 
 from boatctl.devices.boat import BoatState
+from boatctl.journal.state import RunState
 from boatctl.runner.guard import Bed, Guard
-from boatctl.runner.history import History
 
 # A chart is read at its shallowest this far round the boat, which wanders as it keeps station.
 _SWING_M = 3.0
@@ -17,9 +17,9 @@ UNKNOWN = Bed(None, "felt")
 
 
 class BedFinder:
-    def __init__(self, guard: Guard, history: History) -> None:
+    def __init__(self, guard: Guard, run_state: RunState) -> None:
         self._guard = guard
-        self._history = history
+        self._run_state = run_state
         self._soundings_m: deque[float] = deque(maxlen=3)
 
     def first(self, state: BoatState) -> Bed:
@@ -27,7 +27,7 @@ class BedFinder:
         self._soundings_m.clear()
         if sounded := self._sounded(state):
             return sounded
-        chart = self._history.site.chart
+        chart = self._run_state.site.chart
         if chart is None or self._chart_has_misled():
             return UNKNOWN
         depth_m = chart.least_depth_m(self._guard.position(state), _SWING_M)
@@ -39,7 +39,7 @@ class BedFinder:
             return bed
         if sounded := self._sounded(state):
             return sounded
-        chart = self._history.site.chart
+        chart = self._run_state.site.chart
         if bed.source == "chart" and chart is not None and bed.depth_m is not None:
             here_m = chart.least_depth_m(self._guard.position(state), _SWING_M)
             return bed if here_m is None else Bed(min(bed.depth_m, here_m), "chart")
@@ -55,9 +55,9 @@ class BedFinder:
 
     def _chart_has_misled(self) -> bool:
         """Whether it would have put the sonde on the bed at any cast so far, as in a reservoir that is drawn down."""
-        site = self._history.site
+        site = self._run_state.site
         assert site.chart is not None
-        for cast in self._history.casts:
+        for cast in self._run_state.casts:
             if cast.water_depth_m is not None and cast.depth_source != "chart":
                 charted_m = site.chart.least_depth_m(site.lake.frame.to_local(cast.lat, cast.lon), _SWING_M)
                 if charted_m is not None and charted_m - cast.water_depth_m > site.mission.cast.clearance_m / 2:
@@ -65,7 +65,7 @@ class BedFinder:
         return False
 
 
-class Feeler:
+class ContactDetector:
     """Finds the bed as the depth at which the sonde stops following the line."""
 
     def __init__(self) -> None:

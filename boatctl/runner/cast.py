@@ -8,15 +8,16 @@ from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
 from boatctl.devices.sonde import Sonde
 from boatctl.errors import DeviceError, RefusedError
+from boatctl.journal import records
 from boatctl.lake import Point
-from boatctl.runner import quality, records
+from boatctl.runner import quality
 from boatctl.runner.bed import BedFinder
 from boatctl.runner.descent import Descent
+from boatctl.runner.faults import Checkpoint, StationError, TurnHomeError
 from boatctl.runner.guard import Bed, Guard
-from boatctl.runner.logbook import Logbook
+from boatctl.runner.monitor import POLL_S, Monitor
+from boatctl.runner.recorder import Recorder
 from boatctl.runner.stowing import Stower
-from boatctl.runner.trouble import Checkpoint, StationError, TurnHomeError
-from boatctl.runner.watch import POLL_S, Watch
 
 _STILL_MPS = 0.35
 _SETTLE_S = 45.0
@@ -29,24 +30,24 @@ _DRIFT_M = 7.0
 _SHORT_LINE_M = 0.5
 
 
-class Casting:
+class CastSequence:
     """One cast. It is the descent's lookout."""
 
     def __init__(
-        self, guard: Guard, watch: Watch, sonde: Sonde, logbook: Logbook, clock: Clock, checkpoint: Checkpoint
+        self, guard: Guard, monitor: Monitor, sonde: Sonde, recorder: Recorder, clock: Clock, checkpoint: Checkpoint
     ) -> None:
         self._guard = guard
-        self._watch = watch
+        self._monitor = monitor
         self._sonde = sonde
-        self._logbook = logbook
+        self._recorder = recorder
         self._clock = clock
         self._checkpoint = checkpoint
-        self._history = logbook.history
-        self._mission = self._history.site.mission
-        self._finder = BedFinder(guard, self._history)
-        self._descent = Descent(sonde, guard.winch, self, clock, self._history.rig.winch, self._threshold_mg_l)
-        self._anchor: Point = self._history.position
-        self._position: Point = self._history.position
+        self._run_state = recorder.run_state
+        self._mission = self._run_state.site.mission
+        self._finder = BedFinder(guard, self._run_state)
+        self._descent = Descent(sonde, guard.winch, self, clock, self._run_state.rig.winch, self._threshold_mg_l)
+        self._anchor: Point = self._run_state.position
+        self._position: Point = self._run_state.position
         """The last that was fresh."""
         self._lowering = False
 
@@ -62,19 +63,19 @@ class Casting:
         bed = self._settle()
         if bed.depth_m is None and not self._sonde.traits.has_depth:
             raise StationError("No sounder or chart gives the depth here, and this sonde cannot feel for the bed.")
-        began, began_s = self._logbook.time, self._logbook.t_s
-        self._logbook.announce(records.Lowering(t_s=began_s))
-        if trouble := self._guard.unrecorded():
-            raise TurnHomeError(f"{trouble} Free some space, then resume.")
+        began, began_s = self._recorder.time, self._recorder.t_s
+        self._recorder.announce(records.Lowering(t_s=began_s))
+        if fault := self._guard.unrecorded():
+            raise TurnHomeError(f"{fault} Free some space, then resume.")
         self._lowering = True
         try:
             failure = self._descent.go_down(bed)
         except (DeviceError, RefusedError) as error:
             raise StationError(f"The cast was broken off. {error}") from error
         cast = self._judge(station, began, began_s, failure, last_try=last_try)
-        self._logbook.announce(cast)
+        self._recorder.announce(cast)
         if self._descent.touched_unexpectedly:
-            self._logbook.event("alarm", f"The sonde touched something at {cast.water_depth_m} m. Inspect it later.")
+            self._recorder.event("alarm", f"The sonde touched something at {cast.water_depth_m} m. Inspect it later.")
         self._come_up(cast, stower)
         return cast
 
@@ -83,7 +84,7 @@ class Casting:
         self._position = self._guard.position(state)
         if math.dist(self._position, self._anchor) > _DRIFT_M:
             raise StationError("The boat cannot keep station here: the current or the wind is too strong.")
-        stowing_s = (self._guard.winch.line_out_m or 0.0) / self._history.rig.winch.speed_mps
+        stowing_s = (self._guard.winch.line_out_m or 0.0) / self._run_state.rig.winch.speed_mps
         if reason := self._guard.out_of_range(self._position, holding_s=stowing_s):
             raise TurnHomeError(reason)
         return self._finder.latest(bed, state)
@@ -92,15 +93,15 @@ class Casting:
         self._guard.lower(line_out_m, speed_mps, bed)
 
     def show(self, sample: quality.Sample) -> None:
-        self._watch.show(sample.reading)
+        self._monitor.show(sample.reading)
         if self._lowering:
-            self._watch.enter(sample.phase)
+            self._monitor.enter(sample.phase)
 
     def _look(self, *, need_sounder: bool) -> BoatState:
         """A gap in the telemetry stops the winch, and only a long one ends the cast."""
 
         def blindness() -> str | None:
-            state = self._watch.look(self._checkpoint)
+            state = self._monitor.look(self._checkpoint)
             silent = need_sounder and self._guard.sounding_m(state) is None
             return self._guard.stale(state) or ("The sounder has gone quiet." if silent else None)
 
@@ -108,14 +109,14 @@ class Casting:
             self._guard.winch.stop()
             if not self._clock.wait_for(lambda: not blindness(), _BLIND_S, POLL_S):
                 raise StationError(f"The cast was broken off. {reason}")
-        return self._watch.look(self._checkpoint)
+        return self._monitor.look(self._checkpoint)
 
     def _wait_for_sonde(self) -> None:
         deadline_s = self._clock.now_s() + _SONDE_PATIENCE_S
         warned = False
         while complaint := self._descent.read_surface():
             if not warned:
-                self._logbook.event("warning", f"The sonde is not fit to lower: {complaint}. Waiting for it.")
+                self._recorder.event("warning", f"The sonde is not fit to lower: {complaint}. Waiting for it.")
                 warned = True
             self._look_after_range()
             if self._clock.now_s() > deadline_s:
@@ -125,12 +126,12 @@ class Casting:
                 self._sonde.connect()
 
     def _look_after_range(self) -> None:
-        if reason := self._guard.out_of_range(self._guard.position(self._watch.look(self._checkpoint))):
+        if reason := self._guard.out_of_range(self._guard.position(self._monitor.look(self._checkpoint))):
             raise TurnHomeError(reason)
 
     def _settle(self) -> Bed:
         def look() -> BoatState:
-            return self._watch.wait_until_fresh(self._checkpoint)
+            return self._monitor.wait_until_fresh(self._checkpoint)
 
         def at_rest() -> bool:
             state = look()
@@ -154,17 +155,17 @@ class Casting:
         hypoxic = bottom_mg_l < self._threshold_mg_l if flag == records.Flag.PASS and bottom_mg_l is not None else None
         repeated = hypoxic is None and not last_try
         bed = self._descent.bed
-        line_m = self._history.rig.winch.line_length_m
+        line_m = self._run_state.rig.winch.line_length_m
         wanted_m = math.inf if bed.depth_m is None else bed.depth_m - self._mission.cast.clearance_m
         if hypoxic is not None and wanted_m > line_m + _SHORT_LINE_M:
             # Water that is hypoxic above the bed is so at the bed too, but the reverse does not follow.
             flag, note, hypoxic = records.Flag.SUSPECT, "The line does not reach the bed.", hypoxic or None
-        lat, lon = self._history.site.lake.frame.to_geo(self._position)
+        lat, lon = self._run_state.site.lake.frame.to_geo(self._position)
         return records.Cast(
-            t_s=self._logbook.t_s,
-            number=len(self._history.casts) + 1,
+            t_s=self._recorder.t_s,
+            number=len(self._run_state.casts) + 1,
             time=began,
-            duration_s=round(self._logbook.t_s - began_s, 2),
+            duration_s=round(self._recorder.t_s - began_s, 2),
             station=station,
             lat=round(lat, 7),
             lon=round(lon, 7),
@@ -185,5 +186,5 @@ class Casting:
         finally:
             whole = quality.assess(self._descent.samples, self._sonde.traits, self._threshold_mg_l)
             rising = [reading for reading in whole.readings if reading.phase == "raising"]
-            self._logbook.write(records.Upcast(t_s=self._logbook.t_s, number=cast.number, readings=rising))
-        self._watch.enter("holding")
+            self._recorder.write(records.Upcast(t_s=self._recorder.t_s, number=cast.number, readings=rising))
+        self._monitor.enter("holding")

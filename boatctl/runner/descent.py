@@ -9,12 +9,12 @@ from boatctl.devices.clock import Clock
 from boatctl.devices.sonde import Reading, Sonde
 from boatctl.devices.winch import WinchState
 from boatctl.errors import DeviceError
+from boatctl.journal.records import CastPhase
 from boatctl.runner import quality
-from boatctl.runner.bed import Feeler
+from boatctl.runner.bed import ContactDetector
+from boatctl.runner.faults import StationError
 from boatctl.runner.guard import FEELING_MPS, Bed, WinchGuard
-from boatctl.runner.records import CastPhase
 from boatctl.runner.stowing import Stower
-from boatctl.runner.trouble import StationError
 
 _SURFACE_READINGS = 3
 _LEAST_PERIOD_S = 0.5
@@ -26,7 +26,7 @@ _CHART_DOUBT_M, _CHART_DOUBT_SHARE = 1.0, 0.15
 _SLACK_S = 120.0
 
 
-class Lookout(Protocol):
+class Supervisor(Protocol):
     """What a descent needs from around it, on the water or at the dock."""
 
     def bed(self, bed: Bed) -> Bed:
@@ -40,19 +40,25 @@ class Lookout(Protocol):
 
 class Descent:
     def __init__(
-        self, sonde: Sonde, winch: WinchGuard, lookout: Lookout, clock: Clock, rig: WinchRig, threshold_mg_l: float
+        self,
+        sonde: Sonde,
+        winch: WinchGuard,
+        supervisor: Supervisor,
+        clock: Clock,
+        rig: WinchRig,
+        threshold_mg_l: float,
     ) -> None:
         self.samples: list[quality.Sample] = []
         self.bed = Bed(None, "felt")
         self.touched_unexpectedly = False
         self._sonde = sonde
         self._winch = winch
-        self._lookout = lookout
+        self._supervisor = supervisor
         self._clock = clock
         self._rig = rig
         self._threshold_mg_l = threshold_mg_l
         self._began_s = self._due_s = clock.now_s()
-        self._feeler = Feeler()
+        self._contact = ContactDetector()
         self._excess_m: deque[float] = deque([0.0] * 3, maxlen=3)
         """How much deeper the sonde says it is than the line allows."""
         self._order: tuple[float, float] | None = None
@@ -76,7 +82,7 @@ class Descent:
         resting_s: float | None = None
         state = self._winch.state()
         while self._clock.now_s() < deadline_s:
-            self.bed = self._lookout.bed(self.bed)
+            self.bed = self._supervisor.bed(self.bed)
             if self._steer(state):
                 resting_s = None
             elif resting_s is None:
@@ -106,7 +112,7 @@ class Descent:
         slack_m = _RETARGET_M * (2 if self._order and not state.moving else 1)
         if -_RETARGET_M < gap_m < slack_m and (not state.moving or (self._order and self._order[1] == speed_mps)):
             return state.moving
-        self._lookout.lower(target_m, speed_mps, self.bed)
+        self._supervisor.lower(target_m, speed_mps, self.bed)
         self._order = (target_m, speed_mps)
         return True
 
@@ -137,7 +143,7 @@ class Descent:
         contact_m = None
         if depth_m is not None:
             self._excess_m.append(depth_m - line_m)
-            contact_m = self._feeler.contact_m(line_m, depth_m)
+            contact_m = self._contact.contact_m(line_m, depth_m)
         if state.slack:
             contact_m = line_m if depth_m is None else min(depth_m, line_m)
         if contact_m is not None and (feeling or state.slack or self.bed.source != "felt"):
@@ -159,5 +165,5 @@ class Descent:
             state = self._winch.state()
         finally:
             self.samples.append(quality.Sample(t_s, phase, self._winch.line_out_m, reading))
-            self._lookout.show(self.samples[-1])
+            self._supervisor.show(self.samples[-1])
         return state

@@ -8,7 +8,7 @@ from boatctl.config.rig import BatteryRig
 from boatctl.devices.boat import BoatState
 from boatctl.errors import NoRouteError
 from boatctl.lake import Point
-from boatctl.runner.logbook import Logbook
+from boatctl.runner.recorder import Recorder
 
 _ENERGY_FACTOR = 1.3
 _TIME_FACTOR = 1.15
@@ -36,9 +36,9 @@ class _Rate:
 class Endurance:
     """Starts from the rig's figures and moves to measured ones. With no battery, only time is counted."""
 
-    def __init__(self, logbook: Logbook, battery: BatteryRig | None) -> None:
-        self._logbook = logbook
-        self._site = logbook.history.site
+    def __init__(self, recorder: Recorder, battery: BatteryRig | None) -> None:
+        self._recorder = recorder
+        self._site = recorder.run_state.site
         self._battery = battery
         speed_mps = self._site.mission.boat.speed_mps
         self._made_good_mps = _Rate(speed_mps)
@@ -50,8 +50,8 @@ class Endurance:
         self.energy_wh = battery.capacity_wh if battery else math.inf
         self._low = False
         self._used_wh: float | None = None
-        self._observed_s = logbook.t_s
-        self._home: tuple[Point, float] = (self._site.berth, 0.0)
+        self._observed_s = recorder.t_s
+        self._home: tuple[Point, float] = (self._site.home, 0.0)
 
     @property
     def reserve_wh(self) -> float:
@@ -59,11 +59,11 @@ class Endurance:
 
     @property
     def day_left_s(self) -> float:
-        limit_h, history = self._site.mission.limits.duration_h, self._logbook.history
+        limit_h, run_state = self._site.mission.limits.duration_h, self._recorder.run_state
         if limit_h is None:
             return math.inf
         return limit_h * 3600 - (
-            self._logbook.t_s + history.unattended_s - history.launches_s[-1] if history.launches_s else 0.0
+            self._recorder.t_s + run_state.unattended_s - run_state.launches_s[-1] if run_state.launches_s else 0.0
         )
 
     @property
@@ -78,7 +78,7 @@ class Endurance:
         """Energy only ever falls: an autopilot that has rebooted calls any battery full."""
         if self._battery is None:
             return
-        duration_s, self._observed_s = self._logbook.t_s - self._observed_s, self._logbook.t_s
+        duration_s, self._observed_s = self._recorder.t_s - self._observed_s, self._recorder.t_s
         power_w = self._sailing_w if sailing else self._holding_w
         fresh = state.battery_age_s < _BATTERY_FRESH_S
         used_wh = state.battery_used_wh if fresh else None
@@ -122,7 +122,7 @@ class Endurance:
     def shortfall_for(self, position: Point, station: Point, *, cast: bool) -> str | None:
         """Why the boat could not do this station and still get home."""
         length_m = self._site.router.length_m
-        sailing_s = self._sailing_s(length_m(position, station)) + self._sailing_s(length_m(station, self._site.berth))
+        sailing_s = self._sailing_s(length_m(position, station)) + self._sailing_s(length_m(station, self._site.home))
         return self._shortfall(sailing_s, self._longest_cast_s if cast else 0.0)
 
     def _shortfall(self, sailing_s: float, holding_s: float) -> str | None:
@@ -149,5 +149,5 @@ class Endurance:
         """The route's length from the last place it was worked out, plus the way back to that place."""
         if math.dist(position, self._home[0]) > _REROUTE_M:
             with contextlib.suppress(NoRouteError):  # off the water, the last figure is the best there is
-                self._home = (position, self._site.router.length_m(position, self._site.berth))
+                self._home = (position, self._site.router.length_m(position, self._site.home))
         return self._home[1] + math.dist(position, self._home[0])

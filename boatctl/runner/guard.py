@@ -13,10 +13,10 @@ from boatctl.devices.boat import Boat, BoatState
 from boatctl.devices.clock import Clock
 from boatctl.devices.winch import Winch, WinchState
 from boatctl.errors import DeviceError, RefusedError
+from boatctl.journal.records import DepthSource
 from boatctl.lake import Point
 from boatctl.runner.endurance import Endurance
-from boatctl.runner.logbook import Logbook
-from boatctl.runner.records import DepthSource
+from boatctl.runner.recorder import Recorder
 
 STOWED_M = 0.15
 FEELING_MPS = 0.1
@@ -125,12 +125,12 @@ class WinchGuard:
 class Guard:
     """The whole guard, for a boat on the water."""
 
-    def __init__(self, boat: Boat, winch: WinchGuard, logbook: Logbook, endurance: Endurance) -> None:
+    def __init__(self, boat: Boat, winch: WinchGuard, recorder: Recorder, endurance: Endurance) -> None:
         self.winch = winch
         self._boat = boat
-        self._logbook = logbook
+        self._recorder = recorder
         self._endurance = endurance
-        self._site = logbook.history.site
+        self._site = recorder.run_state.site
         self._water = self._site.lake.open_water
         shapely.prepare(self._water)
         self._open = False
@@ -143,7 +143,7 @@ class Guard:
 
     def sonde_down(self) -> str | None:
         """Rule 2. The journal has a say too, since a winch that lost power may count from zero again."""
-        if self._logbook.history.sonde_down:
+        if self._recorder.run_state.sonde_down:
             return "The sonde has not been confirmed stowed."
         return self.winch.sonde_down()
 
@@ -187,15 +187,15 @@ class Guard:
 
     def unrecorded(self) -> str | None:
         """Rule 7: no cast begins that might not be kept."""
-        return self._logbook.trouble
+        return self._recorder.fault
 
     def position(self, state: BoatState) -> Point:
-        return self._site.lake.frame.to_local(*state.position) if state.position else self._logbook.history.position
+        return self._site.lake.frame.to_local(*state.position) if state.position else self._recorder.run_state.position
 
     def take_control(self, timeout_s: float) -> None:
         """On a person's word, and only then. This is what opens the guard."""
         _refuse(self.stale(self._boat.state()), self.sonde_down())
-        self._boat.take_control(self._site.lake.frame.to_geo(self._site.berth), timeout_s)
+        self._boat.take_control(self._site.lake.frame.to_geo(self._site.home), timeout_s)
         self._open = True
 
     def go_to(self, target: Point, *, homeward: bool) -> None:

@@ -10,12 +10,13 @@ from boatctl.config.rig import Rig
 from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
 from boatctl.devices.sonde import Reading
+from boatctl.devices.wiring import Devices
 from boatctl.errors import DeviceError, NoRouteError
+from boatctl.lake import Site
 from boatctl.runner import preflight_parameters, quality
-from boatctl.runner.checks import Check
 from boatctl.runner.guard import ASHORE_M, DEPTH_FRESH_S, STOWED_M
-from boatctl.runner.vessel import AT_LAUNCH_M, Devices
-from boatctl.site import Site
+from boatctl.runner.preflight_parameters import Check
+from boatctl.runner.vessel import AT_LAUNCH_M
 
 _CONNECT_S = 20.0
 _GPS_S = 90.0
@@ -31,11 +32,15 @@ class Need:
     """What the whole survey is forecast to take, at the high end."""
 
     energy_wh: float
-    duration_s: float
+    fits_day: bool
 
 
 class Preflight:
-    def __init__(self, devices: Devices, site: Site, rig: Rig, clock: Clock) -> None:
+    def __init__(
+        self, devices: Devices, site: Site, rig: Rig, clock: Clock, abandoned: Callable[[], bool] = lambda: False
+    ) -> None:
+        """The long waits end as soon as `abandoned` is true."""
+        self._abandoned = abandoned
         self._devices = devices
         self._site = site
         self._rig = rig
@@ -80,7 +85,7 @@ class Preflight:
         return checks
 
     def _away_m(self, state: BoatState) -> float:
-        return math.dist(self._site.lake.frame.to_local(*state.position), self._site.berth) if state.position else 0.0
+        return math.dist(self._site.lake.frame.to_local(*state.position), self._site.home) if state.position else 0.0
 
     def set_parameters(self, values: Mapping[str, float]) -> None:
         """Only with a person's consent."""
@@ -101,7 +106,7 @@ class Preflight:
 
     def _boat_checks(self, need: Need | None, resuming: bool) -> Iterator[Check]:
         look, wait_for = self._devices.boat.state, self._clock.wait_for
-        wait_for(lambda: look().position_trusted, _GPS_S, 0.5)
+        wait_for(lambda: look().position_trusted or self._abandoned(), _GPS_S, 0.5)
         wait_for(lambda: look().battery_age_s < _TELEMETRY_S, _TELEMETRY_S, 0.5)
         if self._parameters.get("RNGFND1_TYPE"):
             wait_for(lambda: look().water_depth_age_s < DEPTH_FRESH_S, _TELEMETRY_S, 0.5)
@@ -114,8 +119,8 @@ class Preflight:
         yield self._battery(state, need)
         yield self._sounder(state)
         limit_h = self._site.mission.limits.duration_h
-        if need and limit_h and need.duration_s > limit_h * 3600:
-            finding = f"The survey may take {need.duration_s / 3600:.1f} h, and limits.duration_h is {limit_h:g}."
+        if need and limit_h and not need.fits_day:
+            finding = f"The survey may not finish within limits.duration_h, which is {limit_h:g}."
             yield Check("Time", "warn", finding, "The boat will turn home in time. Plan on resuming, or survey less.")
 
     def _position(self, state: BoatState, resuming: bool) -> Check:
@@ -130,7 +135,7 @@ class Preflight:
             finding = f"By the outline, the boat is {ashore_m:.0f} m inland."
             return Check("Position", "fail", finding, "Move it out onto the lake, or correct the outline.")
         try:
-            self._site.router.route(here, self._site.berth)
+            self._site.router.route(here, self._site.home)
         except NoRouteError as error:
             return Check("Position", "fail", f"{finding} {error}", "Put the boat on open water.")
         return Check("Position", "pass", finding)
@@ -196,7 +201,9 @@ class Preflight:
                 return str(error)
             return quality.check_surface(readings, sonde.traits)
 
-        if not self._clock.wait_for(lambda: not complaint(), _WARM_UP_S, 2.0) and (finding := complaint()):
+        if not self._clock.wait_for(lambda: not complaint() or self._abandoned(), _WARM_UP_S, 2.0) and (
+            finding := complaint()
+        ):
             remedy = "Check its cap and its calibration, and that it is stowed with its sensors in the water."
             return Check("Sonde", "fail", f"Not plausible: {finding.rstrip('.')}.", remedy)
         return Check("Sonde", "pass", f"{readings[-1].do_mg_l or 0:.1f} mg/L at the surface.")

@@ -2,14 +2,36 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import shapely
 
 from boatctl.config.rig import BoatRig
 from boatctl.devices.boat import BoatState
-from boatctl.runner.checks import Check, Verdict
-from boatctl.site import Site
+from boatctl.lake import Site
+
+Verdict = Literal["pass", "warn", "fail"]
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    name: str
+    verdict: Verdict
+    finding: str
+    remedy: str = ""
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """Stored parameters that would cure it. They are set only with consent."""
+    in_mission: bool = False
+    """The remedy is in the mission file, which a resume does not read again."""
+
+    @classmethod
+    def setting(cls, name: str, verdict: Verdict, finding: str, **parameters: float) -> "Check":
+        """A finding whose remedy is to set parameters."""
+        listed = ", ".join(f"{key} to {value:g}" for key, value in parameters.items())
+        return cls(name, verdict, finding, f"Set {listed} (`boatctl preflight --fix` offers to).", parameters)
+
 
 NAMES = (
     "FRAME_CLASS",
@@ -51,7 +73,7 @@ def fence_obstacle(values: Parameters, site: Site) -> Check | None:
     """Why the fence must not be on with these parameters. It is a failure only if the fence is on already."""
     # boatctl switches on the polygon alone, so the default circle matters only if the fence is on already.
     kinds, enabled = int(values.get("FENCE_TYPE", _FENCE_POLYGON)), bool(values.get("FENCE_ENABLE"))
-    reach_m = shapely.hausdorff_distance(shapely.Point(site.berth), site.reachable.convex_hull)
+    reach_m = shapely.hausdorff_distance(shapely.Point(site.home), site.reachable.convex_hull)
     if values.get("FENCE_ACTION") in _RETURNS:
         finding = "A breach would send the boat straight home, with the sonde down or not."
     elif enabled and kinds & _FENCE_CIRCLE and reach_m > values.get("FENCE_RADIUS", math.inf) - site.lake.margin_m:
@@ -107,7 +129,7 @@ def _returning_failsafes(values: Parameters) -> Check:
 def _straight_return(site: Site) -> Check:
     edge = site.reachable.boundary
     places = shapely.get_coordinates(shapely.line_interpolate_point(edge, np.linspace(0, 1, 200), normalized=True))
-    lines = [shapely.LineString([site.berth, place]) for place in places.tolist()]
+    lines = [shapely.LineString([site.home, place]) for place in places.tolist()]
     shapely.prepare(site.lake.open_water)
     if all(site.lake.open_water.covers(line) for line in lines):
         return Check("Return", "pass", "A straight line home is over water from anywhere.")

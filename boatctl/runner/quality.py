@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from boatctl.devices.sonde import Reading, SondeTraits
+from boatctl.journal.records import Flag, ProfileReading
 from boatctl.runner.quality_checks import ALIVE_MG_L, NEGATIVE_MG_L, Sample, Verdict, gross_check, screen
-from boatctl.runner.records import Flag, ProfileReading
 
 __all__ = ["Assessment", "Sample", "assess", "check_surface", "dwell_limit_s", "settled"]
 

@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 from typing import Literal, NamedTuple
 
 from boatctl.devices.sonde import Reading, SondeTraits
-from boatctl.runner.records import Flag
+from boatctl.journal.records import Flag
 
 ALIVE_MG_L = 0.5
 NEGATIVE_MG_L = -0.2  # a sensor's zero may be this far out

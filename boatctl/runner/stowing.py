@@ -8,8 +8,8 @@ from boatctl.devices.clock import Clock
 from boatctl.devices.sonde import Reading, Sonde
 from boatctl.devices.winch import WinchState
 from boatctl.errors import DeviceError
+from boatctl.runner.faults import StuckError
 from boatctl.runner.guard import STOWED_M, WinchGuard
-from boatctl.runner.trouble import StuckError
 
 # The most that a stowed sonde reads, with waves and a drifting pressure zero.
 SURFACE_M = 0.5
@@ -40,14 +40,14 @@ class Stower:
         speed_mps: float,
         *,
         on_stowed: Callable[[], None] = lambda: None,
-        on_trouble: Callable[[str], None] = lambda message: None,
+        on_fault: Callable[[str], None] = lambda message: None,
     ) -> None:
         self._winch = winch
         self._sonde = sonde
         self._clock = clock
         self._speed_mps = speed_mps
         self._on_stowed = on_stowed
-        self._on_trouble = on_trouble
+        self._on_fault = on_fault
 
     def stow(self, follow: Follow | None = None) -> None:
         """Raises StuckError when it has tried for some minutes."""
@@ -63,7 +63,7 @@ class Stower:
                 self._on_stowed()
                 return
             if obstacle != reason:
-                self._on_trouble(f"{obstacle} Trying again.")
+                self._on_fault(f"{obstacle} Trying again.")
             reason, line_m = obstacle, self._winch.line_out_m
             if line_m is not None and (least_m is None or line_m < least_m - _HEADWAY_M):
                 least_m, deadline_s = line_m, self._clock.now_s() + _PATIENCE_S
@@ -127,7 +127,7 @@ class Stower:
         if line_out_m > STOWED_M:
             return f"The winch stopped with {line_out_m:.1f} m of line out: {fault or 'it is too slow'}."
         if fault:
-            self._on_trouble(f"The sonde is stowed, but the winch reports: {fault}.")
+            self._on_fault(f"The sonde is stowed, but the winch reports: {fault}.")
         return None
 
     def _sonde_depth_m(self) -> float | None:

@@ -1,22 +1,22 @@
-"""The survey loop: ask the planner, sail, cast, and come home. It is the same loop for every kind of run."""
+"""The survey loop: plan, sail, cast and come home, under orders. It is the same loop for every kind of run."""
 
 import contextlib
 import math
 from collections.abc import Callable
-from typing import Protocol
+from functools import partial
+from typing import Protocol, get_args
 
 import shapely
 import structlog
 
 from boatctl.devices.clock import Clock
 from boatctl.errors import BoatctlError, NoRouteError
+from boatctl.journal import records
 from boatctl.lake import Point
-from boatctl.planning.planner import Evidence, Station
-from boatctl.runner import records
+from boatctl.mapping.evidence import Evidence, Station
+from boatctl.planning.planner import Planner, consult
 from boatctl.runner.endurance import Endurance
-from boatctl.runner.logbook import Logbook
-from boatctl.runner.orders import Orders
-from boatctl.runner.trouble import (
+from boatctl.runner.faults import (
     Checkpoint,
     Interruption,
     OverriddenError,
@@ -25,6 +25,8 @@ from boatctl.runner.trouble import (
     StuckError,
     TurnHomeError,
 )
+from boatctl.runner.recorder import Recorder
+from boatctl.runner.state_machine import Orders, StateMachine
 
 Chooser = Callable[[Evidence, Callable[[], None]], Station | None]
 """Gives the next station in a planner's stead. While it has none, it keeps calling its second argument."""
@@ -32,21 +34,25 @@ Chooser = Callable[[Evidence, Callable[[], None]], Station | None]
 _MOST_BARREN_STATIONS = 3
 _HOME_TRIES = 3
 _HEADWAY_M = 10.0
-_BERTHED_M = 3.0
+_AT_HOME_M = 3.0
 _HANDBACK_S = 1800.0
 _ANSWER_S = 0.2
-_CAST_PHASES = ("lowering", "bottom", "raising")
+_CAST_PHASES = get_args(records.CastPhase)
+_TAKEN_OVER = "A pilot or a failsafe has the boat. Choose continue to take it back."
 
 _STOPPED = (
     "Stopped on request, with the sonde stowed. The boat keeps station until its link failsafe, if that is on, "
     "sets it adrift: resume or take over soon."
 )
 
+Ending = tuple[records.Outcome, str]
+"""How a run ends, and why."""
+
 _log = structlog.get_logger()
 
 
 class Vessel(Protocol):
-    """A boat with a sonde, as the loop sees it. Faults come as the errors of `runner.trouble`."""
+    """A boat with a sonde, as the loop sees it. Faults come as the errors of `runner.faults`."""
 
     @property
     def phase(self) -> records.Phase: ...
@@ -65,10 +71,10 @@ class Vessel(Protocol):
     def idle(self) -> None:
         """Keep station for a moment, unless the way home can wait no longer."""
 
-    def doubt_of_station(self) -> str | None:
+    def station_keeping_fault(self) -> str | None:
         """Why a boat that was secured is not known to be keeping station."""
 
-    def peril(self) -> str | None:
+    def hazard(self) -> str | None:
         """What may befall a boat that was taken from us. None if a person seems to be steering it."""
 
     def regain(self) -> None:
@@ -79,39 +85,43 @@ class Vessel(Protocol):
 
 
 class Survey:
+    """Each turn of the loop carries out the oldest order or, with none waiting, does the work of the present state."""
+
     def __init__(
         self,
         vessel: Vessel,
-        logbook: Logbook,
+        planner: Planner,
+        recorder: Recorder,
         clock: Clock,
         endurance: Endurance,
         orders: Orders,
         chooser: Chooser | None = None,
     ) -> None:
         self._vessel = vessel
-        self._logbook = logbook
-        self._history = logbook.history
+        self._planner = planner
+        self._recorder = recorder
+        self._run_state = recorder.run_state
         self._clock = clock
         self._endurance = endurance
         self._orders = orders
-        self._choose = chooser or self._ask_planner
+        self._chooser = chooser
+        self._machine = StateMachine(recorder)
         self._station: Station | None = None
-        self._wanted: set[records.OrderName] = set()
-        self._homeward: tuple[records.Outcome, str] | None = None
+        self._ending: Ending | None = None
         """How the run will end, once it is on its way home."""
-        self._overridden = False
         self._barren_stations = 0
         self._failed_tries = 0
         self._nearest_home_m = math.inf
 
-    def run(self) -> tuple[records.Outcome, str]:
+    def run(self) -> Ending:
         """Never leaves by an error without having tried to make the boat safe."""
-        period_s = _ANSWER_S if self._orders.attended else 5 * _ANSWER_S
-        answering = self._clock.every(period_s, lambda: self._orders.answer(self._decide))
+        self._machine.enter("planning")
+        answer = partial(self._orders.answer, self._receive)
+        answering = self._clock.every(_ANSWER_S, answer) if self._orders.attended else None
         try:
-            return self._run()
+            return self._loop()
         except StuckError as error:
-            self._logbook.event("alarm", str(error))
+            self._recorder.event("alarm", str(error))
             return "failed", str(error)
         except BoatctlError as error:
             return self._give_up(str(error))
@@ -119,15 +129,26 @@ class Survey:
             _log.exception("unexpected error")
             return self._give_up(f"boatctl met an error of its own ({error!r}); the details are in boatctl.log.")
         finally:
-            self._clock.cancel(answering)
+            if answering:
+                self._clock.cancel(answering)
+            self._machine.clear("The run ended first.", fulfilled="stop")
 
-    def _run(self) -> tuple[records.Outcome, str]:
+    def _loop(self) -> Ending:
+        work: dict[records.SurveyState, Callable[[], Ending | None]] = {
+            "planning": self._plan,
+            "transit": self._sail_to_station,
+            "casting": self._cast_at_station,
+            "paused": self._vessel.idle,
+            "returning": self._return_home,
+        }
         while True:
             try:
                 if self._orders.stop_wanted:
                     return self._stop()
-                if self._step() and self._homeward:
-                    return self._homeward
+                if self._run_state.orders:
+                    self._carry_out(self._run_state.orders[0])
+                elif ending := work[self._run_state.state]():
+                    return ending
             except Interruption:
                 self._vessel.secure()
             except TurnHomeError as error:
@@ -138,94 +159,81 @@ class Survey:
                 if not self._wait_for_handback(error):
                     return self._leave_to_others(error)
 
-    def _stop(self) -> tuple[records.Outcome, str]:
-        self._vessel.secure()
-        if doubt := self._vessel.doubt_of_station():
-            return "failed", f"Stopped on request, with the sonde stowed. {doubt} It may be adrift: see to it now."
-        if math.dist(self._history.position, self._history.site.berth) < _BERTHED_M:
-            self._vessel.moor()
-            return "stopped", "Stopped on request, at the launch."
-        return "stopped", _STOPPED
+    def _carry_on(self) -> None:
+        """Enter the state that follows a station, an order or a fault."""
+        self._machine.enter("paused" if self._run_state.paused else "returning" if self._ending else "planning")
 
-    def _step(self) -> bool:
-        """Do the one thing that is most wanted. True once the boat is home."""
-        if "come_home" in self._wanted:
-            self._wanted.clear()
-            self._homeward = self._homeward or ("stopped", "Called home by the operator.")
-        if "skip" in self._wanted:
-            self._wanted.remove("skip")
-            self._pass_station("Skipped by the operator.")
-        elif "cast_here" in self._wanted:
-            self._wanted.remove("cast_here")
-            self._cast(Station(self._history.position, "manual"))
-        elif "pause" in self._wanted:
-            self._vessel.idle()
-        elif self._homeward:
-            self._station = None
-            self._vessel.sail(self._history.site.berth, "home", self._checkpoint, homeward=True)
-            self._vessel.moor()
-            return True
-        else:
-            self._do_station()
-        return False
-
-    def _do_station(self) -> None:
+    def _plan(self) -> None:
         if self._station is None:
-            self._station = self._choose(self._history.evidence(self._endurance.time_left_s), self._idle)
-        station = self._station
-        if station is None:
-            if self._would_go_on():
-                raise TurnHomeError("The day or the battery is used up, and the planner has more to do. Resume later.")
-            self._homeward = ("complete", "The survey is finished, and the boat is back at the launch.")
-            return
-        if objection := self._vessel.objection_to(station):
+            evidence = self._run_state.evidence(self._endurance.time_left_s)
+            self._station = self._chooser(evidence, self._idle) if self._chooser else self._ask_planner(evidence)
+        if self._station is None:
+            self._ending = ("complete", "The survey is finished, and the boat is back at the launch.")
+            self._carry_on()
+        elif objection := self._vessel.objection_to(self._station):
             raise TurnHomeError(objection)
-        self._vessel.sail(station.point, station.label, self._checkpoint)
-        if not station.cast:
-            self._pass_station("")
-            return
-        cast = self._cast(station)
-        if not cast.repeated:
-            self._close_station(cast.note if cast.hypoxic is None else None)
+        else:
+            self._machine.enter("transit")
 
-    def _would_go_on(self) -> bool:
-        """A planner that budgets its own time also gives no station when that has run out."""
-        limited = self._choose == self._ask_planner and math.isfinite(self._endurance.time_left_s)
-        return limited and self._ask_planner(self._history.evidence(), self._idle) is not None
-
-    def _cast(self, station: Station) -> records.Cast:
-        record, casts = self._record(station), self._history.casts
-        count, began_s = len(casts), self._logbook.t_s
-        last_try = station.label == "manual" or (bool(casts) and casts[-1].repeated)
+    def _ask_planner(self, evidence: Evidence) -> Station | None:
         try:
-            cast = self._vessel.cast(record, self._checkpoint, last_try=last_try)
-        finally:
-            # A cast that is in the journal is finished, whatever happened on the way up.
-            if len(casts) > count and not casts[-1].repeated and station is self._station:
-                self._station = None
-                self._wanted.discard("skip")
-        self._endurance.note_cast(self._logbook.t_s - began_s)
-        return cast
-
-    def _ask_planner(self, evidence: Evidence, idle: Callable[[], None]) -> Station | None:
-        try:
-            return self._clock.offload(lambda: self._history.planner.next_station(evidence))
+            station, coverage = self._clock.offload(lambda: consult(self._planner, evidence))
         except Exception as error:
             _log.exception("the planner failed")
             raise TurnHomeError(f"The planner failed ({error!r}); the details are in boatctl.log.") from error
+        self._recorder.write(records.Progress(t_s=self._recorder.t_s, visits=len(evidence.visits), coverage=coverage))
+        if station is None and coverage.fraction_done < 1:
+            raise TurnHomeError("The day or the battery is used up, and the planner has more to do. Resume later.")
+        return station
 
     def _idle(self) -> None:
         self._checkpoint()
         self._vessel.idle()
 
+    def _sail_to_station(self) -> None:
+        assert self._station is not None
+        self._vessel.sail(self._station.point, self._station.label, self._checkpoint)
+        if self._station.cast:
+            self._machine.enter("casting")
+        else:
+            self._pass_station("")
+            self._carry_on()
+
+    def _cast_at_station(self) -> None:
+        assert self._station is not None
+        cast = self._cast(self._station, self._checkpoint)
+        if not cast.repeated:
+            self._close_station(cast.note if cast.hypoxic is None else None)
+        self._carry_on()
+
+    def _cast(self, station: Station, checkpoint: Checkpoint) -> records.Cast:
+        record, casts = self._record(station), self._run_state.casts
+        count, began_s = len(casts), self._recorder.t_s
+        last_try = station.label == "manual" or (bool(casts) and casts[-1].repeated)
+        try:
+            cast = self._vessel.cast(record, checkpoint, last_try=last_try)
+        finally:
+            # A cast that is in the journal is finished, whatever happened on the way up.
+            if len(casts) > count and station.label == "manual":
+                self._machine.settle(self._run_state.orders[0])
+            elif len(casts) > count and not casts[-1].repeated:
+                self._station = None
+        self._endurance.note_cast(self._recorder.t_s - began_s)
+        return cast
+
+    def _return_home(self) -> Ending | None:
+        self._vessel.sail(self._run_state.site.home, "home", self._checkpoint, homeward=True)
+        self._vessel.moor()
+        return self._ending
+
     def _record(self, station: Station) -> records.StationRecord:
-        lat, lon = self._history.site.lake.frame.to_geo(station.point)
+        lat, lon = self._run_state.site.lake.frame.to_geo(station.point)
         return records.StationRecord(lat=lat, lon=lon, label=station.label, cast=station.cast)
 
     def _pass_station(self, reason: str, *, fault: bool = False) -> None:
         if self._station is not None:
             station = self._record(self._station)
-            self._logbook.announce(records.Passed(t_s=self._logbook.t_s, station=station, reason=reason, fault=fault))
+            self._recorder.announce(records.Passed(t_s=self._recorder.t_s, station=station, reason=reason, fault=fault))
         self._station = None
         self._failed_tries = 0
 
@@ -235,12 +243,88 @@ class Survey:
         if self._barren_stations >= _MOST_BARREN_STATIONS:
             self._turn_home(f"{self._barren_stations} stations in a row gave nothing. The last: {failure}")
 
+    # Orders
+
+    def _receive(self, name: records.OrderName) -> str | None:
+        refusal = self._refusal(name)
+        self._machine.receive(name, refusal)
+        if name == "stop":
+            self._orders.want_stop()
+        return refusal
+
+    def _refusal(self, name: records.OrderName) -> str | None:
+        paused, overridden = self._run_state.paused, self._run_state.state == "overridden"
+        if name == "stop":
+            return None
+        if name == "continue":
+            return None if overridden or paused else "The survey is not paused."
+        if overridden:
+            return _TAKEN_OVER
+        if name == "cast_here":
+            return "A cast is already under way." if self._vessel.phase in _CAST_PHASES else self._objection_to_here()
+        if name == "skip" and self._station is None:
+            return "The boat is not bound for a station."
+        return "The survey is already paused." if name == "pause" and paused else None
+
+    def _objection_to_here(self) -> str | None:
+        here = self._run_state.position
+        if not self._run_state.site.reachable.dwithin(shapely.Point(here), 1.0):
+            return "The boat is inside the margin, too near the shore or a no-go area to keep station."
+        try:
+            return self._vessel.objection_to(Station(here))
+        except NoRouteError as error:
+            return str(error)
+
+    def _checkpoint(self) -> None:
+        """Break off for a waiting order. A pause lets a cast finish, since no sonde should be left hanging."""
+        names = {order.name for order in self._run_state.orders}
+        if self._orders.stop_wanted or (names & {"come_home", "skip"} if self._vessel.phase in _CAST_PHASES else names):
+            raise Interruption
+
+    def _urgent_checkpoint(self) -> None:
+        """While an order is being carried out, later ones wait their turn unless they end the survey."""
+        if self._orders.stop_wanted or any(order.name == "come_home" for order in self._run_state.orders):
+            raise Interruption
+
+    def _carry_out(self, order: records.Order) -> None:
+        if any(each.name == "come_home" for each in self._run_state.orders):
+            self._head_home("Called home by the operator.")
+        elif order.name == "cast_here":
+            self._cast_here(order)
+        elif order.name == "skip":
+            self._machine.settle(order, None if self._station else "That station was already finished.")
+            self._pass_station("Skipped by the operator.")
+        else:
+            self._machine.settle(order)  # the journal's state already shows a pause, or its end
+        self._carry_on()
+
+    def _cast_here(self, order: records.Order) -> None:
+        if objection := self._objection_to_here():
+            return self._machine.settle(order, objection)
+        self._machine.enter("casting")
+        try:
+            self._cast(Station(self._run_state.position, "manual"), self._urgent_checkpoint)
+        except StationError as error:  # it says nothing against the planner's station, so that is not tried again
+            self._machine.settle(order, str(error))
+            self._vessel.secure()
+
+    def _stop(self) -> Ending:
+        self._vessel.secure()
+        if fault := self._vessel.station_keeping_fault():
+            return "failed", f"Stopped on request, with the sonde stowed. {fault} It may be adrift: see to it now."
+        if math.dist(self._run_state.position, self._run_state.site.home) < _AT_HOME_M:
+            self._vessel.moor()
+            return "stopped", "Stopped on request, at the launch."
+        return "stopped", _STOPPED
+
+    # Faults
+
     def _retry_or_pass(self, reason: str) -> None:
-        self._logbook.event("warning", reason)
+        self._recorder.event("warning", reason)
         self._vessel.secure()
         self._failed_tries += 1
-        if self._homeward:
-            away_m = self._endurance.home_m(self._history.position)
+        if self._ending:
+            away_m = self._endurance.home_m(self._run_state.position)
             if away_m < self._nearest_home_m - _HEADWAY_M:
                 self._nearest_home_m, self._failed_tries = away_m, 1
             if self._failed_tries >= _HOME_TRIES:
@@ -248,86 +332,50 @@ class Survey:
         elif self._failed_tries >= 2:
             self._pass_station(reason, fault=True)
             self._close_station(reason)
+        self._carry_on()
 
     def _turn_home(self, reason: str) -> None:
-        self._logbook.event("alarm", f"Turning home. {reason}")
-        self._wanted.clear()
+        self._recorder.event("alarm", f"Turning home. {reason}")
         self._failed_tries = 0
-        self._homeward = self._homeward or ("stopped", reason)
+        self._head_home(reason)
         self._vessel.secure()
+
+    def _head_home(self, reason: str) -> None:
+        self._station, self._ending = None, self._ending or ("stopped", reason)
+        self._machine.clear(f"The boat turned home first. {reason}", fulfilled="come_home")
+        self._machine.enter("returning")
 
     def _wait_for_handback(self, error: OverriddenError) -> bool:
         """Whether a person gave the boat back."""
-        self._logbook.event("alarm", f"{error} It gets no more commands until you say so.")
-        self._overridden = True
+        self._recorder.event("alarm", f"{error} It gets no more commands until you say so.")
+        self._machine.enter("overridden")
+        self._machine.clear(_TAKEN_OVER)
         self._vessel.secure()
         deadline_s = self._clock.now_s() + (_HANDBACK_S if self._orders.attended else 0.0)
         while not self._orders.stop_wanted and self._clock.now_s() < deadline_s:
             self._clock.sleep(_ANSWER_S)
-            if self._overridden:
+            if not self._run_state.orders or self._orders.stop_wanted:  # only a continue is taken meanwhile
                 continue
             try:
                 self._vessel.regain()
             except BoatctlError as refusal:
-                self._logbook.event("alarm", f"Could not take the boat back. {refusal}")
-                self._overridden = True
+                self._recorder.event("alarm", f"Could not take the boat back. {refusal}")
+                self._machine.clear(str(refusal))
             else:
+                self._machine.clear("", fulfilled="continue")
+                self._carry_on()
                 return True
         return False
 
-    def _leave_to_others(self, error: OverriddenError) -> tuple[records.Outcome, str]:
-        if peril := self._vessel.peril():
-            return "failed", f"{error} The sonde is stowed, but {peril}: see to it now."
+    def _leave_to_others(self, error: OverriddenError) -> Ending:
+        if hazard := self._vessel.hazard():
+            return "failed", f"{error} The sonde is stowed, but {hazard}: see to it now."
         return "stopped", f"{error} The sonde is stowed, and the boat is left to its pilot."
 
-    def _give_up(self, reason: str) -> tuple[records.Outcome, str]:
-        self._logbook.event("alarm", reason)
+    def _give_up(self, reason: str) -> Ending:
+        self._recorder.event("alarm", reason)
         with contextlib.suppress(Exception):  # the first fault is the one to report
             self._vessel.secure()
-        if self._history.sonde_down:
+        if self._run_state.sonde_down:
             reason += " THE SONDE MAY STILL BE DOWN: do not drive the boat until it is up."
         return "failed", reason
-
-    def _checkpoint(self) -> None:
-        if self._orders.stop_wanted:
-            raise Interruption
-        # A pause lets a cast finish, since no sonde should be left hanging over the bed.
-        if self._wanted - ({"pause"} if self._vessel.phase in _CAST_PHASES else set()):
-            raise Interruption
-
-    def _decide(self, name: records.OrderName) -> str | None:
-        refusal = self._refusal(name)
-        self._logbook.write(records.Order(t_s=self._logbook.t_s, name=name, refusal=refusal))
-        if refusal is None:
-            if name == "stop":
-                self._orders.want_stop()
-            elif name == "continue":
-                self._overridden = False
-                self._wanted.discard("pause")
-            else:
-                self._wanted.add(name)
-        return refusal
-
-    def _refusal(self, name: records.OrderName) -> str | None:
-        if name == "stop":
-            return None
-        if name == "continue":
-            return None if self._overridden or "pause" in self._wanted else "The survey is not paused."
-        if self._overridden:
-            return "A pilot or a failsafe has the boat. Choose continue to take it back."
-        if name == "cast_here":
-            return self._refusal_to_cast_here()
-        if name == "skip" and self._station is None:
-            return "The boat is not bound for a station."
-        return "The survey is already paused." if name == "pause" and name in self._wanted else None
-
-    def _refusal_to_cast_here(self) -> str | None:
-        here = self._history.position
-        if self._vessel.phase in _CAST_PHASES:
-            return "A cast is already under way."
-        if not self._history.site.reachable.dwithin(shapely.Point(here), 1.0):
-            return "The boat is inside the margin, too near the shore or a no-go area to keep station."
-        try:
-            return self._vessel.objection_to(Station(here))
-        except NoRouteError as error:
-            return str(error)

@@ -6,10 +6,9 @@ while not search.done:
     search.tell(x, x < theta)
 """
 
-from boatctl.search.base import Search
+from boatctl.search.base import Prior, Search
 from boatctl.search.bracket import DQS, Bisection
 from boatctl.search.optimal import Optimal
 from boatctl.search.posterior import PQS, TPQS, InformationRate, Proactive
-from boatctl.search.prior import Prior
 
 __all__ = ["DQS", "PQS", "TPQS", "Bisection", "InformationRate", "Optimal", "Prior", "Proactive", "Search"]

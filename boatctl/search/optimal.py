@@ -9,9 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from boatctl.search.base import require
+from boatctl.search.base import Prior, Shape, require
 from boatctl.search.bracket import ROUNDING, BracketSearch
-from boatctl.search.prior import Prior, Shape
 
 MOST_CELLS = 4096
 KNOT_GROWTH = 1.08

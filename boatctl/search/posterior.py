@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from boatctl.search.base import Search, require
-from boatctl.search.prior import Prior
+from boatctl.search.base import Prior, Search, require
 
 Array = NDArray[np.float64]
 

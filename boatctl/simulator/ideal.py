@@ -1,126 +1,222 @@
-"""Surveys with no wire: the boat sails straight at its set speed, and every cast takes `cast.time_s`."""
+"""Surveys with no wire: the real survey loop on a boat that sails straight at its set speed and never fails."""
 
-import itertools
 import math
-from collections.abc import Iterator
+import random
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
+import shapely
 
-from boatctl.lake import Point
-from boatctl.lake.geometry import path_length_m
-from boatctl.planning.planner import Evidence, Planner, Station, Visit
+from boatctl import __version__
+from boatctl.config.mission import Mission
+from boatctl.devices.clock import Clock, VirtualClock
+from boatctl.devices.wiring import checked_rig
+from boatctl.journal import records
+from boatctl.journal.file import MemoryJournal
+from boatctl.journal.state import RunState
+from boatctl.lake import LatLon, Point, Site
+from boatctl.mapping.evidence import Station, Visit
+from boatctl.planning.planner import Planner
+from boatctl.runner.endurance import Endurance
+from boatctl.runner.faults import Checkpoint, TurnHomeError
+from boatctl.runner.recorder import Recorder
+from boatctl.runner.state_machine import Orders
+from boatctl.runner.survey import Chooser, Ending, Survey
+from boatctl.runner.vessel import AT_LAUNCH_M
 from boatctl.simulator.lake import SimLake
-from boatctl.simulator.surfaces import Array
-from boatctl.site import Site
+from boatctl.simulator.scorecard import Scorecard
 
 _PROFILE_STEP_M = 0.3
 _SOUNDING_STEP_M = 3.0
 _SOUNDINGS_ACROSS = 300
 # The bottom value is a mean over the dwell.
 _DWELL_READINGS = 4
+_IDLE_S = 0.5
 
 
-class IdealInstruments:
-    """A sonde with no lag, and a sounder with no error."""
+@dataclass(frozen=True)
+class IdealRig:
+    """A sonde with no lag and a sounder with no error, and what little else sets one ideal survey apart."""
 
-    def __init__(
-        self,
-        site: Site,
-        sim_lake: SimLake,
-        *,
-        seed: int,
-        noise_mg_l: float = 0.0,
-        flip_probability: float = 0.0,
-        sounder: bool = True,
-    ) -> None:
-        self.sounder = sounder
-        self._mission = site.mission
-        self._sim_lake = sim_lake
-        self._seed = seed
-        self._noise_mg_l = noise_mg_l
-        self._flip_probability = flip_probability
-        self._step_m = max(_SOUNDING_STEP_M, math.sqrt(site.lake.water.area) / _SOUNDINGS_ACROSS)
+    seed: int = 0
+    noise_mg_l: float = 0.0
+    flip_probability: float = 0.0
+    sounder: bool = True
+    miss_m: float = 0.0
+    """The standard deviation, on each axis, of where the boat stops about its station."""
+    stop_s: float = 0.0
+    """The time that is lost in slowing down for each station."""
+    cast_s: Callable[[float], float] | None = None
+    """The time of a cast in water of a given depth. The mission's `cast.time_s` when None."""
 
-    def soundings(self, start: Point, end: Point) -> Array:
-        """Rows of x_m, y_m, depth_m along a leg, its end included."""
-        count = max(1, math.ceil(math.dist(start, end) / self._step_m))
-        xy = np.linspace(start, end, count + 1)[1:]
-        return np.column_stack([xy, self._sim_lake.depths_m(xy)])
-
-    def cast(self, station: Station, number: int) -> Visit:
-        rng = np.random.default_rng([self._seed, number])
-        clearance_m, threshold_mg_l = self._mission.cast.clearance_m, self._mission.hypoxia.below_mg_l
-        column = self._sim_lake.column(station.point)
-        if rng.random() < self._flip_probability:
+    def cast(self, mission: Mission, sim_lake: SimLake, station: Station, number: int) -> Visit:
+        rng = np.random.default_rng([self.seed, number])
+        clearance_m, threshold_mg_l = mission.cast.clearance_m, mission.hypoxia.below_mg_l
+        column = sim_lake.column(station.point)
+        if rng.random() < self.flip_probability:
             column = column.flipped(clearance_m, threshold_mg_l)
         bed_m = float(column.depths_m[-1])
         deepest_m = max(0.0, bed_m - clearance_m)
         depths_m = np.append(np.arange(0.0, deepest_m, _PROFILE_STEP_M), deepest_m)
-        sd_mg_l = np.full(len(depths_m), self._noise_mg_l)
+        sd_mg_l = np.full(len(depths_m), self.noise_mg_l)
         sd_mg_l[-1] /= math.sqrt(_DWELL_READINGS)
         do_mg_l = np.maximum(rng.normal(np.interp(depths_m, column.depths_m, column.do_mg_l), sd_mg_l), 0.0)
+        bottom_mg_l, profile = float(do_mg_l[-1]), np.column_stack([depths_m, do_mg_l])
         return Visit(
-            station,
-            station.point,
-            hypoxic=bool(do_mg_l[-1] < threshold_mg_l),
-            bottom_do_mg_l=float(do_mg_l[-1]),
-            bottom_sd_mg_l=float(sd_mg_l[-1]),
-            water_depth_m=bed_m,
-            profile=np.column_stack([depths_m, do_mg_l]),
+            station, station.point, bottom_mg_l < threshold_mg_l, bottom_mg_l, float(sd_mg_l[-1]), bed_m, profile
         )
 
 
-@dataclass(frozen=True, slots=True)
-class Step:
-    """How a rehearsal stands."""
+def ideal_survey(
+    site: Site, planner: Planner, sim_lake: SimLake, rig: IdealRig, orders: Orders | None = None
+) -> RunState:
+    """A whole survey with its journal in memory, for forecasts and benchmarks. It obeys the mission's limits."""
+    clock, run_state = VirtualClock(), RunState(_bare_start(), site)
+    recorder = Recorder(MemoryJournal(), run_state, clock)
+    status, reason = IdealVessel(rig, sim_lake, recorder, clock).survey(planner, orders or Orders())
+    recorder.write(records.End(t_s=recorder.t_s, status=status, reason=reason))
+    return run_state
 
-    evidence: Evidence
-    elapsed_s: float
-    distance_m: float
-    casts: int
-    survey_s: float
-    """From the start of the first cast to the end of the last."""
+
+@lru_cache(maxsize=1)
+def _bare_start() -> records.Start:
+    """A journal in memory is never resumed, so its start need not hold the site."""
+    time, blank = datetime.fromtimestamp(0, UTC), {"site": {}, "site_sha256": "", "choices": {}, "guides": []}
+    return records.Start(t_s=0, version=__version__, time=time, simulated=True, rig=checked_rig(None), **blank)
 
 
-def rehearse(
-    site: Site,
-    planner: Planner,
-    sim_lake: SimLake,
-    *,
-    seed: int,
-    noise_mg_l: float = 0.0,
-    flip_probability: float = 0.0,
-    sounder: bool = True,
-    time_limit_s: float = math.inf,
-) -> Iterator[Step]:
-    """A step after each station, and a last one at home. The planner is told the limit; nothing enforces it."""
-    instruments = IdealInstruments(
-        site, sim_lake, seed=seed, noise_mg_l=noise_mg_l, flip_probability=flip_probability, sounder=sounder
-    )
-    speed_mps, cast_s = site.mission.boat.speed_mps, site.mission.cast.time_s
-    step = Step(Evidence(site.berth, time_left_s=time_limit_s), 0.0, 0.0, 0, 0.0)
-    first_cast_s = math.inf
-    while True:
-        known = step.evidence
-        station = planner.next_station(known)
-        route = site.router.route(known.position, station.point if station else site.berth)
-        legs = list(itertools.pairwise(route))
-        length_m = path_length_m(route)
-        soundings = known.soundings
-        if sounder:
-            soundings = np.vstack([soundings, *itertools.starmap(instruments.soundings, legs)])
-        elapsed_s, casts, survey_s = step.elapsed_s + length_m / speed_mps, step.casts, step.survey_s
-        visits = known.visits
-        if station and station.cast:
-            first_cast_s = min(first_cast_s, elapsed_s)
-            elapsed_s, casts = elapsed_s + cast_s, casts + 1
-            survey_s = elapsed_s - first_cast_s
-            visits = (*visits, instruments.cast(station, casts))
-        elif station:
-            visits = (*visits, Visit(station, station.point, hypoxic=None))
-        evidence = Evidence(route[-1], visits, soundings, time_limit_s - elapsed_s)
-        step = Step(evidence, elapsed_s, step.distance_m + length_m, casts, survey_s)
-        yield step
-        if station is None:
-            return
+class IdealVessel:
+    """The survey loop's vessel for `--ideal` and for forecasts. It has no battery."""
+
+    def __init__(
+        self, rig: IdealRig, sim_lake: SimLake, recorder: Recorder, clock: Clock, scorecard: Scorecard | None = None
+    ) -> None:
+        self.phase: records.Phase = "holding"
+        self._rig = rig
+        self._sim_lake = sim_lake
+        self._recorder = recorder
+        self._clock = clock
+        self._scorecard = scorecard
+        self._endurance = Endurance(recorder, battery=None)
+        self._site = recorder.run_state.site
+        self._step_m = max(_SOUNDING_STEP_M, math.sqrt(self._site.lake.water.area) / _SOUNDINGS_ACROSS)
+        self._random = random.Random(rig.seed)
+        self._position = recorder.run_state.position
+        self._place = self._site.lake.frame.to_geo(self._position)
+        self._heading_deg = 0
+
+    def survey(self, planner: Planner, orders: Orders, chooser: Chooser | None = None) -> Ending:
+        if math.dist(self._position, self._site.home) < AT_LAUNCH_M:
+            self._recorder.announce(records.Launched(t_s=self._recorder.t_s))
+        return Survey(self, planner, self._recorder, self._clock, self._endurance, orders, chooser).run()
+
+    def objection_to(self, station: Station) -> str | None:
+        if self._site.mission.limits.duration_h is None:
+            return None
+        return self._endurance.shortfall_for(self._position, station.point, cast=station.cast)
+
+    def sail(self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool = False) -> None:
+        if self._rig.miss_m and not homeward:
+            x, y = (self._random.gauss(centre_m, self._rig.miss_m) for centre_m in destination)
+            destination = (x, y) if shapely.contains_xy(self._site.reachable, x, y) else destination
+        frame, route = self._site.lake.frame, self._site.router.route(self._position, destination)
+        places = [tuple(frame.to_geo(point)) for point in route]
+        self._recorder.write(records.Leg(t_s=self._recorder.t_s, label=label, route=places))
+        self._enter("returning" if homeward else "transit")
+        for start, end in pairwise(route):
+            self._heading_deg = round(math.degrees(math.atan2(end[0] - start[0], end[1] - start[1])) % 360)
+            count = max(1, math.ceil(math.dist(start, end) / self._step_m))
+            xy = np.linspace(start, end, count + 1)[1:]
+            step_s = math.dist(start, end) / count / self._site.mission.boat.speed_mps
+            rows = np.column_stack([xy, frame.to_geo_array(xy), self._sim_lake.depths_m(xy)])
+            for x_m, y_m, lon, lat, depth_m in rows.tolist():
+                checkpoint()
+                self._clock.sleep(step_s)
+                self._position, self._place = (x_m, y_m), LatLon(lat, lon)
+                if self._scorecard:
+                    self._scorecard.note_position(self._position, step_s)
+                self._report(round(depth_m, 2) if self._rig.sounder else None)
+        self._enter("holding")
+        self._clock.sleep(self._rig.stop_s)
+
+    def cast(self, station: records.StationRecord, checkpoint: Checkpoint, *, last_try: bool) -> records.Cast:
+        began, number = self._recorder.time, len(self._recorder.run_state.casts) + 1
+        visit = self._rig.cast(self._site.mission, self._sim_lake, Station(self._position), number)
+        water_m = visit.water_depth_m or 0.0
+        cast_s = self._rig.cast_s(water_m) if self._rig.cast_s else self._site.mission.cast.time_s
+        self._enter("lowering")
+        self._clock.sleep(cast_s)
+        last = len(visit.profile) - 1
+        readings = [
+            records.ProfileReading(
+                t_s=round(cast_s * index / max(last, 1), 1),
+                phase="bottom" if index == last else "lowering",
+                depth_m=round(depth_m, 2),
+                do_mg_l=round(do_mg_l, 3),
+                do_corrected_mg_l=round(do_mg_l, 3),
+                temp_c=round(self._sim_lake.temp_c(self._position, depth_m), 2),
+                flag=records.Flag.PASS,
+            )
+            for index, (depth_m, do_mg_l) in enumerate(visit.profile.tolist())
+        ]
+        cast = records.Cast(
+            t_s=self._recorder.t_s,
+            number=number,
+            time=began,
+            duration_s=cast_s,
+            station=station,
+            lat=self._place.lat,
+            lon=self._place.lon,
+            water_depth_m=round(water_m, 2),
+            depth_source="sounder" if self._rig.sounder else "felt",
+            bottom_do_mg_l=visit.bottom_do_mg_l,
+            bottom_sd_mg_l=visit.bottom_sd_mg_l,
+            hypoxic=visit.hypoxic,
+            flag=records.Flag.PASS,
+            readings=readings,
+        )
+        self._recorder.announce(cast)
+        self._enter("holding")
+        return cast
+
+    def secure(self) -> None:
+        self._enter("holding")
+
+    moor = secure
+
+    def idle(self) -> None:
+        self._clock.sleep(_IDLE_S)
+        self._report(None)
+        if reason := self._endurance.shortfall(self._position):
+            raise TurnHomeError(reason)
+
+    def station_keeping_fault(self) -> str | None:
+        """Nothing takes an ideal boat away or sets it adrift."""
+        return None
+
+    hazard = station_keeping_fault
+
+    def regain(self) -> None:
+        """There is never anything to take back."""
+
+    def _enter(self, phase: records.Phase) -> None:
+        self.phase = phase
+        self._report(None)
+
+    def _report(self, water_depth_m: float | None) -> None:
+        left_s = self._endurance.day_left_s
+        self._recorder.write(
+            records.Status(
+                t_s=self._recorder.t_s,
+                phase=self.phase,
+                lat=self._place.lat,
+                lon=self._place.lon,
+                heading_deg=self._heading_deg,
+                water_depth_m=water_depth_m,
+                time_left_s=round(left_s) if math.isfinite(left_s) else None,
+            )
+        )

@@ -1,6 +1,7 @@
 """The true lake: its bed, and the oxygen and temperature of its water."""
 
 import math
+import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +10,10 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from boatctl.lake import Lake, Point
-from boatctl.simulator.surfaces import Array, Surface, wet_points
+from boatctl.config.mission import Mission
+from boatctl.lake import Array, Lake, Point
+from boatctl.mapping.raster import even_points
+from boatctl.simulator.surfaces import Surface
 
 Oxygen = Callable[[Array, Array], Array]
 """From rows of x_m, y_m (or just one row) and a depth for each to mg/L."""
@@ -43,7 +46,7 @@ def _step(above: float, below: float, position: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class WaterColumn:
     """The water under one point, tabulated from the surface to the bed."""
 
     depths_m: Array
@@ -52,13 +55,13 @@ class Column:
     def do_at(self, depth_m: float) -> float:
         return float(np.interp(depth_m, self.depths_m, self.do_mg_l))
 
-    def flipped(self, clearance_m: float, threshold_mg_l: float) -> "Column":
+    def flipped(self, clearance_m: float, threshold_mg_l: float) -> "WaterColumn":
         """A local patch of water that puts the bottom reading on the other side of the threshold."""
         reading_m = max(0.0, float(self.depths_m[-1]) - clearance_m)
         if self.do_at(reading_m) < threshold_mg_l:
-            return Column(self.depths_m, np.maximum(self.do_mg_l, threshold_mg_l + 1.5))
+            return WaterColumn(self.depths_m, np.maximum(self.do_mg_l, threshold_mg_l + 1.5))
         patch = np.interp(self.depths_m, [0.5 * reading_m, 0.85 * reading_m], [20.0, 0.4 * threshold_mg_l])
-        return Column(self.depths_m, np.minimum(self.do_mg_l, patch))
+        return WaterColumn(self.depths_m, np.minimum(self.do_mg_l, patch))
 
 
 class SimLake:
@@ -70,7 +73,7 @@ class SimLake:
         """What was made up or picked, for the user to read."""
         self._bed = bed
         self._oxygen = oxygen
-        self._bottom_by_clearance: dict[float, Array] = {}
+        self._bottom_mg_l: dict[tuple[float, int], Array] = {}
 
     def depths_m(self, xy: Array) -> Array:
         return np.maximum(self._bed(xy), 0.0)
@@ -86,10 +89,10 @@ class SimLake:
         thermocline_m = max(self._greatest_depth_m / 3, 1.0)
         return _DEEP_C + (_SURFACE_C - _DEEP_C) * (1 - math.tanh(3 * (depth_m / thermocline_m - 1))) / 2
 
-    def column(self, point: Point) -> Column:
+    def column(self, point: Point) -> WaterColumn:
         bed_m = self.depth_m(point)
         depths_m = np.linspace(0.0, bed_m, int(bed_m / _COLUMN_STEP_M) + 2)
-        return Column(depths_m, self._oxygen(np.array([point]), depths_m))
+        return WaterColumn(depths_m, self._oxygen(np.array([point]), depths_m))
 
     def bottom_do_mg_l(self, xy: Array, clearance_m: float) -> Array:
         return self._oxygen(xy, np.maximum(self.depths_m(xy) - clearance_m, 0.0))
@@ -97,21 +100,66 @@ class SimLake:
     def true_area_m2(self, clearance_m: float, threshold_mg_l: float) -> float:
         return float(self._hypoxic(clearance_m, threshold_mg_l).mean() * self.lake.water.area)
 
-    def zone_error(self, zone: BaseGeometry, clearance_m: float, threshold_mg_l: float) -> float:
+    def zone_error(
+        self, zone: BaseGeometry, clearance_m: float, threshold_mg_l: float, cells: int = _TRUTH_CELLS
+    ) -> float:
         """Area wrongly classed ÷ true hypoxic area; or ÷ the lake's area, if no water is hypoxic."""
-        truth = self._hypoxic(clearance_m, threshold_mg_l)
-        claimed = shapely.contains_xy(zone, *self._cells.T)
+        truth = self._hypoxic(clearance_m, threshold_mg_l, cells)
+        claimed = shapely.contains_xy(zone, *even_points(self.lake.water, cells).T)
         return float(np.count_nonzero(truth != claimed) / (np.count_nonzero(truth) or len(truth)))
-
-    @property
-    def _cells(self) -> Array:
-        return wet_points(self.lake.water, _TRUTH_CELLS)
 
     @cached_property
     def _greatest_depth_m(self) -> float:
-        return float(self.depths_m(wet_points(self.lake.water, 2_000)).max())
+        return float(self.depths_m(even_points(self.lake.water, 2_000)).max())
 
-    def _hypoxic(self, clearance_m: float, threshold_mg_l: float) -> np.ndarray:
-        if clearance_m not in self._bottom_by_clearance:
-            self._bottom_by_clearance[clearance_m] = self.bottom_do_mg_l(self._cells, clearance_m)
-        return self._bottom_by_clearance[clearance_m] < threshold_mg_l
+    def _hypoxic(self, clearance_m: float, threshold_mg_l: float, cells: int = _TRUTH_CELLS) -> np.ndarray:
+        if (key := (clearance_m, cells)) not in self._bottom_mg_l:
+            self._bottom_mg_l[key] = self.bottom_do_mg_l(even_points(self.lake.water, cells), clearance_m)
+        return self._bottom_mg_l[key] < threshold_mg_l
+
+
+_SAME_PLACE_M = 0.1
+_LEAST_DEPTH_M = 0.3
+
+
+class WaterUnderBoat:
+    """Looks the lake up again only when the boat has moved, since the instruments ask many times a second."""
+
+    def __init__(self, sim_lake: SimLake, mission: Mission, position: Callable[[], Point]) -> None:
+        self.shoaling_m = 0.0
+        """How much shallower the lake is than its data say."""
+        self._sim_lake = sim_lake
+        self._mission = mission
+        self._position = position
+        self._place = position()
+        self._depth_m = sim_lake.depth_m(self._place)
+        self._column: WaterColumn | None = None
+        self._flipped = False
+
+    def draw_for_cast(self, flip_probability: float, rng: random.Random) -> None:
+        self._flipped = rng.random() < flip_probability
+        self._column = None
+
+    def end_cast(self) -> None:
+        self._flipped = False
+        self._column = None
+
+    def depth_m(self) -> float:
+        self._follow_boat()
+        return max(self._depth_m - self.shoaling_m, min(self._depth_m, _LEAST_DEPTH_M))
+
+    def do_mg_l(self, depth_m: float) -> float:
+        self._follow_boat()
+        if self._column is None:
+            self._column = self._sim_lake.column(self._place)
+            if self._flipped:
+                self._column = self._column.flipped(self._mission.cast.clearance_m, self._mission.hypoxia.below_mg_l)
+        return self._column.do_at(depth_m)
+
+    def temp_c(self, depth_m: float) -> float:
+        return self._sim_lake.temp_c(self._place, depth_m)
+
+    def _follow_boat(self) -> None:
+        position = self._position()
+        if math.dist(position, self._place) > _SAME_PLACE_M:
+            self._place, self._depth_m, self._column = position, self._sim_lake.depth_m(position), None

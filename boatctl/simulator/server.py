@@ -1,20 +1,29 @@
-"""`boatctl sim`: the world's streams as TCP ports on loopback, and a clock that a controller can keep pace with.
-
-Time is sped up only while such a controller waits, and passes at its natural pace while it thinks or is dead. So a
-busy computer slows a rehearsal down, but cannot trip a timeout that would not trip in the field.
-"""
+"""`boatctl sim`: the simulated devices on loopback ports, with a clock that a controller can keep pace with."""
 
 import contextlib
+import json
 import selectors
 import socket
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
+import shapely
+import yaml
+from shapely.geometry.base import BaseGeometry
+
+from boatctl.config.rig import Rig, SimulatorRig
+from boatctl.config.scenario import Scenario
+from boatctl.devices.drivers import tunnel_number
 from boatctl.devices.paced_clock import TIME
 from boatctl.errors import InputError
-from boatctl.simulator.craft import Device
+from boatctl.files import replacing
+from boatctl.lake import Site
 from boatctl.simulator.radio import split_frames
+from boatctl.simulator.sitl import SitlVehicle
+from boatctl.simulator.truth import simulated_lake
+from boatctl.simulator.vehicle import Device, Sounder
 from boatctl.simulator.world import STEP_S, World
 
 HOST = "127.0.0.1"
@@ -34,7 +43,7 @@ class _Client:
     wake_s: float | None = None
 
 
-class Server:
+class DeviceServer:
     """Any number of clients may share the MAVLink port, as they would a router's."""
 
     def __init__(
@@ -164,3 +173,89 @@ class Server:
             self._clients.remove(client)
             self._selector.unregister(client.connection)
             client.connection.close()
+
+
+_RIG_HEADER = "# Written by `boatctl sim`. It reaches simulated devices, for as long as that command runs.\n"
+
+
+def serve(
+    site: Site,
+    rig: Rig,
+    scenario: Scenario,
+    rig_file: Path,
+    *,
+    seed: int,
+    speedup: float,
+    port: int,
+    autopilot: str | None,
+    out: Path | None,
+    ready: Callable[[Rig], None],
+    stop: Callable[[], bool],
+) -> None:
+    """Runs until `stop`. The rig file appears only once the ports are open."""
+    _check_replaceable(rig_file)
+    if any(fault.kind == "disk_full" for fault in scenario.faults):
+        raise InputError("`boatctl sim` cannot fill the controller's disk. Rehearse disk_full with `run --sim`.")
+    if autopilot is not None and rig.boat.signing_key_file:
+        raise InputError("With --autopilot, the link is not signed. Take boat.signing_key_file out of the rig file.")
+    if out is not None:
+        _make_folder(out)
+    _make_folder(rig_file.parent)
+    with contextlib.ExitStack() as stack:
+
+        def join_sitl(sounder: Sounder) -> SitlVehicle:
+            vehicle = SitlVehicle(autopilot or "", site, scenario, sounder)
+            stack.callback(vehicle.boat.close)
+            return vehicle
+
+        sim_lake = simulated_lake(site, scenario, seed)
+        world = World(site, rig, scenario, sim_lake, seed, outside_vehicle=None if autopilot is None else join_sitl)
+        sitl_now_s = world.vehicle.now_s if isinstance(world.vehicle, SitlVehicle) else None
+        server = stack.enter_context(contextlib.closing(DeviceServer(world, speedup, port, sitl_now_s)))
+        reaching = _reaching(rig, server.ports, paced=speedup > 1 or autopilot is not None)
+        with replacing(rig_file) as draft:
+            body = yaml.safe_dump(reaching.model_dump(mode="json", exclude_defaults=True), sort_keys=False)
+            draft.write_text(_RIG_HEADER + body, encoding="utf-8")
+        ready(reaching)
+        try:
+            server.serve(stop)
+        finally:
+            if out is not None:
+                world.final_scorecard().write(out, _zone_in(out, site))
+
+
+def _check_replaceable(rig_file: Path) -> None:
+    if rig_file.is_dir():
+        raise InputError(f"{rig_file} is a folder. Give --write-rig the name of a file.")
+    with contextlib.suppress(OSError):
+        if (content := rig_file.read_bytes()) and not content.startswith(_RIG_HEADER.rstrip().encode()):
+            raise InputError(f"{rig_file} exists and was not written by `boatctl sim`. Give --write-rig another name.")
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+
+
+def _reaching(rig: Rig, ports: dict[str, int], *, paced: bool) -> Rig:
+    """The same rig, with its addresses turned to the simulator. What goes through the autopilot still does."""
+    changes: dict[str, object] = {
+        "boat": rig.boat.model_copy(update={"connection": f"tcp:{HOST}:{ports['mavlink']}"}),
+        "simulator": SimulatorRig(clock=f"tcp:{HOST}:{ports['clock']}" if paced else None),
+    }
+    for role, instrument in (("sonde", rig.sonde), ("winch", rig.winch)):
+        if instrument.port and not tunnel_number(instrument):
+            changes[role] = instrument.model_copy(update={"port": f"socket://{HOST}:{ports[role]}"})
+    return rig.model_copy(update=changes)
+
+
+def _zone_in(folder: Path, site: Site) -> BaseGeometry | None:
+    """The simulator sees only bytes, so it can judge the zone only of a run that shares its folder."""
+    try:
+        features = json.loads((folder / "zone.geojson").read_text(encoding="utf-8"))["features"]
+    except (OSError, ValueError, KeyError):
+        return None
+    parts = [site.lake.frame.project(shapely.geometry.shape(feature["geometry"])) for feature in features]
+    return shapely.union_all(shapely.make_valid(parts)) if parts else shapely.Polygon()

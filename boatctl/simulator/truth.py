@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from boatctl.config.scenario import Scenario
-from boatctl.lake import read_chart, read_profile, read_surface
+from boatctl.lake import Site
+from boatctl.mapping.raster import even_points
+from boatctl.readers.chart import read_chart
+from boatctl.readers.oxygen import read_profile, read_surface
 from boatctl.simulator import surfaces
 from boatctl.simulator.lake import Oxygen, SimLake, measured, stratified
 from boatctl.simulator.surfaces import Surface
-from boatctl.site import Site
 
 _HYPOXIC_SHARES = (0.2, 0.5)
 _DEEPEST_M = 30.0
@@ -46,7 +48,7 @@ def _oxygen(site: Site, scenario: Scenario, bed: Surface, rng: np.random.Generat
         return stratified(read_surface(oxygen.oxycline_m, site.lake.frame))
     if oxygen.oxycline_m is not None:
         return stratified(surfaces.level(oxygen.oxycline_m))
-    depths_m = bed(surfaces.wet_points(site.lake.water, 2_000))
+    depths_m = bed(even_points(site.lake.water, 2_000))
     edge_m = float(np.quantile(depths_m, 1 - rng.uniform(*_HYPOXIC_SHARES)))
     mean_m = max(1.0, edge_m - site.mission.cast.clearance_m)
     waves = surfaces.undulation(math.sqrt(site.lake.water.area) / 3, rng)

@@ -2,25 +2,56 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from boatctl.config.rig import Rig
-from boatctl.config.scenario import FaultKind, FaultPhase, Scenario
+from boatctl.config.scenario import Fault, FaultKind, FaultPhase, Scenario
 from boatctl.devices.driver import read_options
 from boatctl.devices.drivers import tunnel_number
 from boatctl.devices.ports import split_address
 from boatctl.devices.winches.pwm import PwmOptions
-from boatctl.lake import Point
-from boatctl.simulator.account import DOWN_M, Account
-from boatctl.simulator.craft import Craft, Device, SimCraft, Sounder
-from boatctl.simulator.faults import FaultSchedule
+from boatctl.lake import Point, Site
 from boatctl.simulator.instruments import Instruments
-from boatctl.simulator.lake import SimLake
+from boatctl.simulator.lake import SimLake, WaterUnderBoat
 from boatctl.simulator.radio import Radio
-from boatctl.simulator.water import Water
-from boatctl.site import Site
+from boatctl.simulator.scorecard import DOWN_M, Scorecard
+from boatctl.simulator.vehicle import Device, SimVehicle, Sounder, Vehicle
+
+DEFAULT_AMOUNTS: dict[FaultKind, float] = {
+    "packet_loss": 0.1,
+    "packet_duplication": 0.1,
+    "packet_delay": 1.0,
+    "strong_current": 2.3,
+    "shallow_water": 1.5,
+}
+
+Switch = Callable[[FaultKind, bool, float | None], None]
+"""Turns a kind of fault on or off, at a size."""
+
+
+class FaultSchedule:
+    def __init__(self, faults: Sequence[Fault], switch: Switch) -> None:
+        self.begun: list[tuple[float, Fault]] = []
+        self._switch = switch
+        self._waiting = list(faults)
+        self._active: list[tuple[float, Fault]] = []
+
+    def step(self, now_s: float, phase: Callable[[], FaultPhase | None]) -> None:
+        if not (self._active or self._waiting):
+            return
+        now_phase = phase()
+        for end_s, fault in [entry for entry in self._active if entry[0] <= now_s]:
+            self._active.remove((end_s, fault))
+            if all(other.kind != fault.kind for _, other in self._active):
+                self._switch(fault.kind, False, None)
+        for fault in [f for f in self._waiting if now_s >= (f.at_s or 0.0) and f.during in (None, now_phase)]:
+            self._waiting.remove(fault)
+            self.begun.append((now_s, fault))
+            self._active.append((now_s + (fault.for_s or math.inf), fault))
+            self._switch(fault.kind, True, DEFAULT_AMOUNTS.get(fault.kind) if fault.amount is None else fault.amount)
+
 
 STEP_S = 0.2
 _FEELING_MPS = 0.13
@@ -42,22 +73,24 @@ class World:
         seed: int,
         *,
         start: Point | None = None,
-        outside_craft: Callable[[Sounder], Craft] | None = None,
+        outside_vehicle: Callable[[Sounder], Vehicle] | None = None,
     ) -> None:
-        start = start or site.berth
+        start = start or site.home
         self.now_s = 0.0
         self.disk_full = False
         self.line_speed_mps = 0.0
         """Over the last step. Positive paying out."""
-        self.account = Account(site, sim_lake, start)
+        self.scorecard = Scorecard(site, sim_lake, start)
         self.faults = FaultSchedule(scenario.faults, self._switch)
         self._site = site
         self._scenario = scenario
         self._random = random.Random(f"world {seed}")
-        self._water = Water(sim_lake, site.mission, lambda: self.account.position)
+        self._water = WaterUnderBoat(sim_lake, site.mission, lambda: self.scorecard.position)
         self.instruments = Instruments(rig, self._water, np.random.default_rng([seed, 1]))
-        self.craft: Craft = (
-            outside_craft(self._sound) if outside_craft else SimCraft(site, rig, scenario, seed, self._sound, start)
+        self.vehicle: Vehicle = (
+            outside_vehicle(self._sound)
+            if outside_vehicle
+            else SimVehicle(site, rig, scenario, seed, self._sound, start)
         )
         self._radio = Radio(
             None if split_address(rig.boat.connection) else rig.boat.baud, random.Random(f"radio {seed}")
@@ -67,7 +100,7 @@ class World:
         self.winch: Device = _Instrument(self, self.instruments.winch)
         for instrument, device in ((rig.sonde, self.sonde), (rig.winch, self.winch)):
             if number := tunnel_number(instrument):
-                self.craft.attach_uart(number, device)
+                self.vehicle.attach_uart(number, device)
         self._servo = read_options(PwmOptions, rig.winch).channel if rig.winch.driver == "pwm" else None
         self._steps = 0
         self._sounder_works = scenario.sounder
@@ -83,29 +116,29 @@ class World:
             self._step()
         self.now_s = max(self.now_s, now_s)
 
-    def settle_account(self) -> Account:
-        self.account.line_out_m = self.instruments.line_out_m
-        self.account.battery_fraction = self.craft.battery_fraction
-        self.account.link_load = self._radio.load(self.now_s)
-        return self.account
+    def final_scorecard(self) -> Scorecard:
+        self.scorecard.line_out_m = self.instruments.line_out_m
+        self.scorecard.battery_fraction = self.vehicle.battery_fraction
+        self.scorecard.link_load = self._radio.load(self.now_s)
+        return self.scorecard
 
     def _step(self) -> None:
-        craft, instruments, account = self.craft, self.instruments, self.account
+        vehicle, instruments, scorecard = self.vehicle, self.instruments, self.scorecard
         self.faults.step(self.now_s, self._settled_phase)
         if data := self._radio.up.deliver(self.now_s):
-            craft.receive(data)
-        before, breaches = account.position, craft.fence_breaches
-        craft.step(self.now_s, instruments.powered_w)
-        account.fence_breaches += craft.fence_breaches - breaches
-        if not account.note_position(craft.position, STEP_S):
-            craft.run_aground(before)
-            account.position = craft.position
-        self._radio.down.send(craft.transmit(), self.now_s)
+            vehicle.receive(data)
+        before, breaches = scorecard.position, vehicle.fence_breaches
+        vehicle.step(self.now_s, instruments.powered_w)
+        scorecard.fence_breaches += vehicle.fence_breaches - breaches
+        if not scorecard.note_position(vehicle.position, STEP_S):
+            vehicle.run_aground(before)
+            scorecard.position = vehicle.position
+        self._radio.down.send(vehicle.transmit(), self.now_s)
         instruments.step(self.now_s)
         if self._servo is not None:
-            instruments.set_servo(self._servo, craft.servo_us(self._servo))
-        if craft.on_leg and instruments.line_out_m > DOWN_M:
-            account.towed_m += math.dist(before, account.position)
+            instruments.set_servo(self._servo, vehicle.servo_us(self._servo))
+        if vehicle.on_leg and instruments.line_out_m > DOWN_M:
+            scorecard.towed_m += math.dist(before, scorecard.position)
         self._follow_line()
 
     def _follow_line(self) -> None:
@@ -125,17 +158,17 @@ class World:
         if self.instruments.on_bed and line_m > 0.05 and not self._on_bed:
             gentle = self.line_speed_mps <= _FEELING_MPS
             if gentle and not self._depth_is_known():
-                self.account.bottom_touches += 1
+                self.scorecard.bottom_touches += 1
             else:
-                self.account.bottom_strikes += 1
+                self.scorecard.bottom_strikes += 1
         self._on_bed = self.instruments.on_bed
 
     def _depth_is_known(self) -> bool:
         """A chart that has been seen to be wrong is not to be trusted, and so is as good as none."""
         chart = self._site.chart
-        if self._sounder_works or chart is None or self.account.bottom_strikes:
+        if self._sounder_works or chart is None or self.scorecard.bottom_strikes:
             return self._sounder_works
-        return chart.least_depth_m(self.account.position, _CHART_SWING_M) is not None
+        return chart.least_depth_m(self.scorecard.position, _CHART_SWING_M) is not None
 
     def _settled_phase(self) -> FaultPhase | None:
         """A fault is to come well within its phase, and not on its edge."""
@@ -147,7 +180,7 @@ class World:
     def _true_phase(self) -> FaultPhase | None:
         line_m, speed_mps = self.instruments.line_out_m, self.line_speed_mps
         if line_m <= DOWN_M:
-            return "transit" if self.craft.on_leg else None
+            return "transit" if self.vehicle.on_leg else None
         if speed_mps > 0.01:
             return "lowering"
         return "raising" if speed_mps < -0.01 and line_m < self._deepest_line_m - 0.3 else "bottom"
@@ -167,7 +200,7 @@ class World:
         elif kind == "shallow_water":
             self._shoaling_m = amount or 0.0
         else:
-            self.craft.set_fault(kind, active, amount)
+            self.vehicle.set_fault(kind, active, amount)
             if kind == "sounder_silent":
                 self._sounder_works = self._scenario.sounder and not active
 
@@ -178,11 +211,11 @@ class _OverRadio:
         self._radio = radio
 
     def receive(self, data: bytes) -> None:
-        now_s, craft = self._world.now_s, self._world.craft
+        now_s, vehicle = self._world.now_s, self._world.vehicle
         self._radio.up.send(data, now_s)
         if arrived := self._radio.up.deliver(now_s):
-            craft.receive(arrived)
-            self._radio.down.send(craft.transmit(), now_s)
+            vehicle.receive(arrived)
+            self._radio.down.send(vehicle.transmit(), now_s)
 
     def transmit(self) -> bytes:
         return self._radio.down.deliver(self._world.now_s)

@@ -15,17 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from boatctl.app.wiring import checked_rig
 from boatctl.config.rig import Rig
 from boatctl.devices.clock import VirtualClock
 from boatctl.devices.drivers import make_instruments
+from boatctl.devices.wiring import checked_rig
+from boatctl.journal.records import Flag
 from boatctl.runner import quality
 from boatctl.runner.descent import Descent
 from boatctl.runner.guard import Bed, WinchGuard
-from boatctl.runner.records import Flag
 from boatctl.runner.stowing import Stower
+from boatctl.simulator.dry_run import MemoryPort
 from boatctl.simulator.instruments import Instruments
-from boatctl.simulator.streams import MemoryPort
 
 CLEARANCE_M = 0.5
 THRESHOLD_MG_L = 2.0

@@ -23,12 +23,12 @@ from typing import Any
 import numpy as np
 import yaml
 
-from boatctl.app.dry_run import DryRun
-from boatctl.app.wiring import load_inputs
+from boatctl.cli._options import load_inputs
+from boatctl.journal import records
+from boatctl.journal.file import JOURNAL_NAME, read_journal
 from boatctl.lake import Frame, LatLon
-from boatctl.runner import records
-from boatctl.runner.journal import JOURNAL_NAME, read_journal
-from boatctl.runner.outing import Operator
+from boatctl.runner.start_up import Operator
+from boatctl.simulator.dry_run import DryRun
 from sim.benchmarks.browser import CHROMIUM, PATIENCE_S, Served, chromium
 
 CASTS = 1000
@@ -74,7 +74,7 @@ def write_mission(folder: Path) -> Path:
 
 def write_long_journal(mission: Path, folder: Path) -> None:
     ideal = folder.with_name("ideal")
-    DryRun(*load_inputs(mission, None, None), ideal=True, extras=False).run(ideal, Operator())
+    DryRun(*load_inputs(mission, None, None), ideal=True, report=False).run(ideal, Operator())
     folder.mkdir()
     with (folder / JOURNAL_NAME).open("w", encoding="utf-8") as journal:
         journal.writelines(record.model_dump_json() + "\n" for record in _as_if_attended(read_journal(ideal)))

@@ -13,12 +13,12 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from boatctl.app.dry_run import DryRun
-from boatctl.app.forecast import forecast
-from boatctl.app.wiring import checked_rig
 from boatctl.config.scenario import Scenario
+from boatctl.devices.wiring import checked_rig
 from boatctl.examples import example
-from boatctl.runner.outing import Operator
+from boatctl.forecast.ensemble import forecast
+from boatctl.runner.start_up import Operator
+from boatctl.simulator.dry_run import DryRun
 from sim.benchmarks.volume import charted_site
 
 
@@ -34,8 +34,8 @@ def coverage(folders: list[Path], seeds: int, scratch: Path) -> None:
         for index in range(seeds):
             seed, site, expected = number * seeds + index, sites[index % 2], forecasts[index % 2]
             out = scratch / f"{folder.name}-{seed}"
-            summary = DryRun(site, rig, Scenario(), seed, extras=False).run(out, Operator())
-            account = json.loads((out / "simulation.json").read_text(encoding="utf-8"))
+            summary = DryRun(site, rig, Scenario(), seed, report=False).run(out, Operator())
+            scorecard = json.loads((out / "simulation.json").read_text(encoding="utf-8"))
             time_s, energy_wh = expected.duration_s, expected.energy_wh
             inside.append(time_s.p10 <= summary.duration_s <= time_s.p90)
             print(
@@ -43,7 +43,7 @@ def coverage(folders: list[Path], seeds: int, scratch: Path) -> None:
                 f"{summary.duration_s / 3600:5.2f} h {'in ' if inside[-1] else 'OUT'}",
                 f"{time_s.p10 / 3600:.2f}-{time_s.p90 / 3600:.2f} h,",
                 f"{summary.casts} casts for {expected.casts.p10:.0f}-{expected.casts.p90:.0f},",
-                f"{(1 - account['battery_fraction']) * rig.battery.capacity_wh:.0f} Wh",
+                f"{(1 - scorecard['battery_fraction']) * rig.battery.capacity_wh:.0f} Wh",
                 f"for {energy_wh.p10:.0f}-{energy_wh.p90:.0f}",
                 flush=True,
             )

@@ -81,8 +81,8 @@ class Rehearsal:
         return {"t_s": 0.0, "phase": "starting", "line_out_m": None}
 
     def safety(self) -> dict:
-        account = json.loads((self.out / "simulation.json").read_text(encoding="utf-8"))
-        return {name: account[name] for name in SAFE}
+        scorecard = json.loads((self.out / "simulation.json").read_text(encoding="utf-8"))
+        return {name: scorecard[name] for name in SAFE}
 
 
 def killed_run(folder: Path, kills: int, seed: int) -> tuple[list[str], list[str]]:

@@ -15,9 +15,9 @@ import numpy as np
 import yaml
 
 from boatctl.config.scenario import Scenario
-from boatctl.simulator.surfaces import wet_points
+from boatctl.mapping.raster import even_points
+from boatctl.readers.site import load_site
 from boatctl.simulator.truth import simulated_lake
-from boatctl.site import load_site
 from sim.benchmarks.process import measure
 
 _HYPOXIC_SHARE = 0.35
@@ -31,7 +31,9 @@ def _write_files(lake: Path, folder: Path) -> None:
     mission["survey"]["strips"] = 11
     path.write_text(yaml.safe_dump(mission), encoding="utf-8")
     site = load_site(path)
-    depths_m = simulated_lake(site, Scenario(depth=lake / "depth.csv"), 0).depths_m(wet_points(site.lake.water, 10_000))
+    depths_m = simulated_lake(site, Scenario(depth=lake / "depth.csv"), 0).depths_m(
+        even_points(site.lake.water, 10_000)
+    )
     oxycline_m = round(float(np.quantile(depths_m, 1 - _HYPOXIC_SHARE)) - site.mission.cast.clearance_m, 1)
     scenario = {"depth": str(lake / "depth.csv"), "oxygen": {"oxycline_m": oxycline_m}}
     (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario), encoding="utf-8")
@@ -48,10 +50,10 @@ def main() -> None:
             if not (lake / "mission.yaml").exists():
                 _write_files(lake.resolve(), files := Path(scratch))
             cost = measure("run", files / "mission.yaml", "--sim", "--scenario", files / "scenario.yaml", "--out", out)
-            summary, account = (json.loads((out / f"{name}.json").read_bytes()) for name in ("summary", "simulation"))
+            summary, scorecard = (json.loads((out / f"{name}.json").read_bytes()) for name in ("summary", "simulation"))
         print(
             f"{lake.name}: {summary['status']}, {summary['casts']} casts in {summary['duration_s'] / 3600:.1f} h; "
-            f"{', '.join(f'{name} {account[name]}' for name in _FIGURES)}; "
+            f"{', '.join(f'{name} {scorecard[name]}' for name in _FIGURES)}; "
             f"{cost}, {summary['duration_s'] / cost.wall_s:.0f} × real time",
             flush=True,
         )

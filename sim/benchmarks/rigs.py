@@ -11,23 +11,23 @@ from pathlib import Path
 
 import numpy as np
 
-from boatctl.app.dry_run import DryRun
-from boatctl.app.wiring import load_inputs
+from boatctl.cli._options import load_inputs
 from boatctl.config.scenario import Fault
 from boatctl.examples import example
-from boatctl.runner.history import History
-from boatctl.runner.orders import Orders
-from boatctl.runner.outing import Operator
+from boatctl.journal.state import RunState
+from boatctl.runner.start_up import Operator
+from boatctl.runner.state_machine import Orders
+from boatctl.simulator.dry_run import DryRun
 
 
 def rehearse(path: Path, seed: int, loss: float, folder: Path) -> str:
     site, rig, scenario = load_inputs(example("missions/demo.yaml"), path, example("sim/scenarios/demo.yaml"))
     lossy = scenario.model_copy(update={"faults": [Fault(kind="packet_loss", at_s=0, amount=loss)] if loss else []})
     cpu_s = time.process_time()
-    summary = DryRun(site, rig, lossy, seed, extras=False).run(folder, Operator(Orders()))
+    summary = DryRun(site, rig, lossy, seed, report=False).run(folder, Operator(Orders()))
     cpu_s = time.process_time() - cpu_s
     truth = json.loads((folder / "simulation.json").read_text(encoding="utf-8"))
-    casts = History.load(folder).casts
+    casts = RunState.load(folder).casts
     load = "" if truth.get("link_load") is None else f"  link load {truth['link_load']:.0%}"
     return (
         f"{path.stem:<11} {summary.status:<8} {summary.duration_s / 60:3.0f} min  {len(casts)} casts, "

@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from boatctl.lake import Lake, Router
-from boatctl.lake.files.outline import read_outline
-from boatctl.lake.geometry import polygons
-from boatctl.simulator.surfaces import wet_points
+from boatctl.lake import Lake, Router, polygons
+from boatctl.mapping.raster import even_points
+from boatctl.readers.outline import read_outline
 
 
 def main() -> None:
@@ -34,7 +33,7 @@ def main() -> None:
     print(f"ready in {time.perf_counter() - wall_s:.2f} s ({time.process_time() - cpu_s:.2f} s of CPU)")
 
     # Half of the ends are on the very edge of the navigable water, as stations often are.
-    middle = wet_points(basin, 2000)
+    middle = even_points(basin, 2000)
     ends = rng.permutation(
         np.vstack([rng.choice(edge, arguments.routes // 2), rng.choice(middle, arguments.routes // 2)])
     )

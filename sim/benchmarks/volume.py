@@ -4,7 +4,7 @@ python -m sim.benchmarks.volume LAKES/sparkling LAKES/mendota ...   (folders wit
 """
 
 import argparse
-from collections import defaultdict, deque
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,14 +13,14 @@ import shapely
 
 from boatctl.config.mission import Mission
 from boatctl.config.scenario import Scenario
-from boatctl.lake import Frame, Lake, read_chart
-from boatctl.planning.select import make_planner
-from boatctl.results.volume import hypoxic_volume
-from boatctl.simulator.ideal import rehearse
+from boatctl.lake import Frame, Lake, Site
+from boatctl.mapping.raster import even_points
+from boatctl.mapping.volume import zone_volume
+from boatctl.planning.select import make_planner, replayed_map
+from boatctl.readers.chart import read_chart
+from boatctl.simulator.ideal import IdealRig, ideal_survey
 from boatctl.simulator.lake import SimLake
-from boatctl.simulator.surfaces import wet_points
 from boatctl.simulator.truth import simulated_lake
-from boatctl.site import Site
 
 # Whether there is a chart, and a sounder.
 KNOWLEDGE = {"chart": (True, True), "sounder": (False, True), "casts only": (False, False)}
@@ -43,7 +43,7 @@ def charted_site(folder: Path) -> Site:
 
 def true_volume_m3(truth: SimLake, mission: Mission) -> float:
     """All water under the threshold, counted in thin layers."""
-    cells = wet_points(truth.lake.water, 10_000)
+    cells = even_points(truth.lake.water, 10_000)
     layers = 0
     beds_m = truth.depths_m(cells)
     for height_m in np.arange(LAYER_M / 2, beds_m.max(), LAYER_M):
@@ -68,9 +68,8 @@ def main() -> None:
             for name, (chart, sounder) in KNOWLEDGE.items():
                 site = charted if chart else replace(charted, chart=None)
                 planner = make_planner(site, seed=seed)
-                steps = rehearse(site, planner, truth, seed=seed, noise_mg_l=0.05, sounder=sounder)
-                evidence = deque(steps, maxlen=1)[0].evidence
-                m3 = hypoxic_volume(site, evidence, planner.estimate(evidence).zone).m3
+                evidence = ideal_survey(site, planner, truth, IdealRig(seed, 0.05, sounder=sounder)).evidence()
+                m3 = zone_volume(site, evidence, replayed_map(site, planner, evidence).zone).m3
                 errors[name].append(np.nan if m3 is None else m3 / true_m3 - 1)
             print(f"{folder.name:16} seed {seed}", *(f"{name} {row[-1]:+.0%} " for name, row in errors.items()))
     for name, row in errors.items():

@@ -1,13 +1,12 @@
 """Lakes whose beds and zones are known in closed form."""
 
-from collections import deque
-
 import numpy as np
 import shapely
 
 from boatctl.lake import DepthChart
+from boatctl.mapping.zone import map_zone
 from boatctl.planning.select import make_planner
-from boatctl.simulator.ideal import rehearse
+from boatctl.simulator.ideal import IdealRig, ideal_survey
 from boatctl.simulator.lake import SimLake
 from tests.planning.lakes import ellipse, site_of
 
@@ -40,10 +39,9 @@ class Survey:
 
     def __init__(self, site, oxygen, bed=bowl_m, **options):
         self.truth = SimLake(site.lake, bed, oxygen)
-        self.planner = make_planner(site)
-        self.last, self.home = deque(rehearse(site, self.planner, self.truth, seed=1, noise_mg_l=0.1, **options), 2)
-        self.evidence = self.last.evidence
-        self.estimate = self.planner.estimate(self.evidence)
+        self.run = ideal_survey(site, make_planner(site), self.truth, IdealRig(seed=1, noise_mg_l=0.1, **options))
+        self.evidence = self.run.evidence()
+        self.estimate = map_zone(site, self.evidence, self.run.coverage, [])
         self.error = self.truth.zone_error(self.estimate.zone, 0.5, site.mission.hypoxia.below_mg_l)
         assert self.estimate.zone.is_valid
         assert all(shapely.contains_xy(site.reachable, *visit.position) for visit in self.evidence.visits)

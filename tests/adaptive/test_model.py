@@ -5,11 +5,11 @@ import pytest
 import shapely
 from scipy.stats import multivariate_normal, truncnorm
 
-from boatctl.planning.adaptive import field
-from boatctl.planning.adaptive.cells import Cells
-from boatctl.planning.adaptive.gaussian import Kernel, Process, leave_one_out, squared_distances
-from boatctl.planning.adaptive.profiles import crossing
-from boatctl.planning.planner import Station, Visit
+from boatctl.mapping import field
+from boatctl.mapping.evidence import Station, Visit
+from boatctl.mapping.gaussian_process import GaussianProcess, Kernel, leave_one_out, squared_distances
+from boatctl.mapping.oxycline import find_oxycline
+from boatctl.mapping.raster import Raster
 from tests.adaptive.bowls import WATER
 
 RNG = np.random.default_rng(0)
@@ -21,13 +21,13 @@ def test_conditioning_and_leaving_one_out_agree_with_the_textbook_formula():
     prior = np.exp(-np.square(PLACES[:, None] - PLACES).sum(axis=2))
     gain = np.linalg.solve(prior[1:, 1:] + np.diag(NOISE[1:]), prior[1:, 0])
     expected = pytest.approx((gain @ VALUES[1:], 1 - gain @ prior[1:, 0]), abs=1e-6)
-    prediction = Process(KERNEL, PLACES[1:], VALUES[1:], NOISE[1:]).predict(PLACES[:1], np.zeros(1))
+    prediction = GaussianProcess(KERNEL, PLACES[1:], VALUES[1:], NOISE[1:]).predict(PLACES[:1], np.zeros(1))
     assert (prediction.mean[0], prediction.variance[0]) == expected
     assert tuple(part[0] for part in leave_one_out(prior, VALUES, NOISE)) == expected
 
 
 def test_draws_have_the_posterior_covariance():
-    prediction = Process(KERNEL, PLACES[:2], VALUES[:2], NOISE[:2]).predict(PLACES, np.zeros(9))
+    prediction = GaussianProcess(KERNEL, PLACES[:2], VALUES[:2], NOISE[:2]).predict(PLACES, np.zeros(9))
     everything = slice(None)
     assert np.cov(prediction.draws(20_000, RNG).T) == pytest.approx(
         prediction.covariance(everything, everything), abs=0.03
@@ -55,7 +55,7 @@ def test_truncation_gives_the_moments_of_a_truncated_normal():
 
 
 def test_an_outline_has_the_area_of_the_ring_that_its_values_describe():
-    cells = Cells(WATER)
+    cells = Raster(WATER)
     ring = cells.outline(40 - np.abs(np.hypot(*cells.xy.T) - 100))
     assert ring.area == pytest.approx(math.pi * (140**2 - 60**2), rel=0.002)
     assert not ring.contains(shapely.Point(0, 0))
@@ -69,5 +69,5 @@ def test_an_outline_has_the_area_of_the_ring_that_its_values_describe():
 )
 def test_where_a_profile_crosses_the_threshold(do_mg_l, depth_m):
     visit = Visit(Station((0, 0)), (0, 0), do_mg_l[-1] < 2, profile=np.column_stack([np.arange(5.0), do_mg_l]))
-    found = crossing(visit, 2.0)
+    found = find_oxycline(visit, 2.0)
     assert (found and found.depth_m) == depth_m

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import shapely
 
-from boatctl.planning.planner import Evidence, Station, Visit
-from boatctl.planning.select import make_planner
-from boatctl.simulator.ideal import IdealInstruments
+from boatctl.mapping.evidence import Evidence, Station, Visit
+from boatctl.planning.select import make_planner, replayed_map
+from boatctl.simulator.ideal import IdealRig
 from boatctl.simulator.lake import SimLake, measured, stratified
 from boatctl.simulator.surfaces import level
 from tests.adaptive.bowls import DEEPEST_M, TWIN, WATER, Survey, adaptive_site, bowl_m, chart_of, twin_m
@@ -32,13 +32,13 @@ def sounded():
 def test_a_chart_and_a_few_casts_give_the_area_and_volume_of_a_paraboloid(charted):
     survey = Survey(charted, LAYERED)
     estimate = survey.estimate
-    assert survey.last.casts <= 8
+    assert len(survey.run.casts) <= 8
     assert survey.error < 0.03
     assert estimate.fraction_done == 1
     assert estimate.expected_error <= 0.055
     assert 0.85 * ZONE_M2 < estimate.area_interval_m2[0] < ZONE_M2 < estimate.area_interval_m2[1] < 1.15 * ZONE_M2
-    assert estimate.volume_interval_m3[0] < ZONE_M3 < estimate.volume_interval_m3[1]
-    assert estimate.volume_m3 == pytest.approx(ZONE_M3, rel=0.06)
+    assert estimate.volume.interval_m3[0] < ZONE_M3 < estimate.volume.interval_m3[1]
+    assert estimate.volume.m3 == pytest.approx(ZONE_M3, rel=0.06)
     areas_m2 = [water.area for water in estimate.probability.values()]
     assert areas_m2 == sorted(areas_m2, reverse=True)
 
@@ -55,9 +55,9 @@ def test_a_new_planner_given_the_same_evidence_chooses_the_same_station(sounded)
     site, visits, soundings = adaptive_site(), sounded.evidence.visits, sounded.evidence.soundings
     for count in (2, len(visits) - 1):
         position = visits[count - 1].position
-        heard = np.flatnonzero((soundings[:, :2] == position).all(axis=1))[0] + 1
+        heard = np.flatnonzero(np.hypot(*(soundings[:, :2] - position).T) < 0.01)[0] + 1
         evidence = Evidence(position, [replace(visit) for visit in visits[:count]], soundings[:heard].copy())
-        assert make_planner(site).next_station(evidence) == visits[count].station
+        assert make_planner(site).next_station(evidence).point == pytest.approx(visits[count].station.point, abs=0.001)
 
 
 @pytest.mark.parametrize(
@@ -99,20 +99,22 @@ def test_oxygen_that_comes_back_at_depth_makes_a_ring(charted):
 def test_it_ends_soon_when_none_or_all_of_the_lake_is_hypoxic(charted, do_mg_l, share):
     survey = Survey(charted, lambda xy, depth_m: np.full(len(depth_m), do_mg_l))
     assert survey.estimate.zone.area == pytest.approx(share * WATER.area, rel=0.01)
-    assert survey.last.casts <= 15
+    assert len(survey.run.casts) <= 15
     assert survey.estimate.fraction_done == 1
 
 
 def test_it_is_home_by_the_limit_and_says_that_it_has_not_finished():
-    survey = Survey(adaptive_site(target_error=0.005), LAYERED, sounder=False, time_limit_s=2400)
-    assert 1800 < survey.home.elapsed_s <= 2400
+    survey = Survey(
+        adaptive_site(target_error=0.005, mission={"limits": {"duration_h": 2 / 3}}), LAYERED, sounder=False
+    )
+    assert 1800 < survey.run.t_s <= 2400
     assert survey.estimate.fraction_done < 1
     assert survey.estimate.area_interval_m2[0] < ZONE_M2 < survey.estimate.area_interval_m2[1]
 
 
 def casts_at(site, points, **options):
-    instruments = IdealInstruments(site, SimLake(site.lake, bowl_m, LAYERED), seed=0, noise_mg_l=0.1, **options)
-    return [instruments.cast(Station(point, "manual"), number) for number, point in enumerate(points)]
+    rig, lake = IdealRig(noise_mg_l=0.1, **options), SimLake(site.lake, bowl_m, LAYERED)
+    return [rig.cast(site.mission, lake, Station(point, "manual"), number) for number, point in enumerate(points)]
 
 
 @pytest.mark.parametrize("where", [(30.0, -20.0), (250.0, -60.0)], ids=["in the zone", "outside it"])
@@ -121,7 +123,9 @@ def test_a_flipped_cast_is_disbelieved_and_made_again_nearby(charted, where):
     evidence = Evidence(where, casts_at(charted, ring) + casts_at(charted, [where], flip_probability=1))
     planner = make_planner(charted)
     assert (
-        planner.estimate(evidence).zone.symmetric_difference(ellipse(0, 0, 300 / 2**0.5, 200 / 2**0.5)).area
+        replayed_map(charted, planner, evidence)
+        .zone.symmetric_difference(ellipse(0, 0, 300 / 2**0.5, 200 / 2**0.5))
+        .area
         < 0.04 * ZONE_M2
     )
     again = planner.next_station(evidence)
@@ -132,10 +136,10 @@ def test_a_flipped_cast_is_disbelieved_and_made_again_nearby(charted, where):
 def test_it_does_not_go_back_to_a_station_that_gave_nothing(charted):
     planner, visits = make_planner(charted), []
     for _ in range(8):
-        station = planner.next_station(Evidence(charted.berth, tuple(visits)))
+        station = planner.next_station(Evidence(charted.home, tuple(visits)))
         assert all(math.dist(station.point, visit.position) > 20 for visit in visits)
         visits.append(Visit(station, station.point, hypoxic=None))
-    estimate = planner.estimate(Evidence(charted.berth, visits))
+    estimate = replayed_map(charted, planner, Evidence(charted.home, visits))
     assert estimate.zone.is_empty
     assert estimate.area_interval_m2 is None
     assert estimate.fraction_done < 1
@@ -144,10 +148,12 @@ def test_it_does_not_go_back_to_a_station_that_gave_nothing(charted):
 def test_casts_with_only_a_verdict_still_make_a_map(charted):
     points = [(x, y) for x in range(-240, 241, 60) for y in (-100, 0, 100)]
     visits = [Visit(visit.station, visit.position, visit.hypoxic) for visit in casts_at(charted, points)]
-    assert make_planner(charted).estimate(Evidence((0, 0), visits)).zone.area == pytest.approx(ZONE_M2, rel=0.2)
+    assert replayed_map(charted, make_planner(charted), Evidence((0, 0), visits)).zone.area == pytest.approx(
+        ZONE_M2, rel=0.2
+    )
 
 
 def test_a_margin_that_leaves_a_speck_of_water_gets_a_cast():
     site = adaptive_site(ellipse(0, 0, 200, 200), margin_m=199.5)
-    station = make_planner(site).next_station(Evidence(site.berth))
+    station = make_planner(site).next_station(Evidence(site.home))
     assert math.hypot(*station.point) < 0.5

@@ -5,9 +5,9 @@ import pytest
 import shapely
 import yaml
 
-from boatctl.app.reference import reference_page
+from boatctl.config.schema import reference_page
 from boatctl.examples import example
-from boatctl.site import load_site
+from boatctl.readers.site import load_site
 from tests.lake.made import FRAME, ISLAND, ISLAND_M2, SHORE, SHORE_M2, feature, shifted, write_geojson
 
 

@@ -10,8 +10,8 @@ from shapely import box
 from boatctl.config.mission import Mission
 from boatctl.errors import InputError
 from boatctl.examples import example
-from boatctl.lake import DepthChart
-from boatctl.site import Site, load_site
+from boatctl.lake import DepthChart, Site
+from boatctl.readers.site import load_site
 from tests.lake.made import FRAME, ISLAND, ISLAND_M2, LAUNCH, SHORE, SHORE_M2, lake, shifted
 
 SQUARE = box(-100, -100, 100, 100)
@@ -33,10 +33,10 @@ def load_inline(tmp_path, survey=None, **keys):
     return load_site(tmp_path / "m.yaml")
 
 
-@pytest.mark.parametrize(("launch", "berth"), [((120, 5), (97, 5)), ((99, 5), (97, 5)), ((95, 5), (95, 5))])
-def test_the_berth_is_three_metres_off_the_shore(launch, berth):
+@pytest.mark.parametrize(("launch", "home"), [((120, 5), (97, 5)), ((99, 5), (97, 5)), ((95, 5), (95, 5))])
+def test_home_is_three_metres_off_the_shore(launch, home):
     site = Site.build(mission(launch), lake(SQUARE))
-    assert site.berth == pytest.approx(berth, abs=0.01)
+    assert site.home == pytest.approx(home, abs=0.01)
     assert site.reachable.equals(box(-90, -90, 90, 90))
 
 
@@ -70,10 +70,10 @@ def test_a_record_gives_back_exactly_the_same_site():
     text = json.dumps(site.to_record(), allow_nan=False)
     assert len(text) < 9 * len(chart.points)
     for copy in (Site.from_record(json.loads(text)), pickle.loads(pickle.dumps(site))):
-        assert (copy.mission, copy.berth, copy.notes) == (site.mission, site.berth, ["a note"])
+        assert (copy.mission, copy.home, copy.notes) == (site.mission, site.home, ["a note"])
         assert (copy.reachable.wkb, copy.earlier_zone.wkb) == (site.reachable.wkb, site.earlier_zone.wkb)
         assert np.array_equal(copy.chart.points, chart.points)
-        assert copy.router.route(copy.berth, (-30, 10)) == site.router.route(site.berth, (-30, 10))
+        assert copy.router.route(copy.home, (-30, 10)) == site.router.route(site.home, (-30, 10))
 
 
 def test_inline_islands_and_no_go_areas(tmp_path):

@@ -1,7 +1,9 @@
 import pytest
 
+from boatctl.config.numbers import parse_angle, parse_number
 from boatctl.errors import InputError
-from boatctl.text import parse_angle, parse_number, read_table, read_text
+from boatctl.files import read_text
+from boatctl.readers.table import read_table
 
 NAMES = {"depth": ["depth_m", "depth"], "oxygen": ["do_mg_l", "do"]}
 

@@ -9,7 +9,7 @@ import pytest
 
 from boatctl.config.rig import BoatRig
 from boatctl.devices.ardupilot import ArduPilotBoat
-from boatctl.devices.ardupilot.leg import Finding, Leg
+from boatctl.devices.ardupilot.guidance import LegStatus, LegTracker
 from boatctl.devices.ardupilot.wire import Decoder, mavlink
 from boatctl.devices.clock import VirtualClock
 from tests.conftest import SHARED
@@ -107,9 +107,9 @@ def test_the_echo_shows_an_arrival_just_when_the_firmware_announces_one(name):
     for serial, message in enumerate(Decoder().decode(b"".join(frame for _, frame in records(name))), start=1):
         match message.get_type():
             case "SET_POSITION_TARGET_GLOBAL_INT":
-                leg, announced = Leg((message.lat_int, message.lon_int), 5.0, serial), False
+                leg, announced = LegTracker((message.lat_int, message.lon_int), 5.0, serial), False
             case "COMMAND_INT" if message.command == mavlink.MAV_CMD_DO_REPOSITION:
-                leg, announced = Leg((message.x, message.y), 5.0, serial), False
+                leg, announced = LegTracker((message.x, message.y), 5.0, serial), False
             case "COMMAND_LONG" if message.command == mavlink.MAV_CMD_DO_SET_MODE:
                 leg = None
             case "MISSION_ITEM_REACHED":
@@ -118,7 +118,7 @@ def test_the_echo_shows_an_arrival_just_when_the_firmware_announces_one(name):
                 was_there = leg.arrived
                 finding = leg.hear_echo((message.lat_int, message.lon_int), serial)
                 if leg.echoed:
-                    assert finding is Finding.AS_EXPECTED
+                    assert finding is LegStatus.AS_EXPECTED
                     assert leg.arrived == announced
                     agreed += leg.arrived and not was_there
     assert agreed >= 1

@@ -7,10 +7,9 @@ from shapely import LineString, Point, Polygon
 
 from boatctl.devices.ardupilot.wire import Encoder
 from boatctl.errors import DeviceError
-from boatctl.lake import Frame, Lake, Router
+from boatctl.lake import Frame, Lake, Router, polygons
 from boatctl.lake.enclose import enclose
 from boatctl.lake.fence import design_fence, stored_bytes
-from boatctl.lake.geometry import polygons
 from tests.boat.bench import FRAME, Bench, geo, losing
 
 
@@ -23,18 +22,18 @@ def blob(rng, radius_m, centre=(0, 0), vertices=150):
     )
 
 
-def design_and_check(lake, berth=None, routes=10):
-    berth = berth or polygons(lake.open_water.buffer(-3))[0].exterior.coords[0]
+def design_and_check(lake, home=None, routes=10):
+    home = home or polygons(lake.open_water.buffer(-3))[0].exterior.coords[0]
     router = Router(lake)
-    reachable = router.reachable_from(berth)
-    fence = design_fence(lake, reachable, berth, router)
+    reachable = router.reachable_from(home)
+    fence = design_fence(lake, reachable, home, router)
     rings = [fence.boundary, *fence.exclusions]
     assert 4 + sum(2 + 8 * len(ring) for ring in rings) < 672
     assert all(len(ring) >= 3 and ring[0] != ring[-1] for ring in rings)
     assert fence.area.is_valid
     assert fence.area.equals(Polygon(fence.boundary, fence.exclusions))
     ends = reachable.exterior.interpolate([index / routes for index in range(routes)], normalized=True)
-    for needed in (reachable, Point(berth).buffer(10), *(LineString(router.route(berth, (p.x, p.y))) for p in ends)):
+    for needed in (reachable, Point(home).buffer(10), *(LineString(router.route(home, (p.x, p.y))) for p in ends)):
         assert fence.area.contains(needed)
         assert fence.area.boundary.distance(needed) > 7.8
     return fence
@@ -48,7 +47,7 @@ def test_the_store_is_counted_as_the_firmware_does():
 def test_a_simple_lake_is_fenced_inside_its_shore_and_round_its_island():
     island, no_go = shapely.box(200, 100, 240, 140), shapely.box(60, 100, 100, 130)
     lake = Lake(FRAME, shapely.box(0, 0, 400, 240).difference(island), no_go, 15)
-    fence = design_and_check(lake, berth=(200, 3))
+    fence = design_and_check(lake, home=(200, 3))
     assert fence.area.difference(lake.open_water).within(Point(200, 3).buffer(25))
     assert len(fence.exclusions) == 2
     assert "off the shore everywhere but at the launch" in fence.notes[1]
@@ -57,7 +56,7 @@ def test_a_simple_lake_is_fenced_inside_its_shore_and_round_its_island():
 
 def test_the_fence_follows_the_way_out_of_a_winding_cove():
     cove = LineString([(100, 1), (100, -60), (220, -60)]).buffer(6)
-    design_and_check(Lake(FRAME, shapely.box(0, 0, 300, 200).union(cove), margin_m=10), berth=(218, -60))
+    design_and_check(Lake(FRAME, shapely.box(0, 0, 300, 200).union(cove), margin_m=10), home=(218, -60))
 
 
 @pytest.mark.parametrize(("seed", "margin_m"), list(enumerate([0, 3, 10, 10, 25, 60])))

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from boatctl.devices.ardupilot.leg import moved, offset_m
+from boatctl.devices.ardupilot.guidance import moved, offset_m
 from boatctl.devices.ardupilot.wire import Mode, mavlink, to_e7
 from boatctl.errors import DeviceError
 from tests.boat.bench import ORIGIN, Bench, geo, losing

@@ -11,7 +11,7 @@ from boatctl.devices.ardupilot.wire import Mode, mavlink
 from boatctl.errors import DeviceError, InputError
 from boatctl.examples import example
 from boatctl.simulator.hull import Hull
-from boatctl.simulator.sitl_craft import SitlCraft
+from boatctl.simulator.sitl import SitlVehicle
 from tests.boat.bench import Bench, geo, losing
 from tests.boat.test_contract import Echo
 
@@ -166,4 +166,4 @@ def test_parameter_files_are_read_as_ground_stations_write_them(tmp_path):
 def test_faults_that_sitl_cannot_have_are_refused_before_it_is_dialled():
     scenario = Scenario(faults=[{"kind": "low_battery", "at_s": 1}, {"kind": "gps_loss", "at_s": 1}])
     with pytest.raises(InputError, match=r"cannot be injected: low_battery\.$"):
-        SitlCraft("tcp:127.0.0.1:1", None, scenario, lambda: 1.0)
+        SitlVehicle("tcp:127.0.0.1:1", None, scenario, lambda: 1.0)

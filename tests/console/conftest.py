@@ -2,10 +2,10 @@ import shutil
 
 import pytest
 
-from boatctl.app.dry_run import DryRun
-from boatctl.app.wiring import load_inputs
+from boatctl.cli._options import load_inputs
 from boatctl.examples import example
-from boatctl.runner.outing import Operator
+from boatctl.runner.start_up import Operator
+from boatctl.simulator.dry_run import DryRun
 
 MARKUP = "<script>window.hacked=1</script><img src=x onerror=hacked=1>`${hacked=1}`"
 
@@ -24,5 +24,5 @@ def finished_run(tmp_path_factory):
     text = mission.read_text(encoding="utf-8").replace("Kettle Lake (simulated)", f"'{MARKUP}'")
     mission.write_text(text, encoding="utf-8")
     inputs = load_inputs(mission, None, example("sim/scenarios/demo.yaml"))
-    DryRun(*inputs, ideal=True, extras=False).run(folder / "run", Operator())
+    DryRun(*inputs, ideal=True, report=False).run(folder / "run", Operator())
     return folder / "run"

@@ -1,9 +1,8 @@
 import pytest
 
-from boatctl.app.wiring import checked_rig
 from boatctl.config.load import load_mission
-from boatctl.console.draft import Draft
-from boatctl.console.folder import Folder
+from boatctl.console.draft import Draft, Folder
+from boatctl.devices.wiring import checked_rig
 from boatctl.errors import InputError
 from boatctl.lake import LatLon
 from tests.console.conftest import copy_examples

@@ -8,19 +8,18 @@ import numpy as np
 import pytest
 import shapely
 
-from boatctl.app.dry_run import DryRun
-from boatctl.app.wiring import checked_rig
 from boatctl.config.mission import Mission
 from boatctl.config.scenario import Scenario
-from boatctl.console.messages import Answer, Ask
-from boatctl.console.relay import Relay, ScriptChooser
-from boatctl.lake import Frame, Lake, LatLon
-from boatctl.planning.planner import Evidence, Station, Visit
-from boatctl.planning.remote import RemotePlanner, objection
-from boatctl.runner import records
-from boatctl.runner.journal import read_journal
-from boatctl.runner.outing import Operator
-from boatctl.site import Site
+from boatctl.console.pipe import Answer, Ask, OrderRelay, ScriptChooser
+from boatctl.devices.wiring import checked_rig
+from boatctl.journal import records
+from boatctl.journal.file import read_journal
+from boatctl.lake import Frame, Lake, LatLon, Site
+from boatctl.mapping.evidence import Station, Visit
+from boatctl.mapping.nearest import nearest_cast_map
+from boatctl.planning.remote import objection
+from boatctl.runner.start_up import Operator
+from boatctl.simulator.dry_run import DryRun
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +54,7 @@ def test_the_very_edge_of_the_margin_is_allowed(site):
 
 def estimate(site, points, radius_m):
     visits = [Visit(Station(point), point, math.hypot(*point) < radius_m) for point in points]
-    return RemotePlanner(site).estimate(Evidence((0, 0), visits))
+    return nearest_cast_map(site, visits)
 
 
 def test_casts_on_both_sides_of_an_edge_give_its_area(site):
@@ -76,15 +75,17 @@ def test_a_repeat_is_dropped_and_a_quiet_script_gets_the_boat_held_then_home(sit
     chooser = ScriptChooser(timeout_s=0.5)
     for _ in range(2):
         chooser.offers.put(Station((0, 0), "script a"))
-    run = DryRun(site, checked_rig(None), Scenario(), ideal=True, extras=False)
+    run = DryRun(site, checked_rig(None), Scenario(), ideal=True, report=False)
     summary = run.run(tmp_path, Operator(chooser=chooser))
     assert (summary.status, summary.casts) == ("stopped", 1)
     assert "script has sent no station" in summary.reason
     journal = list(read_journal(tmp_path))
     cast, alarm = (next(i for i, r in enumerate(journal) if test(r)) for test in (_is_cast, _is_alarm))
-    assert {(r.phase, r.lat) for r in journal[cast + 1 : alarm]} == {("holding", journal[cast].lat)}
+    assert {(r.phase, r.lat) for r in journal[cast + 1 : alarm] if r.type == "status"} == {
+        ("holding", journal[cast].lat)
+    }
     last = [record for record in journal if isinstance(record, records.Status)][-1]
-    assert math.dist(site.lake.frame.to_local(last.lat, last.lon), site.berth) < 1
+    assert math.dist(site.lake.frame.to_local(last.lat, last.lon), site.home) < 1
 
 
 def _is_cast(record):
@@ -98,7 +99,7 @@ def _is_alarm(record):
 def test_an_order_that_is_not_answered_in_time_is_withdrawn_but_a_stop_is_kept(site):
     ours, theirs = multiprocessing.Pipe()
     operator = Operator()
-    Relay(theirs, lambda: None).attach(operator, site.mission)
+    OrderRelay(theirs, lambda: None).attach(operator, site.mission)
     ours.send(Ask(1, "cast_here", time.time() + 0.05))
     assert "not taking orders" in ours.recv().refusal
     obeyed = []

@@ -11,7 +11,7 @@ import pytest
 from boatctl.console.run import Run
 from boatctl.console.tiles import Tiles
 from boatctl.errors import InputError
-from boatctl.runner import records
+from boatctl.journal import records
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_a_pause_lasts_until_continue_or_until_the_boat_has_to_turn_home(journal
         (records.Order(t_s=4, name="continue"), "running"),
         (records.Order(t_s=5, name="pause"), "paused"),
         (records.Status(t_s=6, phase="holding"), "paused"),
-        (records.Leg(t_s=7, label="home", route=[]), "running"),
+        (records.Transition(t_s=7, state="returning"), "running"),
     ]:
         append(run, journal, record)
         assert run.state().activity == activity

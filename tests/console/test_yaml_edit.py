@@ -6,7 +6,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from boatctl.console.yaml_edit import remove, set_value
+from boatctl.authoring.yaml_edit import remove, set_value
 
 A, B = {"lat": 1.5, "lon": -2.5}, {"lat": 3, "lon": 4}
 TEXT = """\

@@ -24,8 +24,8 @@ def dock(boatctl, monkeypatch, tmp_path):
                 raise DeviceError(f"Cannot open {address}: there is no such port.")
             return ports[address]
 
-        monkeypatch.setattr("boatctl.app.dockside.open_port", open_port)
-        monkeypatch.setattr("boatctl.app.dockside.RealClock", lambda: bench.clock)
+        monkeypatch.setattr("boatctl.runner.dockside.open_port", open_port)
+        monkeypatch.setattr("boatctl.runner.dockside.RealClock", lambda: bench.clock)
 
         def run(*arguments, rig=rig):
             path = tmp_path / "rig.yaml"

@@ -10,15 +10,15 @@ from random import Random
 import pytest
 import yaml
 
-from boatctl.app.dry_run import DryRun
-from boatctl.app.wiring import load_inputs
+from boatctl.cli._options import load_inputs
 from boatctl.devices.drivers import SONDES, WINCHES, check_rig, sonde_driver, winch_driver
 from boatctl.devices.winches.pwm import PwmOptions
 from boatctl.errors import InputError
 from boatctl.examples import example
 from boatctl.runner import quality
-from boatctl.runner.orders import Orders
-from boatctl.runner.outing import Operator
+from boatctl.runner.start_up import Operator
+from boatctl.runner.state_machine import Orders
+from boatctl.simulator.dry_run import DryRun
 from boatctl.simulator.instruments import Instruments
 from tests.instruments.bench import Bench, Column, make_rig
 
@@ -130,8 +130,8 @@ def test_every_shipped_rig_surveys_a_pond_over_a_lossy_link(path, tmp_path):
         (tmp_path / f"{name}.yaml").write_text(yaml.safe_dump(content), encoding="utf-8")
 
     site, rig, truth = load_inputs(tmp_path / "mission.yaml", path, tmp_path / "scenario.yaml")
-    summary = DryRun(site, rig, truth, extras=False).run(tmp_path / "run", Operator(Orders()))
-    account = json.loads((tmp_path / "run/simulation.json").read_text(encoding="utf-8"))
+    summary = DryRun(site, rig, truth, report=False).run(tmp_path / "run", Operator(Orders()))
+    scorecard = json.loads((tmp_path / "run/simulation.json").read_text(encoding="utf-8"))
     assert (summary.status, summary.hypoxic_area_m2 > 0) == ("complete", True)
-    assert (account["towed_m"], account["bottom_strikes"], account["sonde_stowed"]) == (0, 0, True)
-    assert (account.get("link_load") or 0) < 0.5
+    assert (scorecard["towed_m"], scorecard["bottom_strikes"], scorecard["sonde_stowed"]) == (0, 0, True)
+    assert (scorecard.get("link_load") or 0) < 0.5

@@ -8,8 +8,8 @@ from random import Random
 import pytest
 
 from boatctl.devices.sonde import Reading, SondeTraits
+from boatctl.journal.records import Flag
 from boatctl.runner.quality import Sample, assess, check_surface, dwell_limit_s, settled
-from boatctl.runner.records import Flag
 from tests.instruments.bench import Bench, Column, make_rig
 
 STOP_M, ARRIVAL_S = 12.0, 40

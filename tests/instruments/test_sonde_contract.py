@@ -4,8 +4,8 @@ import pytest
 
 from boatctl.devices import drivers
 from boatctl.errors import DeviceError
+from boatctl.journal.records import Flag
 from boatctl.runner import quality
-from boatctl.runner.records import Flag
 from tests.instruments.bench import SONDES, Bench, make_rig
 
 RADIO = {"delay_s": 0.15, "loss": 0.1}

@@ -6,7 +6,7 @@ from binascii import crc_hqx
 import pytest
 
 from boatctl.config.rig import DrumRig
-from boatctl.devices.winches.drum import Drum
+from boatctl.devices.winches.drum import DrumGeometry
 from boatctl.errors import DeviceError
 from boatctl.simulator.instruments.tic import _crc7
 from tests.instruments.bench import Bench, make_rig
@@ -208,7 +208,7 @@ def test_drum_layers_by_hand():
     """Ten turns to a layer. The line fills layers of 110 and 130 mm, and five turns of one of 150 mm."""
     inner_m, middle_m, outer_m = (math.pi * diameter_m for diameter_m in (0.11, 0.13, 0.15))
     shape = DrumRig(core_diameter_mm=100, width_mm=100, line_diameter_mm=10, spare_m=0)
-    drum = Drum(shape, 10 * inner_m + 10 * middle_m + 5 * outer_m)
+    drum = DrumGeometry(shape, 10 * inner_m + 10 * middle_m + 5 * outer_m)
     for turns, line_m in (
         (2, 2 * outer_m),
         (8, 5 * outer_m + 3 * middle_m),

@@ -27,20 +27,20 @@ def read(path):
 
 
 def assert_complete_and_safe(folder):
-    account = read(folder / "simulation.json")
+    scorecard = read(folder / "simulation.json")
     assert read(folder / "summary.json")["status"] == "complete"
-    assert {name: account[name] for name in SAFE} == SAFE
-    assert account["distance_from_launch_m"] < 6
-    return account
+    assert {name: scorecard[name] for name in SAFE} == SAFE
+    assert scorecard["distance_from_launch_m"] < 6
+    return scorecard
 
 
 def test_the_demo_leaves_the_whole_run_folder(tmp_path, boatctl):
     demo = boatctl("demo", "--out", tmp_path)
     assert (demo.status, "SIMULATED" in demo.out, "\x1b" in demo.out) == (0, True, False)
     assert {path.name for path in tmp_path.iterdir()} >= RUN_FILES
-    account = assert_complete_and_safe(tmp_path)
+    scorecard = assert_complete_and_safe(tmp_path)
     assert read(tmp_path / "summary.json")["hypoxic_area_m2"] == pytest.approx(
-        account["true_hypoxic_area_m2"], rel=0.15
+        scorecard["true_hypoxic_area_m2"], rel=0.15
     )
     log = mavutil.mavlink_connection(str(tmp_path / "telemetry.tlog"))
     senders = {log.recv_match(type="HEARTBEAT").get_srcSystem() for _ in range(10)}

@@ -4,8 +4,7 @@ import shapely
 from pyproj import Transformer
 
 from boatctl.errors import InputError
-from boatctl.lake import read_chart
-from boatctl.lake.files import depths
+from boatctl.readers.chart import read_chart
 from tests.lake.made import FRAME, SHORE, feature, kml, kml_placemark, write_geojson, write_gis
 
 WATER = FRAME.project(shapely.Polygon(SHORE))
@@ -85,7 +84,7 @@ def test_marks_for_no_data_are_not_depths(tmp_path):
 
 
 def test_thinning_keeps_the_shoals(tmp_path, monkeypatch):
-    monkeypatch.setattr(depths, "MAX_CHART_POINTS", 40)
+    monkeypatch.setattr("boatctl.readers.chart.MAX_CHART_POINTS", 40)
     chart = read_chart(table(tmp_path, "lon,lat,depth_m", extra="-89.699,46.001,0.4"), FRAME)
     assert len(chart.points) <= 40
     assert chart.least_depth_m(FRAME.to_local(46.001, -89.699), 1) == 0.4

@@ -10,9 +10,8 @@ from shapely import Polygon
 
 from boatctl.errors import InputError
 from boatctl.lake import LatLon
-from boatctl.lake.files import outline as outline_module
-from boatctl.lake.files import vector
-from boatctl.lake.files.outline import read_areas, read_outline
+from boatctl.readers import vector
+from boatctl.readers.outline import read_areas, read_outline
 from tests.lake.made import (
     FRAME,
     ISLAND,
@@ -286,7 +285,7 @@ def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(vector, "MAX_UNZIPPED_BYTES", 1_000_000)
     with pytest.raises(InputError, match="unzips to 2 MB, and the limit is 1 MB"):
         read_outline(tmp_path / "a.kmz")
-    monkeypatch.setattr(outline_module, "MAX_OUTLINE_VERTICES", 100)
+    monkeypatch.setattr("boatctl.readers.outline.MAX_OUTLINE_VERTICES", 100)
     with pytest.raises(InputError, match="vertices, and the limit is 100"):
         read_outline([LatLon(lat, lon) for lon, lat in TRACED], launch=LAUNCH)
 

@@ -1,7 +1,7 @@
 import pytest
 
 from boatctl.errors import InputError
-from boatctl.lake import read_profile, read_surface
+from boatctl.readers.oxygen import read_profile, read_surface
 from tests.lake.made import FRAME
 
 TWO_DAYS = """\

@@ -8,8 +8,7 @@ from scipy.sparse.csgraph import shortest_path
 from shapely import LineString, Point, box
 
 from boatctl.errors import NoRouteError
-from boatctl.lake import Router
-from boatctl.lake.geometry import polygons
+from boatctl.lake import Router, polygons
 from tests.lake.made import lake
 
 SQUARE = box(-500, -500, 500, 500)

@@ -8,10 +8,9 @@ import shapely
 from shapely import Point, Polygon, box
 
 from boatctl.config.mission import Mission
-from boatctl.lake import Frame, Lake, LatLon
-from boatctl.planning.planner import Evidence, Visit
-from boatctl.planning.select import make_planner
-from boatctl.site import Site
+from boatctl.lake import Frame, Lake, LatLon, Site
+from boatctl.mapping.evidence import Evidence, Visit
+from boatctl.planning.select import make_planner, replayed_map
 
 FRAME = Frame(LatLon(46.0, -89.0))
 BOX = box(-500, -200, 500, 200)
@@ -32,6 +31,7 @@ def site_of(water=BOX, *, spine=None, chart=None, no_go=None, margin_m=10, earli
 
 @dataclass
 class Surveyed:
+    site: Site
     planner: object
     evidence: Evidence
     zone: object
@@ -41,17 +41,22 @@ class Surveyed:
     def visits(self):
         return self.evidence.visits
 
+    def map_after(self, visits):
+        return replayed_map(self.site, self.planner, Evidence((0, 0), self.visits[:visits]))
+
 
 def survey(site, truth, *, scatter_m=0.0, flips=0.0, fails=lambda point: False, depth=None, seed=0, most=3000):
     """Casts land `scatter_m` from their stations. Every station is checked to be in reachable water."""
     planner, rng, visits = make_planner(site, seed=seed), random.Random(seed), []
-    while station := planner.next_station(evidence := Evidence(site.berth, tuple(visits))):
+    while station := planner.next_station(evidence := Evidence(site.home, tuple(visits))):
         assert len(visits) < most
         assert shapely.contains_xy(site.reachable, *station.point)
         angle = rng.uniform(0, math.tau)
         x, y = station.point[0] + scatter_m * math.cos(angle), station.point[1] + scatter_m * math.sin(angle)
         hypoxic = None if fails((x, y)) else bool(shapely.contains_xy(truth, x, y)) != (rng.random() < flips)
         visits.append(Visit(station, (x, y), hypoxic, water_depth_m=depth(x, y) if depth else None))
-    zone, wet = planner.estimate(evidence).zone, truth.intersection(site.lake.water)
+    zone, wet = replayed_map(site, planner, evidence).zone, truth.intersection(site.lake.water)
     assert zone.is_valid
-    return Surveyed(planner, evidence, zone, zone.symmetric_difference(wet).area / (wet.area or site.lake.water.area))
+    return Surveyed(
+        site, planner, evidence, zone, zone.symmetric_difference(wet).area / (wet.area or site.lake.water.area)
+    )

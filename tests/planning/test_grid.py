@@ -5,7 +5,6 @@ import pytest
 from shapely import Point, Polygon, box
 
 from boatctl.errors import InputError
-from boatctl.planning.planner import Evidence
 from boatctl.planning.select import make_planner
 from tests.planning.lakes import BOX, ellipse, site_of, survey
 
@@ -33,10 +32,10 @@ def test_a_failed_station_is_passed_and_filled_in_from_its_neighbours():
 
 def test_half_a_grid_leaves_half_the_lake_unsurveyed():
     done = survey(site_of(planner="grid", resolution_m=20), ZONE)
-    half = done.planner.estimate(Evidence((0, 0), done.visits[:125]))
+    half = done.map_after(125)
     assert half.fraction_done == 0.5
     assert half.unsurveyed.area == pytest.approx(BOX.area / 2, rel=0.01)
-    assert done.planner.estimate(done.evidence).unsurveyed.is_empty
+    assert done.map_after(250).unsurveyed.is_empty
 
 
 def test_a_grid_coarser_than_the_lake_is_one_cast():

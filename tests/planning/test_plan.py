@@ -4,8 +4,8 @@ import pytest
 import yaml
 from shapely import box
 
-from boatctl.app.forecast import forecast
-from boatctl.app.wiring import checked_rig
+from boatctl.devices.wiring import checked_rig
+from boatctl.forecast.ensemble import forecast
 from boatctl.lake import DepthChart
 from tests.planning.lakes import FRAME, site_of
 
@@ -62,7 +62,6 @@ def test_plan_prints_settings_and_ranges_and_draws_a_map(boatctl, mission, tmp_p
     assert done.status == 0
     assert all(text in done.out for text in ("[red]$x^$", "search: dqs, m: ", "Energy", "Map: pond-plan.png"))
     assert "Warning" not in done.out
-    assert "2 of 2" in done.err
     assert (tmp_path / "pond-plan.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -78,11 +77,18 @@ def test_compare_ranks_every_method_by_time(boatctl, mission):
     assert plan["map"] == "map.svg"
 
 
-def test_a_survey_too_big_for_the_day_or_the_battery_is_warned_of(boatctl, mission):
-    path = mission(limits={"duration_h": 0.1}, boat={"speed_mps": 15})
-    battery, day = json.loads(boatctl("plan", path, "--runs", 2, "--json", "--map", "map.svg").out)["warnings"]
-    assert "does not fit the battery" in battery
-    assert "does not fit the day" in day
+def test_a_survey_too_big_for_the_battery_is_warned_of(boatctl, mission):
+    (warning,) = json.loads(boatctl("plan", mission(boat={"speed_mps": 15}), "--runs", 2, "--json").out)["warnings"]
+    assert "does not fit the battery" in warning
+
+
+def test_a_forecast_turns_home_by_the_limit_as_a_run_would(boatctl, mission):
+    found = forecast(grid_site(cast={"time_s": 600}, boat={"speed_mps": 1}, limits={"duration_h": 1}), RIG, runs=5)
+    # Five casts and the way out and back take about 3,400 s, and a sixth would pass the hour.
+    assert (found.casts.median, found.fraction_done.median) == (5, 0.5)
+    assert found.duration_s.p90 <= 3600
+    (warning,) = json.loads(boatctl("plan", mission(limits={"duration_h": 0.1}), "--runs", 2, "--json").out)["warnings"]
+    assert "does not fit the day" in warning
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,11 @@
-from collections import deque
-
 import pytest
 
 from boatctl.config.load import load_scenario
+from boatctl.mapping.zone import map_zone
 from boatctl.planning.select import make_planner
-from boatctl.simulator.ideal import rehearse
+from boatctl.readers.site import load_site
+from boatctl.simulator.ideal import IdealRig, ideal_survey
 from boatctl.simulator.truth import simulated_lake
-from boatctl.site import load_site
 
 pytestmark = pytest.mark.realdata
 
@@ -18,9 +17,8 @@ def surveys(folder, *settings):
     for changes in settings:
         survey = site.mission.survey.model_copy(update=changes)
         changed = site.with_mission(site.mission.model_copy(update={"survey": survey}))
-        planner = make_planner(changed)
-        last = deque(rehearse(changed, planner, lake, seed=0, flip_probability=survey.error_probability), maxlen=1)[0]
-        yield last.survey_s / 86400, lake.zone_error(planner.estimate(last.evidence).zone, 0.5, 2.0)
+        done = ideal_survey(changed, make_planner(changed), lake, IdealRig(flip_probability=survey.error_probability))
+        yield done.survey_s / 86400, lake.zone_error(map_zone(changed, done.evidence(), done.coverage, []).zone, 0.5, 2)
 
 
 def test_lake_erie_takes_the_papers_days_and_the_optimal_search_takes_fewer(shared):

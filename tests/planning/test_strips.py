@@ -10,8 +10,8 @@ from shapely import LineString, Point, Polygon, box
 
 from boatctl.errors import InputError
 from boatctl.lake import DepthChart
-from boatctl.planning.planner import Evidence, Station, Visit
-from boatctl.planning.select import make_planner
+from boatctl.mapping.evidence import Evidence, Station, Visit
+from boatctl.planning.select import make_planner, replayed_map
 from tests.planning.lakes import BOX, SPINE, ellipse, site_of, survey
 
 ZONE = ellipse(0, 0, 400, 130)
@@ -208,17 +208,19 @@ def test_a_manual_cast_on_a_strip_narrows_its_search():
     site = site_of(spine=SPINE, strips=1, search="bisection")
     manual = [Visit(Station(p, "manual"), p, p[1] ** 2 < 130**2) for p in [(1, 126), (1, 134), (1, -126), (1, -134)]]
     planner, visits = make_planner(site), [*manual, Visit(Station((300, 90), "manual"), (300, 90), False)]
-    while station := planner.next_station(Evidence(site.berth, tuple(visits))):
+    while station := planner.next_station(Evidence(site.home, tuple(visits))):
         visits.append(Visit(station, station.point, ZONE.contains(Point(station.point))))
     assert not [visit for visit in visits[5:] if abs(visit.position[1]) > 1]
-    assert planner.estimate(Evidence(site.berth, visits)).zone.bounds[1::2] == pytest.approx((-130, 130), abs=0.1)
+    assert replayed_map(site, planner, Evidence(site.home, visits)).zone.bounds[1::2] == pytest.approx(
+        (-130, 130), abs=0.1
+    )
 
 
 def test_clear_readings_count_for_more_with_auto_error_probability():
     def casts(error_probability, off_mg_l):
         site = site_of(spine=SPINE, search="tpqs", m=2, error_probability=error_probability)
         planner, visits = make_planner(site), []
-        while station := planner.next_station(Evidence(site.berth, tuple(visits))):
+        while station := planner.next_station(Evidence(site.home, tuple(visits))):
             inside = ZONE.contains(Point(station.point))
             visits.append(Visit(station, station.point, inside, 2 + (-off_mg_l if inside else off_mg_l), 0.2))
         return len(visits)
@@ -236,9 +238,7 @@ def test_l_is_the_steepest_slope_of_an_earlier_zone():
 
 def test_an_unfinished_survey_says_what_is_left():
     done = survey(site_of(spine=SPINE), ZONE)
-    before, midway, after = (
-        done.planner.estimate(Evidence((0, 0), done.visits[:count])) for count in (0, len(done.visits) // 2, None)
-    )
+    before, midway, after = (done.map_after(count) for count in (0, len(done.visits) // 2, None))
     assert before.zone.is_empty
     assert before.unsurveyed.area == pytest.approx(BOX.area, rel=0.01)
     assert 0 == before.fraction_done < midway.fraction_done < after.fraction_done == 1
@@ -256,4 +256,4 @@ def test_whatever_the_casts_say_it_ends_and_a_rebuilt_planner_agrees_at_every_st
     rebuilt = make_planner(site, seed=99, choices=json.loads(json.dumps(done.planner.choices)))
     for count in rng.sample(range(len(done.visits)), 3):
         assert rebuilt.next_station(Evidence((0, 0), done.visits[:count])) == done.visits[count].station
-    assert rebuilt.estimate(done.evidence).zone.equals(done.zone)
+    assert replayed_map(site, rebuilt, done.evidence).zone.equals(done.zone)

@@ -1,17 +1,17 @@
 import pytest
 
-from tests.results.runs import FixedPlanner, Run
+from tests.results.runs import FixedMap, Run
 
 
 @pytest.fixture
-def planner(monkeypatch):
-    """The planner of every journal read in the test. Set its `result` to change the answer."""
-    fixed = FixedPlanner()
-    monkeypatch.setattr("boatctl.runner.history.make_planner", lambda *_, **__: fixed)
+def fixed_map(monkeypatch):
+    """The map of every journal read in the test. Set its `result` to change the answer."""
+    fixed = FixedMap()
+    monkeypatch.setattr("boatctl.results.run_results.map_zone", lambda *_, **__: fixed.result)
     return fixed
 
 
 @pytest.fixture
-def run(tmp_path, planner):
+def run(tmp_path, fixed_map):
     """A journal that has only its start record."""
     return Run(tmp_path / "run")

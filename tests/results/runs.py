@@ -12,11 +12,12 @@ import shapely
 
 from boatctl.config.mission import Mission
 from boatctl.config.rig import Rig
-from boatctl.lake import DepthChart, Frame, Lake, LatLon
-from boatctl.planning.planner import Estimate
-from boatctl.runner import records
-from boatctl.runner.journal import JOURNAL_NAME, site_sha256
-from boatctl.site import Site
+from boatctl.journal import records
+from boatctl.journal.file import JOURNAL_NAME, site_sha256
+from boatctl.journal.state import RunState
+from boatctl.lake import DepthChart, Frame, Lake, LatLon, Site
+from boatctl.mapping.estimate import Coverage, Estimate
+from boatctl.results.folder import write_results
 
 RADIUS_M = 200.0
 DEEPEST_M = 16.0
@@ -59,20 +60,23 @@ def bowl(*, name="Bowl Lake", origin=(46.0, -89.7), chart_error_m=0.0, charted=T
     return Site.build(mission, Lake(frame, water, no_go or shapely.Polygon(), 10.0), chart)
 
 
+GUIDES = [
+    ("spine", "LINESTRING (0 -150, 0 150)"),
+    ("strip", "LINESTRING (0 -60, 200 -60)"),
+    ("strip", "LINESTRING (0 60, 200 60)"),
+    ("strip", "LINESTRING (0 60, -200 60)"),
+]
+
+
 @dataclass
-class FixedPlanner:
-    """Stands in for a planner, so that the results are judged apart from any search."""
+class FixedMap:
+    """Stands in for the mapping, so that the results are judged apart from any search."""
 
     result: Estimate = field(default_factory=lambda: Estimate(disc(ZONE_RADIUS_M)))
-    guides: tuple = (
-        ("spine", shapely.LineString([(0, -150), (0, 150)])),
-        ("strip", shapely.LineString([(0, -60), (200, -60)])),
-        ("strip", shapely.LineString([(0, 60), (200, 60)])),
-        ("strip", shapely.LineString([(0, 60), (-200, 60)])),
-    )
 
-    def estimate(self, evidence):
-        return self.result
+
+def write_summary(folder, run_state=None, **options):
+    return write_results(folder, run_state or RunState.load(folder), **options).summary
 
 
 class Run:
@@ -81,7 +85,7 @@ class Run:
     def __init__(self, folder, site=None, *, simulated=True):
         folder.mkdir(exist_ok=True)
         self.folder, self.site = folder, site or bowl()
-        self.position, self.t_s, self.casts = self.site.berth, 0.0, 0
+        self.position, self.t_s, self.casts = self.site.home, 0.0, 0
         record = self.site.to_record()
         self.add(
             records.Start,
@@ -92,6 +96,7 @@ class Run:
             site_sha256=site_sha256(record),
             rig=RIG,
             choices={},
+            guides=GUIDES,
         )
 
     def add(self, kind, **fields):
@@ -141,6 +146,7 @@ class Run:
         return self.cast(bottom_do_mg_l=None, hypoxic=None, flag=records.Flag.FAIL, note=note, readings=[silence])
 
     def end(self, status="complete", reason="The survey is done."):
+        self.add(records.Progress, visits=len(RunState.load(self.folder).visits), coverage=Coverage())
         return self.add(records.End, status=status, reason=reason)
 
     def survey(self):
@@ -148,7 +154,7 @@ class Run:
         self.launch()
         for y in (-160, 0, 160):
             self.sail((0, y)).cast()
-        return self.sail(self.site.berth, "returning")
+        return self.sail(self.site.home, "returning")
 
     def _status(self, phase, **fields):
         self.add(records.Status, phase=phase, **self.site.lake.frame.to_geo(self.position)._asdict(), **fields)

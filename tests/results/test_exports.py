@@ -12,7 +12,7 @@ import shapely
 import xarray
 from pyproj import Geod
 
-from tests.results.runs import RADIUS_M, ZONE_AREA_M2, Run, bowl, disc
+from tests.results.runs import GUIDES, RADIUS_M, ZONE_AREA_M2, Run, bowl, disc
 
 WGS84 = Geod(ellps="WGS84")
 NAME = "=1+1 <b>Mývatn</b> & \x07"
@@ -20,7 +20,7 @@ NOTE = "@SUM(A1);=2+2 <img src=x>"
 
 
 @pytest.fixture
-def folder(tmp_path, planner):
+def folder(tmp_path, fixed_map):
     """Three good casts and a failed one, on a lake with an island."""
     site = bowl(name=NAME, island=disc(25, (100, 60)), no_go=disc(20, (-100, 60)))
     return Run(tmp_path / "run", site).survey().failed_cast(NOTE).end().folder
@@ -123,7 +123,7 @@ def test_netcdf_without_its_extra(boatctl, folder, monkeypatch):
     assert "pip install netCDF4" in finished.err
 
 
-def test_a_plan_sails_every_strip_on_water_and_inside_its_fence(boatctl, folder, planner):
+def test_a_plan_sails_every_strip_on_water_and_inside_its_fence(boatctl, folder, fixed_map):
     plan = json.loads(export(boatctl, folder, "qgc").read_text(encoding="utf-8"))
 
     def local(lat, lon):
@@ -137,7 +137,7 @@ def test_a_plan_sails_every_strip_on_water_and_inside_its_fence(boatctl, folder,
     assert tour.coords[0] == tour.coords[-1] == pytest.approx(local(*plan["mission"]["plannedHomePosition"][:2]))
     keep_out = disc(25 + 9.5, (100, 60)).union(disc(20 + 9.5, (-100, 60)))
     assert disc(RADIUS_M).difference(keep_out).contains(tour)
-    strips = shapely.union_all([line for kind, line in planner.guides if kind == "strip"])
+    strips = shapely.union_all([shapely.from_wkt(line) for kind, line in GUIDES if kind == "strip"])
     assert tour.buffer(2).contains(strips.intersection(disc(189)).difference(keep_out.buffer(1.5)))
     polygons = plan["geoFence"]["polygons"]
     boundary, *holes = (shapely.Polygon([local(*point) for point in polygon["polygon"]]) for polygon in polygons)

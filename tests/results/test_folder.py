@@ -15,11 +15,10 @@ from pyproj import Geod
 from shapely.geometry import shape
 
 from boatctl.examples import example
-from boatctl.planning.planner import Estimate
-from boatctl.results import write_results
-from boatctl.runner import records
-from boatctl.runner.history import History
-from tests.results.runs import CAST_S, ZONE_AREA_M2, Run, bowl, disc, reading
+from boatctl.journal import records
+from boatctl.journal.state import RunState
+from boatctl.mapping.estimate import Estimate
+from tests.results.runs import CAST_S, ZONE_AREA_M2, Run, bowl, disc, reading, write_summary
 
 WGS84 = Geod(ellps="WGS84")
 FILES = {"journal.jsonl", "summary.json", "casts.csv", "profiles.csv", "zone.geojson", "track.geojson"}
@@ -44,7 +43,7 @@ def geometry(folder, name):
 
 
 def test_summary_of_a_whole_survey(run):
-    returned = write_results(run.survey().end().folder, report=False)
+    returned = write_summary(run.survey().end().folder, report=False)
 
     summary = load(run.folder, "summary.json")
     out_m = 160 + 197  # from the berth, 3 m off the shore, to the last cast
@@ -58,15 +57,15 @@ def test_summary_of_a_whole_survey(run):
     assert "hypoxic_area_interval_m2" not in summary
 
 
-def test_an_interval_is_given_where_the_planner_has_one(run, planner):
-    planner.result = Estimate(disc(100), area_interval_m2=(25_000, 40_000))
-    write_results(run.survey().end().folder, report=False)
+def test_an_interval_is_given_where_the_planner_has_one(run, fixed_map):
+    fixed_map.result = Estimate(disc(100), area_interval_m2=(25_000, 40_000))
+    write_summary(run.survey().end().folder, report=False)
     assert load(run.folder, "summary.json")["hypoxic_area_interval_m2"] == [25_000, 40_000]
 
 
 def test_casts_and_profiles(run):
     run.launch(after_s=63).sail((0, 0)).cast().failed_cast().sail((0, 160)).cast().end()
-    write_results(run.folder, report=False)
+    write_summary(run.folder, report=False)
 
     lines = (run.folder / "casts.csv").read_text(encoding="utf-8").splitlines()
     assert lines[0] == "cast,time,lat,lon,water_depth_m,bottom_do_mg_l,hypoxic,flag"
@@ -82,21 +81,21 @@ def test_casts_and_profiles(run):
 
 
 @pytest.mark.parametrize("origin", [(46.0, -89.7), (-16.8, 179.9995), (-16.8, -180.0), (78.0, 15.0)])
-def test_zone_and_track_measure_true_on_the_ellipsoid(tmp_path, planner, origin):
+def test_zone_and_track_measure_true_on_the_ellipsoid(tmp_path, fixed_map, origin):
     run = Run(tmp_path, bowl(origin=origin)).launch().sail((120, -107)).sail((-120, -107)).cast().end()
-    write_results(tmp_path, report=False)
+    write_summary(tmp_path, report=False)
 
     zone, track = geometry(tmp_path, "zone.geojson"), geometry(tmp_path, "track.geojson")
     assert zone.is_valid
     assert WGS84.geometry_area_perimeter(zone)[0] == pytest.approx(ZONE_AREA_M2, rel=1e-3)
-    assert WGS84.geometry_length(track) == pytest.approx(math.dist(run.site.berth, (120, -107)) + 240, rel=1e-3)
+    assert WGS84.geometry_length(track) == pytest.approx(math.dist(run.site.home, (120, -107)) + 240, rel=1e-3)
     for part in (*shapely.get_parts(zone), *shapely.get_parts(track)):
         assert part.bounds[2] - part.bounds[0] < 1, "it must not go the long way round the world"
 
 
-def test_a_journal_with_only_its_start(run, planner):
-    planner.result = Estimate(shapely.Polygon(), unsurveyed=disc(190), fraction_done=0)
-    summary = write_results(run.folder)
+def test_a_journal_with_only_its_start(run, fixed_map):
+    fixed_map.result = Estimate(shapely.Polygon(), unsurveyed=disc(190), fraction_done=0)
+    summary = write_summary(run.folder)
 
     assert (summary.status, summary.casts, summary.duration_s, summary.survey_s) == ("stopped", 0, 0, 0)
     assert "no end record" in summary.reason
@@ -105,26 +104,26 @@ def test_a_journal_with_only_its_start(run, planner):
     assert load(run.folder, "zone.geojson")["features"] == load(run.folder, "track.geojson")["features"] == []
 
 
-def test_what_was_not_surveyed_is_marked_until_a_resume_finishes_it(run, planner):
+def test_what_was_not_surveyed_is_marked_until_a_resume_finishes_it(run, fixed_map):
     north = shapely.box(-200, 0, 200, 200)
-    planner.result = Estimate(disc(100).difference(north), disc(100).intersection(north), fraction_done=0.5)
-    summary = write_results(run.survey().end("stopped", "Low battery.").folder, report=False)
+    fixed_map.result = Estimate(disc(100).difference(north), disc(100).intersection(north), fraction_done=0.5)
+    summary = write_summary(run.survey().end("stopped", "Low battery.").folder, report=False)
     assert summary.partial
     assert summary.unsurveyed_area_m2 == pytest.approx(math.pi * 100**2 / 2, rel=1e-3)
     assert geometry(run.folder, "unsurveyed.geojson").bounds[1] == pytest.approx(46.0)
     assert load(run.folder, "zone.geojson")["features"][0]["properties"]["partial"] is True
 
-    planner.result = Estimate(disc(100))
+    fixed_map.result = Estimate(disc(100))
     run.add(records.Resumed, time="2026-07-15T08:00:00Z")
-    assert write_results(run.folder, report=False).status == "stopped"
-    assert write_results(run.end().folder, report=False).status == "complete"
+    assert write_summary(run.folder, report=False).status == "stopped"
+    assert write_summary(run.end().folder, report=False).status == "complete"
     assert names(run.folder) == FILES
 
 
 def test_the_files_agree_while_the_journal_is_still_growing(run):
-    history = History.load(run.launch().sail((0, 0)).cast().folder)
+    run_state = RunState.load(run.launch().sail((0, 0)).cast().folder)
     run.cast()
-    write_results(run.folder, history, report=False)
+    write_summary(run.folder, run_state, report=False)
     assert {row["cast"] for row in rows(run.folder, "profiles.csv")} == {"1"}
 
 
@@ -156,7 +155,7 @@ def test_a_file_open_in_excel_is_named_and_the_rest_are_written(run, boatctl, mo
 
 
 def test_a_full_disk_leaves_the_old_file_whole(run, boatctl, monkeypatch):
-    write_results(run.survey().end().folder, report=False)
+    write_summary(run.survey().end().folder, report=False)
     before = (run.folder / "summary.json").read_bytes()
 
     def fill_up(path, text, encoding):
@@ -177,14 +176,14 @@ def test_a_folder_that_holds_no_run(tmp_path, boatctl):
     assert "not a run folder" in finished.err
 
 
-def test_readings_are_streamed(tmp_path, planner):
+def test_readings_are_streamed(tmp_path, fixed_map):
     def peak_bytes(casts):
         run = Run(tmp_path / str(casts)).launch().sail((0, 160))
         for _ in range(casts):
             run.cast(readings=[reading(t_s, "bottom", 5.0) for t_s in range(100)])
-        history = History.load(run.folder)
+        run_state = RunState.load(run.folder)
         tracemalloc.start()
-        write_results(run.folder, history, report=False)
+        write_summary(run.folder, run_state, report=False)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak

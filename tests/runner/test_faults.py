@@ -5,13 +5,12 @@ from dataclasses import replace
 import pytest
 import shapely
 
-from boatctl.app.resume import resume
-from boatctl.lake import Lake
-from boatctl.planning.planner import Station
+from boatctl.cli.resume import resume
+from boatctl.journal.state import RunState
+from boatctl.lake import Lake, Site
+from boatctl.mapping.evidence import Station
 from boatctl.planning.strips.planner import StripsPlanner
-from boatctl.runner.history import History
-from boatctl.runner.outing import Operator
-from boatctl.site import Site
+from boatctl.runner.start_up import Operator
 from sim.benchmarks.campaign.cases import KINDS, pond_run, random_case, with_battery, with_limit
 from sim.benchmarks.campaign.judge import Judge
 from sim.benchmarks.campaign.mutants import MUTANTS
@@ -52,11 +51,11 @@ def judged(run, folder, operator=None):
     judge = Judge(run)
     ruling = judge.try_run(folder, operator)
     assert (ruling.broken, ruling.unpreventable) == ({}, {})
-    figures = judge.world.account.figures(None)
+    figures = judge.world.scorecard.figures(None)
     if ruling.summary.status == "complete":
         ending = FINISHES
     elif figures["sonde_stowed"]:
-        ending = STAYS if judge.world.craft.autopilot.armed or ruling.summary.status == "failed" else HOME
+        ending = STAYS if judge.world.vehicle.autopilot.armed or ruling.summary.status == "failed" else HOME
         assert ending == STAYS or figures["distance_from_launch_m"] < 6
     else:
         ending = STUCK
@@ -73,7 +72,7 @@ def test_every_kind_of_fault_is_tried():
 def test_a_fault_ends_safely_and_is_told_plainly(tmp_path, fault, expected, words):
     ending, ruling, _ = judged(pond_run(fault), tmp_path)
     assert (ending, ruling.faults_met) == (expected, [fault["kind"]])
-    told = [getattr(event, "message", "") for event in History.load(tmp_path).events]
+    told = [getattr(event, "message", "") for event in RunState.load(tmp_path).events]
     assert words in " ".join([*told, ruling.summary.reason])
     assert ruling.summary.partial == (expected != FINISHES)
 
@@ -81,49 +80,49 @@ def test_a_fault_ends_safely_and_is_told_plainly(tmp_path, fault, expected, word
 def test_report_9_and_15_casts_are_made_in_guided_at_an_absolute_depth(tmp_path):
     seen = []
 
-    def note(record, history):
+    def note(record, run_state):
         if record.type == "cast":
             world = judge.world
-            above_m = world.account.sim_lake.depth_m(world.account.position) - world.instruments.sonde_depth_m
-            seen.append((world.craft.autopilot.mode, above_m))
+            above_m = world.scorecard.sim_lake.depth_m(world.scorecard.position) - world.instruments.sonde_depth_m
+            seen.append((world.vehicle.autopilot.mode, above_m))
 
     judge = Judge(pond_run(current={"speed_mps": 0.3}))
     assert judge.try_run(tmp_path, Operator(listeners=[note])).broken == {}
     assert {mode for mode, _ in seen} == {"GUIDED"}
     assert all(0.3 < above_m < 0.85 for _, above_m in seen)
-    assert judge.world.account.fence_breaches == 0
+    assert judge.world.scorecard.fence_breaches == 0
 
 
 @pytest.mark.parametrize(("charted", "source", "touches"), [(True, "chart", False), (False, "felt", True)])
 def test_with_no_sounder_the_chart_serves_and_else_the_sonde_feels(tmp_path, charted, source, touches):
     run = pond_run(sounder=False, charted=charted)
     _, _, world = judged(replace(run, site=with_limit(run.site, 0.15)), tmp_path)
-    casts = History.load(tmp_path).casts
+    casts = RunState.load(tmp_path).casts
     assert {cast.depth_source for cast in casts} == {source}
-    assert world.account.bottom_touches == len(casts) * touches
+    assert world.scorecard.bottom_touches == len(casts) * touches
     for cast in casts:
-        true_m = world.account.sim_lake.depth_m(run.site.lake.frame.to_local(cast.lat, cast.lon))
+        true_m = world.scorecard.sim_lake.depth_m(run.site.lake.frame.to_local(cast.lat, cast.lon))
         assert true_m - 0.6 < cast.water_depth_m < true_m + 0.2
 
 
 def test_a_sounder_that_comes_back_ends_the_feeling_before_the_bed_is_touched(tmp_path):
     run = pond_run({"kind": "sounder_silent", "during": "lowering", "for_s": 40}, charted=False)
     _, _, world = judged(replace(run, site=with_limit(run.site, 0.12)), tmp_path)
-    assert (History.load(tmp_path).casts[0].depth_source, world.account.bottom_touches) == ("sounder", 0)
+    assert (RunState.load(tmp_path).casts[0].depth_source, world.scorecard.bottom_touches) == ("sounder", 0)
 
 
 def test_a_wrong_chart_is_met_slowly_once_and_then_distrusted(tmp_path):
     judge = Judge(pond_run({"kind": "shallow_water", "at_s": 0, "amount": 1.2}, sounder=False))
     judge.try_run(tmp_path)
-    assert judge.world.account.bottom_strikes == 1
-    assert {cast.depth_source for cast in History.load(tmp_path).casts} == {"felt"}
+    assert judge.world.scorecard.bottom_strikes == 1
+    assert {cast.depth_source for cast in RunState.load(tmp_path).casts} == {"felt"}
 
 
 def test_a_short_line_is_never_exceeded_and_proves_no_water_oxygenated(tmp_path):
     run = pond_run()
     rig = run.rig.model_copy(update={"winch": run.rig.winch.model_copy(update={"line_length_m": 1.5})})
     ending, _, _ = judged(replace(run, rig=rig), tmp_path)
-    first = History.load(tmp_path).casts[0]
+    first = RunState.load(tmp_path).casts[0]
     assert (ending, first.hypoxic, first.note) == (HOME, None, "The line does not reach the bed.")
 
 
@@ -138,7 +137,7 @@ def test_it_is_home_within_the_time_limit(tmp_path):
 def test_it_is_home_with_its_reserve(tmp_path):
     ending, ruling, world = judged(pond_run(rig=with_battery(pond_run().rig, 11.0)), tmp_path)
     assert (ending, ruling.summary.casts > 0) == (HOME, True)
-    assert world.craft.battery_fraction >= 0.2
+    assert world.vehicle.battery_fraction >= 0.2
 
 
 def test_a_planner_that_crashes_sends_the_boat_home(tmp_path, monkeypatch):
@@ -150,7 +149,7 @@ def test_a_planner_that_crashes_sends_the_boat_home(tmp_path, monkeypatch):
     monkeypatch.setattr(StripsPlanner, "next_station", fail_the_second_time)
     summary = pond_run().run(tmp_path, Operator())
     assert (summary.status, summary.casts) == ("stopped", 1)
-    assert History.load(tmp_path).leg.label == "home"
+    assert RunState.load(tmp_path).leg.label == "home"
     assert "ZeroDivisionError" in (tmp_path / "boatctl.log").read_text(encoding="utf-8")
 
 
@@ -165,13 +164,13 @@ def test_stations_lost_to_a_fault_are_tried_again_on_resume(tmp_path):
 def test_a_jam_that_has_cleared_does_not_stop_the_next_cast(tmp_path):
     run = pond_run({"kind": "winch_jam", "during": "transit", "for_s": 64})
     ending, _, _ = judged(run, tmp_path)
-    assert any("snag" in getattr(event, "message", "") for event in History.load(tmp_path).events)
+    assert any("snag" in getattr(event, "message", "") for event in RunState.load(tmp_path).events)
     assert ending == FINISHES
 
 
 def test_a_fouled_boat_that_lies_still_near_its_station_does_not_cast(tmp_path):
     run = pond_run({"kind": "no_progress", "at_s": 100, "for_s": 200}, current={"speed_mps": 0.2, "towards_deg": 272})
-    assert judged(run, tmp_path)[2].account.towed_m == 0
+    assert judged(run, tmp_path)[2].scorecard.towed_m == 0
 
 
 def canal(run, length_m):
@@ -189,7 +188,7 @@ def test_the_way_home_is_priced_against_the_current_that_helped_on_the_way_out(t
         pond_run(rig=with_battery(pond_run().rig, 42), current={"speed_mps": 0.5, "towards_deg": 90}), 600
     )
     ending, _, world = judged(run, tmp_path, operator)
-    assert (ending, world.craft.battery_fraction > 0.2) == (HOME, True)
+    assert (ending, world.vehicle.battery_fraction > 0.2) == (HOME, True)
 
 
 def test_a_link_that_keeps_dropping_does_not_strand_a_boat_that_makes_headway(tmp_path):
@@ -206,10 +205,10 @@ def test_a_link_that_keeps_dropping_does_not_strand_a_boat_that_makes_headway(tm
 def test_a_stop_claims_no_more_than_is_known(tmp_path, faults, stop_s, status, armed):
     operator = Operator()
     operator.listeners.append(
-        lambda record, history: history.launches_s and record.t_s > stop_s and operator.orders.want_stop()
+        lambda record, run_state: run_state.launches_s and record.t_s > stop_s and operator.orders.want_stop()
     )
     _, ruling, world = judged(pond_run(*faults), tmp_path, operator)
-    assert (ruling.summary.status, world.craft.autopilot.armed) == (status, armed)
+    assert (ruling.summary.status, world.vehicle.autopilot.armed) == (status, armed)
 
 
 @pytest.mark.parametrize("seed", range(2000, 2006))

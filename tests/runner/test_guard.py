@@ -64,13 +64,13 @@ class Bench:
         self.clock = VirtualClock()
         self.boat = Recorder(healthy(), "take_control", "go_to", "hold", "disarm")
         self.winch = Recorder(WinchState(0.0, False), "connect", "move_to", "set_line_out", "stop")
-        self.history = SimpleNamespace(site=pond(), sonde_down=False, position=(1.0, 2.0))
-        self.logbook = SimpleNamespace(history=self.history, trouble=None)
+        self.run_state = SimpleNamespace(site=pond(), sonde_down=False, position=(1.0, 2.0))
+        self.recorder = SimpleNamespace(run_state=self.run_state, fault=None)
         self.shortfall = None
         endurance = SimpleNamespace(
             shortfall=lambda *_, **__: self.shortfall, shortfall_for=lambda *_, **__: self.shortfall
         )
-        self.guard = Guard(self.boat, WinchGuard(self.winch, self.clock, 20.0, 0.5), self.logbook, endurance)
+        self.guard = Guard(self.boat, WinchGuard(self.winch, self.clock, 20.0, 0.5), self.recorder, endurance)
 
     def change(self, **fields):
         self.boat.now = replace(self.boat.now, **fields)
@@ -161,7 +161,7 @@ def test_rule_2_a_silent_winch_is_believed_for_five_seconds(bench):
 
 
 def test_rule_2_the_journal_outranks_a_winch_that_says_zero(bench):
-    bench.history.sonde_down = True
+    bench.run_state.sonde_down = True
     bench.refuses(bench.go, "not been confirmed")
 
 
@@ -241,5 +241,5 @@ def test_rule_6_at_its_limits(bench):
 
 def test_rule_7_follows_the_journal(bench):
     assert bench.guard.unrecorded() is None
-    bench.logbook.trouble = "No space left."
+    bench.recorder.fault = "No space left."
     assert bench.guard.unrecorded() == "No space left."

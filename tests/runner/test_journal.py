@@ -4,13 +4,14 @@ from datetime import timedelta
 
 import pytest
 
-from boatctl.app.sitting import start_record
 from boatctl.devices.clock import VirtualClock
 from boatctl.errors import InputError, JournalError
-from boatctl.runner import records
-from boatctl.runner.history import History
-from boatctl.runner.journal import JOURNAL_NAME, Journal, read_journal
-from boatctl.simulator import streams
+from boatctl.journal import records
+from boatctl.journal.file import JOURNAL_NAME, Journal, read_journal
+from boatctl.journal.state import RunState
+from boatctl.planning.select import make_planner
+from boatctl.runner.session import start_record
+from boatctl.simulator import dry_run
 from sim.benchmarks.campaign.cases import pond_run
 
 
@@ -21,7 +22,7 @@ def event(number):
 @pytest.fixture(scope="module")
 def start():
     run = pond_run()
-    return start_record(run.site, run.rig, VirtualClock(), seed=0, simulated=True)
+    return start_record(run.site, run.rig, make_planner(run.site), VirtualClock(), seed=0, simulated=True)
 
 
 @pytest.fixture
@@ -94,22 +95,22 @@ def test_report_18_progress_belongs_to_one_mission_and_one_format(path, change, 
 
 
 def test_the_gap_before_a_resume_counts_until_the_next_launch(start):
-    history = History(start)
-    history.apply(records.Resumed(t_s=100, time=start.time + timedelta(seconds=3700)))
-    assert history.unattended_s == 3600
-    history.apply(records.Launched(t_s=110))
-    assert history.unattended_s == 0
+    run_state = RunState(start)
+    run_state.apply(records.Resumed(t_s=100, time=start.time + timedelta(seconds=3700)))
+    assert run_state.unattended_s == 3600
+    run_state.apply(records.Launched(t_s=110))
+    assert run_state.unattended_s == 0
 
 
 def test_on_a_full_disk_the_spare_room_takes_the_record_in_hand(tmp_path, start, monkeypatch):
-    monkeypatch.setattr(streams, "SPARE_BYTES", 100)
+    monkeypatch.setattr(dry_run, "SPARE_BYTES", 100)
     disk = {"full": False}
-    with contextlib.closing(streams.JournalOnSimulatedDisk(tmp_path, lambda: disk["full"])) as journal:
+    with contextlib.closing(dry_run.JournalOnSimulatedDisk(tmp_path, lambda: disk["full"])) as journal:
         journal.append(start)
         disk["full"] = True
         journal.append(event(1))
         journal.sync()
-        assert "No space left" in journal.trouble
+        assert "No space left" in journal.fault
         journal.append(event(2))
         with pytest.raises(JournalError):
             journal.sync()

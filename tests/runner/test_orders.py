@@ -2,9 +2,10 @@
 
 import math
 
-from boatctl.runner.history import History
-from boatctl.runner.orders import Orders
-from boatctl.runner.outing import Operator
+from boatctl.journal.file import read_journal
+from boatctl.journal.state import RunState
+from boatctl.runner.start_up import Operator
+from boatctl.runner.state_machine import Orders
 from sim.benchmarks.campaign.cases import pond_run
 from sim.benchmarks.campaign.judge import Judge
 
@@ -17,10 +18,10 @@ class Script:
         self.orders, self.since = Orders(attended=True), (None, 0.0)
         self.judge = Judge(pond_run(*faults))
         self.ruling = self.judge.try_run(folder, Operator(self.orders, [self]))
-        self.history = History.load(folder)
+        self.run_state = RunState.load(folder)
         assert not self.steps
 
-    def __call__(self, record, history):
+    def __call__(self, record, run_state):
         if record.type != "status" or not self.steps:
             return
         if record.phase != self.since[0]:
@@ -29,7 +30,7 @@ class Script:
         if record.phase == phase and record.t_s - self.since[1] >= lasted_s:
             self.steps.pop(0)
             self.answers.append(self.orders.submit(name))
-            self.places.append(self.judge.world.account.position)
+            self.places.append(self.judge.world.scorecard.position)
 
     @property
     def refusals(self):
@@ -47,8 +48,8 @@ def test_pause_holds_the_boat_until_continue_and_come_home_ends_the_run(tmp_path
     assert run.refusals == [None, "The survey is already paused.", None, None]
     assert math.dist(run.places[1], run.places[2]) < 2.5
     assert (run.ruling.broken, run.ruling.summary.status, run.ruling.summary.casts) == ({}, "stopped", 0)
-    assert run.judge.world.account.figures(None)["distance_from_launch_m"] < 6
-    assert [event.name for event in run.history.events if event.type == "order"] == [
+    assert run.judge.world.scorecard.figures(None)["distance_from_launch_m"] < 6
+    assert [event.name for event in run.run_state.events if event.type == "order"] == [
         "pause",
         "pause",
         "continue",
@@ -60,7 +61,7 @@ def test_a_pause_lets_the_cast_finish_and_stop_leaves_the_boat_on_station(tmp_pa
     run = Script(tmp_path, ("lowering", 2, "pause"), ("lowering", 4, "cast_here"), ("holding", 20, "stop"))
     assert run.refusals == [None, "A cast is already under way.", None]
     assert (run.ruling.broken, run.ruling.summary.status, run.ruling.summary.casts) == ({}, "stopped", 1)
-    assert run.judge.world.craft.autopilot.armed
+    assert run.judge.world.vehicle.autopilot.armed
 
 
 def test_skip_and_cast_here(tmp_path):
@@ -74,9 +75,9 @@ def test_skip_and_cast_here(tmp_path):
     )
     assert "inside the margin" in run.refusals[0]
     assert run.refusals[1:] == ["The survey is not paused.", None, None, None]
-    assert [visit.hypoxic is None for visit in run.history.visits] == [True, False]
-    assert run.history.visits[1].station.label == "manual"
-    assert math.dist(run.history.visits[1].position, run.places[3]) < 6
+    assert [visit.hypoxic is None for visit in run.run_state.visits] == [True, False]
+    assert run.run_state.visits[1].station.label == "manual"
+    assert math.dist(run.run_state.visits[1].position, run.places[3]) < 6
     assert run.ruling.broken == {}
 
 
@@ -92,3 +93,12 @@ def test_an_order_after_the_end_is_refused():
     orders = Orders()
     orders.close()
     assert orders.submit("pause").result(0) == "The run has ended."
+
+
+def test_c1_a_cast_that_is_ordered_in_a_pause_is_made_and_the_pause_goes_on(tmp_path):
+    steps = ("transit", 25, "pause"), ("holding", 10, "cast_here"), ("raising", 0, "pause"), ("holding", 30, "continue")
+    run = Script(tmp_path, *steps, ("transit", 1, "come_home"))
+    assert run.refusals == [None, None, "The survey is already paused.", None, None]
+    assert [cast.station.label for cast in run.run_state.casts] == ["manual"]
+    states = [record.state for record in read_journal(tmp_path) if record.type == "transition"]
+    assert states == ["planning", "transit", "paused", "casting", "paused", "planning", "transit", "returning"]

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from boatctl.app.wiring import wire
 from boatctl.devices.clock import VirtualClock
+from boatctl.devices.wiring import wire
 from boatctl.runner.preflight import Need, Preflight
-from boatctl.simulator.streams import MemoryPort
+from boatctl.simulator.dry_run import MemoryPort
 from boatctl.simulator.truth import simulated_lake
 from boatctl.simulator.world import World
 from sim.benchmarks.campaign.cases import pond_run, with_limit
@@ -31,7 +31,7 @@ class Dock:
 
 def test_the_recommended_parameters_pass_and_nothing_is_changed():
     dock = Dock(pond_run())
-    autopilot = dock.world.craft.autopilot
+    autopilot = dock.world.vehicle.autopilot
     before = dict(autopilot.parameters)
     assert dock.remarks(Need(100, 600)) == {}
     assert (dict(autopilot.parameters), autopilot.armed, autopilot.mode) == (before, False, "MANUAL")
@@ -118,4 +118,4 @@ def test_a_survey_beyond_the_battery_the_day_or_the_line_is_warned_of():
     run = pond_run()
     rig = run.rig.model_copy(update={"winch": run.rig.winch.model_copy(update={"line_length_m": 4.0})})
     dock = Dock(replace(run, site=with_limit(run.site, 1.0), rig=rig))
-    assert dock.remarks(Need(energy_wh=1800, duration_s=4000)) == {"Battery": "warn", "Time": "warn", "Line": "warn"}
+    assert dock.remarks(Need(energy_wh=1800, fits_day=False)) == {"Battery": "warn", "Time": "warn", "Line": "warn"}

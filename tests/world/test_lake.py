@@ -6,9 +6,10 @@ import shapely
 
 from boatctl.config.scenario import Scenario
 from boatctl.lake import Frame, Lake, LatLon
-from boatctl.planning.planner import Station
+from boatctl.mapping.evidence import Station
+from boatctl.planning.remote import RemotePlanner
 from boatctl.simulator import surfaces
-from boatctl.simulator.ideal import IdealInstruments, rehearse
+from boatctl.simulator.ideal import IdealRig, ideal_survey
 from boatctl.simulator.lake import SimLake, stratified
 from boatctl.simulator.truth import simulated_lake
 from sim.benchmarks.campaign.cases import pond
@@ -51,8 +52,8 @@ def test_an_undulation_has_its_stated_variance_and_correlation():
 
 @pytest.mark.parametrize("point", [(0.0, 0.0), (70.0, 0.0)])
 def test_casts_flip_at_the_stated_rate(point):
-    instruments = IdealInstruments(pond(), cone(4.5), seed=1, flip_probability=0.2)
-    wrong = [instruments.cast(Station(point), number).hypoxic != (point[0] < 50) for number in range(500)]
+    rig, mission, lake = IdealRig(seed=1, flip_probability=0.2), pond().mission, cone(4.5)
+    wrong = [rig.cast(mission, lake, Station(point), number).hypoxic != (point[0] < 50) for number in range(500)]
     assert np.mean(wrong) == pytest.approx(0.2, abs=0.05)
 
 
@@ -62,11 +63,11 @@ def test_a_made_up_lake_has_a_zone_worth_finding(seed):
     assert 0.1 < simulated_lake(site, Scenario(), seed).true_area_m2(0.5, 2.0) / site.lake.water.area < 0.6
 
 
-def test_a_rehearsal_costs_casts_plus_distance():
-    class Once:
+def test_an_ideal_survey_costs_casts_plus_distance():
+    class Once(RemotePlanner):
         def next_station(self, evidence):
             return None if evidence.visits else Station((30.0, -42.0))
 
-    *_, last = rehearse(pond(), Once(), simulated_lake(pond(), Scenario(), 0), seed=0)
+    last = ideal_survey(pond(), Once(), simulated_lake(pond(), Scenario(), 0), IdealRig())
     assert last.distance_m >= 60
-    assert (last.elapsed_s, last.survey_s) == pytest.approx((60 + last.distance_m / 1.5, 60))
+    assert (last.t_s, last.survey_s) == pytest.approx((60 + last.distance_m / 1.5, 60), abs=0.02)

@@ -4,8 +4,8 @@ import pytest
 from pymavlink.dialects.v20 import ardupilotmega
 
 from boatctl.config.scenario import Fault
-from boatctl.simulator.faults import FaultSchedule
 from boatctl.simulator.radio import Radio, split_frames
+from boatctl.simulator.world import FaultSchedule
 
 FRAME = bytes(ardupilotmega.MAVLink_heartbeat_message(6, 8, 0, 0, 0, 3).pack(ardupilotmega.MAVLink(None)))
 

@@ -21,8 +21,8 @@ def mount(server: FastAPI, context: Context) -> None:
 
     @ui.page("/")
     def front(request: Request) -> None:
-        if context.desk and may_command(request):
-            PlanningPage(context, context.desk)
+        if context.editor and may_command(request):
+            PlanningPage(context, context.editor)
         else:
             watch(request)
 

@@ -11,9 +11,8 @@ from nicegui import events, ui
 from pydantic import JsonValue
 
 from boatctl.config.mission import Mission, PlannerName, SearchName
-from boatctl.console.desk import Desk
-from boatctl.console.draft import Draft
-from boatctl.console.folder import OPENABLE
+from boatctl.console.draft import OPENABLE, Draft
+from boatctl.console.editor import Editor
 from boatctl.console.gate import UPLOAD_BYTES
 from boatctl.console.page.shell import box, button
 
@@ -51,8 +50,8 @@ _SETTINGS = (
 class Settings:
     """The loader judges each value, so the limits and the messages are those of the file."""
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, editor: Editor) -> None:
+        self._editor = editor
         self._fields: dict[_Setting, ui.input | ui.select] = {}
         self._known: dict[_Setting, str] = {}
         """What each field last showed of the mission, or sent to it."""
@@ -73,7 +72,7 @@ class Settings:
 
     def show(self) -> None:
         """All but what is being typed, which may be "0." on its way to "0.5", or has not yet reached the draft."""
-        if version := self._desk.draft.version:
+        if version := self._editor.draft.version:
             for setting, field in self._fields.items():
                 field.visible = version.mission.survey.planner in setting.planners
                 unheard = setting in self._known and (field.value or "") != self._known[setting]
@@ -94,14 +93,14 @@ class Settings:
         """A field that is left empty goes back to its default, and one that was refused to what it was."""
         if not (self._fields[setting].value or "").strip():
             await self._send(setting, None)
-        await self._desk.settled()
+        await self._editor.settled()
         self._typing = None if self._typing is setting else self._typing
         self.show()
 
     async def _send(self, setting: _Setting, value: JsonValue) -> None:
         self._sending[setting] += 1
         try:
-            problem = await self._desk.edit(lambda draft: draft.set(setting.key, value))
+            problem = await self._editor.edit(lambda draft: draft.set(setting.key, value))
         finally:
             self._sending[setting] -= 1
         self._problem.text, self._problem.visible = f"Not changed: {problem}", problem is not None
@@ -128,11 +127,11 @@ class FileSheet:
     def __init__(
         self,
         title: str,
-        desk: Desk,
+        editor: Editor,
         make_options: Callable[[], list[ui.input | ui.select]],
         choose: Callable[[str, list[str]], Awaitable[str | None]],
     ) -> None:
-        self._desk, self._choose = desk, choose
+        self._editor, self._choose = editor, choose
         with ui.dialog() as self._dialog, box("sheet"):
             ui.label(title).classes("heading")
             self._problem = ui.label().classes("warning").set_visibility(False)
@@ -160,7 +159,7 @@ class FileSheet:
 
     def _list(self) -> None:
         with self._files.clear():
-            names = self._desk.draft.folder.names()
+            names = self._editor.draft.folder.names()
             ui.label("In the mission's folder:" if names else "The mission's folder has no such file.").classes("note")
             for name in names:
                 button(name, "description", partial(self._pick, name))
@@ -178,7 +177,7 @@ class FileSheet:
         files = {file.name: await file.read() for file in event.files}
         self._upload.reset()
         for name, data in files.items():
-            if problem := await self._desk.edit(partial(_store, name, data)):
+            if problem := await self._editor.edit(partial(_store, name, data)):
                 self._say(problem)
                 return
         self._list()

@@ -4,18 +4,27 @@ import bisect
 
 from nicegui import ui
 
-from boatctl.console import scene, words
-from boatctl.console.page.shell import UNKNOWN, Figure, box, button, flag
-from boatctl.console.page.widgets import Log, Profile
+from boatctl import units
+from boatctl.console import scene
+from boatctl.console.page.shell import UNKNOWN, Figure, Log, ProfileChart, box, button, flag
 from boatctl.console.run import Run, State
-from boatctl.results import units
-from boatctl.runner import records
+from boatctl.journal import records
+from boatctl.journal.describe import cast_result
 from boatctl.runner.guard import LINK_FRESH_S
 
 _ENTRIES_SHOWN = 200
 _ENDINGS = {"complete": "Survey complete", "stopped": "Stopped", "failed": "Failed"}
 # Before this much is done, the pace says little about the rest.
 _TELLING_FRACTION = 0.2
+_PHASES: dict[records.Phase, str] = {
+    "preflight": "Preflight checks",
+    "transit": "Under way",
+    "lowering": "Lowering the sonde",
+    "bottom": "Reading at the bottom",
+    "raising": "Raising the sonde",
+    "holding": "Keeping station",
+    "returning": "Coming home",
+}
 
 
 class Gauges:
@@ -36,7 +45,7 @@ class Gauges:
                 self._profile_title = ui.label("Oxygen profile")
                 self._latest = button("Latest", "close", lambda: self.pick(None), "small")
                 self._latest.visible = False
-            self._profile = Profile()
+            self._profile = ProfileChart()
         with box("card events"):
             ui.label("Events").classes("title")
             self._log = Log()
@@ -55,7 +64,7 @@ class Gauges:
         self._show_battery(run, status)
         if state.end:  # nothing is being measured any more, but a line that was left out is still out
             status = records.Status(t_s=status.t_s, phase=status.phase, line_out_m=status.line_out_m)
-        self._show_figures(status, linked=state.activity in ("running", "paused") and not run.history.start.ideal)
+        self._show_figures(status, linked=state.activity in ("running", "paused") and not run.run_state.start.ideal)
         self._show_profile(run, state, status)
         count = bisect.bisect_right(run.tail.entries, state.event_id, key=lambda entry: entry.line)
         if count != self._entries:
@@ -65,7 +74,7 @@ class Gauges:
     def _show_progress(self, state: State, zone: scene.Zone | None) -> None:
         self._casts.show(f"{state.casts:,}")
         self._zone.show(units.area(zone.area_m2) if zone and zone.area_m2 else None)
-        text = f"{words.clock(state.t_s)} · {units.distance(state.distance_m)}"
+        text = f"{units.clock(state.t_s)} · {units.distance(state.distance_m)}"
         if zone is None or state.planner == "remote":  # only the script knows how much is left
             self._progress.show(text, 0)
             return
@@ -75,7 +84,7 @@ class Gauges:
         self._progress.show(f"{units.percent(done)} · {text}", done)
 
     def _show_battery(self, run: Run, status: records.Status) -> None:
-        left_wh, home_wh, full_wh = status.battery_wh, status.home_wh, run.history.rig.battery.capacity_wh
+        left_wh, home_wh, full_wh = status.battery_wh, status.home_wh, run.run_state.rig.battery.capacity_wh
         if left_wh is None or home_wh is None:
             self._battery.show(UNKNOWN, 0)
         else:
@@ -98,7 +107,7 @@ class Gauges:
         )
 
     def _show_profile(self, run: Run, state: State, status: records.Status) -> None:
-        line, threshold_mg_l = state.event_id, run.history.site.mission.hypoxia.below_mg_l
+        line, threshold_mg_l = state.event_id, run.run_state.site.mission.hypoxia.below_mg_l
         picked = self._picked if self._picked and self._picked <= state.casts else None
         self._latest.visible = picked is not None
         descending = status.phase in ("lowering", "bottom") and run.tail.latest("lowering", line) > run.tail.latest(
@@ -111,19 +120,11 @@ class Gauges:
             self._profile.show(rows, status.water_depth_m, threshold_mg_l)
         elif state.casts:
             cast = run.cast(picked or state.casts)
-            self._profile_title.text = f"Cast {cast.number}: {words.result(cast)}"
+            self._profile_title.text = f"Cast {cast.number}: {cast_result(cast)}"
             self._profile.show(_rows(cast), cast.water_depth_m, threshold_mg_l)
         else:
             self._profile_title.text = "Oxygen profile"
             self._profile.show([], None, threshold_mg_l)
-
-
-def is_overridden(state: State) -> bool:
-    """boatctl drives in GUIDED, and in no other mode."""
-    status = state.status
-    return (
-        state.end is None and status is not None and status.phase != "preflight" and status.mode not in (None, "GUIDED")
-    )
 
 
 def _doing(run: Run, state: State, status: records.Status) -> tuple[str, str]:
@@ -131,13 +132,13 @@ def _doing(run: Run, state: State, status: records.Status) -> tuple[str, str]:
         return _ENDINGS[state.end.status], state.end.reason
     if state.activity == "starting":
         return "Starting", "Connecting to the boat and its instruments."
-    if is_overridden(state):
+    if state.survey_state == "overridden":
         return "Not in control", "A pilot or a failsafe has the boat. Continue takes it back."
-    phase, label = words.PHASES[status.phase], state.leg.label if state.leg else ""
+    phase, label = _PHASES[status.phase], state.leg.label if state.leg else ""
     if state.activity == "paused":
         return "Paused", "Keeping station until you continue." if status.phase == "holding" else f"{phase} first."
     if status.phase == "preflight":
-        return phase, "" if run.history.start.scenario else "Arming is confirmed at the terminal."
+        return phase, "" if run.run_state.start.scenario else "Arming is confirmed at the terminal."
     if status.phase == "holding" and state.planner == "remote":
         return phase, "The script chooses the stations."
     if status.phase == "transit":

@@ -7,20 +7,19 @@ from typing import Any
 
 from nicegui import events, ui
 
-from boatctl.app.authoring import parse_position
-from boatctl.app.forecast import Range
-from boatctl.app.plan import Plan
+from boatctl import units
+from boatctl.authoring.template import parse_position
+from boatctl.authoring.yaml_edit import Key
 from boatctl.config.mission import Mission
-from boatctl.console.desk import REHEARSALS, Desk
 from boatctl.console.draft import Draft, Version, position
+from boatctl.console.editor import FORECAST_RUNS, Editor
+from boatctl.console.options import WATCHABLE_SPEEDUP
 from boatctl.console.page.forms import FileSheet, Settings
-from boatctl.console.page.shell import Context, Figure, Header, box, button, complain, flag
-from boatctl.console.page.widgets import LakeMap
-from boatctl.console.processes import WATCHABLE_SPEEDUP
-from boatctl.console.yaml_edit import Key
+from boatctl.console.page.shell import Context, Figure, Header, LakeMap, box, button, complain, flag
 from boatctl.errors import InputError
+from boatctl.forecast.ensemble import Range
+from boatctl.forecast.plan import Plan
 from boatctl.lake import LatLon
-from boatctl.results import units
 
 _TICK_S = 0.2
 _MOST_HANDLES = 300
@@ -28,8 +27,8 @@ _SPEEDS = {WATCHABLE_SPEEDUP: f"{WATCHABLE_SPEEDUP:g}×", 100.0: "100×", 0.0: "
 
 
 class PlanningPage:
-    def __init__(self, context: Context, desk: Desk) -> None:
-        self._desk, self._draft = desk, desk.draft
+    def __init__(self, context: Context, editor: Editor) -> None:
+        self._editor, self._draft = editor, editor.draft
         self._shown: Version | None = None
         self._shown_plan: Plan | str | None = None
         with box("console planning") as self._root:
@@ -37,8 +36,8 @@ class PlanningPage:
             with self._header.end:
                 self._saved = ui.label().classes("chip")
             self._map = LakeMap(context.tiles)
-            self._outlines = FileSheet("Open an outline", desk, _outline_options, self._open_outline)
-            self._charts = FileSheet("Open a depth chart", desk, _chart_options, self._open_chart)
+            self._outlines = FileSheet("Open an outline", editor, _outline_options, self._open_outline)
+            self._charts = FileSheet("Open a depth chart", editor, _chart_options, self._open_chart)
             with box("foot", "footer"):
                 self._make_tools()
             with box("side", "aside"):
@@ -87,7 +86,7 @@ class PlanningPage:
                 button("Save", "save", self._save, "primary")
         with box("card settings needs-lake"):
             ui.label("Settings").classes("title")
-            self._settings = Settings(self._desk)
+            self._settings = Settings(self._editor)
         with box("card needs-lake"):
             ui.label("Lake").classes("title")
             self._parts = box("parts")
@@ -99,8 +98,8 @@ class PlanningPage:
             return
         if version is not self._shown:
             self._show(version)
-        plan = self._desk.forecast(version)
-        flag(self._forecast, "working", plan is None or self._desk.busy)
+        plan = self._editor.forecast(version)
+        flag(self._forecast, "working", plan is None or self._editor.busy)
         if plan is not None and plan is not self._shown_plan:
             self._show_forecast(version, plan)
         self._saved.text = f"{self._draft.path.name}: {'not saved' if self._draft.unsaved else 'saved'}"
@@ -158,24 +157,24 @@ class PlanningPage:
             ]
             for figure, (span, say) in zip(self._figures, spans, strict=True):
                 figure.show(say(span.median), f"{say(span.p10)} to {say(span.p90)}")
-            self._basis.text = f"From {REHEARSALS} simulated lakes, with the rig {plan.rig.name}."
+            self._basis.text = f"From {FORECAST_RUNS} simulated lakes, with the rig {plan.rig.name}."
             warnings += plan.warnings
         with self._remarks.clear():
             for warning in warnings:
                 ui.label(warning).classes("warning")
 
     async def _edit(self, change: Callable[[Draft], None]) -> bool:
-        if refusal := await self._desk.edit(change):
+        if refusal := await self._editor.edit(change):
             with self._root:
                 complain(f"Not done: {refusal}")
             self._shown = None  # what was dragged goes back
         return refusal is None
 
     async def _open_outline(self, name: str, options: list[str]) -> str | None:
-        return await self._desk.edit(lambda draft: draft.open_outline(name, *options))
+        return await self._editor.edit(lambda draft: draft.open_outline(name, *options))
 
     async def _open_chart(self, name: str, options: list[str]) -> str | None:
-        return await self._desk.edit(lambda draft: draft.open_chart(name, *options))
+        return await self._editor.edit(lambda draft: draft.open_chart(name, *options))
 
     def _draw_at(self, text: str | None) -> None:
         try:
@@ -209,10 +208,10 @@ class PlanningPage:
             ui.notify(f"Saved {self._draft.path.name}", position="top", icon="check", classes="done")
 
     async def _dry_run(self, speedup: float | None) -> None:
-        await self._desk.settled()  # a setting that was just typed comes first
+        await self._editor.settled()  # a setting that was just typed comes first
         assert self._draft.version is not None
         try:
-            await self._desk.dry_run(self._draft.version, speedup)
+            await self._editor.dry_run(self._draft.version, speedup)
         except InputError as error:
             complain(str(error))
         else:

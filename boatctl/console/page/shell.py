@@ -1,16 +1,21 @@
-"""What the two views share: their frame, and the small parts that they are made of."""
+"""What the two views share: their frame, their small parts, and the widgets that draw themselves in the browser."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import nicegui.elements.leaflet  # noqa: F401 - puts NiceGUI's Leaflet on the page's import map
 import segno
 from nicegui import ui
 
-from boatctl.console.desk import Desk
-from boatctl.console.processes import Addresses
+from boatctl.console.editor import Editor
+from boatctl.console.options import Addresses
 from boatctl.console.run import Run
+from boatctl.console.tail import Entry
 from boatctl.console.tiles import Tiles
+from boatctl.units import clock
 
 UNKNOWN = "–"
 
@@ -18,7 +23,7 @@ UNKNOWN = "–"
 @dataclass(frozen=True)
 class Context:
     run: Callable[[], Run | None]
-    desk: Desk | None
+    editor: Editor | None
     tiles: Tiles | None
     shared: Addresses | None
     """Set when other devices can reach the console."""
@@ -47,7 +52,7 @@ class Header:
         ui.add_css(Path(__file__).with_name("static") / "console.css")
         with box("bar", "header"):
             ui.label("boatctl").classes("brand")
-            if context.desk and commanding:
+            if context.editor and commanding:
                 with box("tabs", "nav"):
                     for name, path in (("Plan", "/"), ("Run", "/run")):
                         flag(ui.link(name, path), "here", name == view)
@@ -85,3 +90,35 @@ def _sharing(addresses: Addresses) -> ui.dialog:
                 box("code", "img").props["src"] = segno.make(address).svg_data_uri(scale=6, light="white")
                 ui.label(address).classes("address")
     return dialog
+
+
+_DRAWN_S = 30.0
+_MOST_POINTS = 300
+
+
+class LakeMap(ui.element, component="static/lake_map.js", esm={"boatctl": "static"}):
+    """Emits `picked` with a cast's number, `drawn` with a tool and its points, and `moved` with a key and a point."""
+
+    def __init__(self, tiles: Tiles | None) -> None:
+        super().__init__()
+        self.props["tiles"] = tiles and {"url": tiles.url, "credit": tiles.credit_html, "zooms": tiles.zooms}
+
+    async def show(self, frame: dict[str, Any]) -> None:
+        """Waits until it is drawn, so that a slow browser gets fewer frames and never a backlog of old ones."""
+        with contextlib.suppress(TimeoutError):
+            await self.run_method("show", frame, timeout=_DRAWN_S)
+
+
+class ProfileChart(ui.element, component="static/profile.js"):
+    def show(self, rows: Sequence[tuple[float, float]], bed_m: float | None, threshold_mg_l: float) -> None:
+        """Rows of depth_m, do_mg_l."""
+        rows = [*rows[: -1 : len(rows) // _MOST_POINTS + 1], *rows[-1:]]
+        wanted = {"rows": [list(row) for row in rows], "bed": bed_m, "threshold": threshold_mg_l}
+        if any(self.props.get(name) != value for name, value in wanted.items()):
+            self.props.update(wanted)
+
+
+class Log(ui.element, component="static/log.js"):
+    def show(self, entries: Sequence[Entry]) -> None:
+        """The newest goes on top."""
+        self.props["entries"] = [[e.line, clock(e.t_s), e.level, e.text] for e in reversed(entries)]

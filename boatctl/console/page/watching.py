@@ -8,13 +8,13 @@ from typing import Any
 
 from nicegui import background_tasks, events, ui
 
-from boatctl.console import scene, words
-from boatctl.console.page.gauges import Gauges, is_overridden
-from boatctl.console.page.shell import Context, Header, box, button, complain, flag
-from boatctl.console.page.widgets import LakeMap
+from boatctl import units
+from boatctl.console import scene
+from boatctl.console.page.gauges import Gauges
+from boatctl.console.page.shell import Context, Header, LakeMap, box, button, complain, flag
 from boatctl.console.run import POLL_S, Run, State
-from boatctl.results import units
-from boatctl.runner import records
+from boatctl.journal import records
+from boatctl.journal.describe import ORDERS
 
 _QUICKEST_S, _SLOWEST_S = 0.2, 0.5
 _OLDEST_VIEW_S = 5.0
@@ -51,7 +51,7 @@ class WatchingPage:
             self._map = LakeMap(context.tiles)
             with box("foot", "footer"):
                 self._controls = self._make_controls() if commanding else None
-                self._timeline = _Timeline()
+                self._timeline = _ReplaySlider()
             with box("side", "aside"):
                 self._gauges = Gauges()
         self._map.on("picked", lambda event: self._gauges.pick(int(event.args)))
@@ -60,7 +60,7 @@ class WatchingPage:
     def _make_controls(self) -> ui.element:
         with box("controls").set_visibility(False) as controls:
             for name, icon in _ICONS.items():
-                control = button(words.ORDERS[name], icon, classes=name)
+                control = button(ORDERS[name], icon, classes=name)
                 control.on("click", partial(self._order, name), js_handler="() => emit(window.boatctlFrameS)")
         return controls
 
@@ -68,9 +68,9 @@ class WatchingPage:
         """A tap that a bad link held up was meant for a boat that has since moved on. A stop is never too late."""
         assert self._run is not None
         if name != "stop" and not (isinstance(click.args, int | float) and click.args > time.time() - _OLDEST_VIEW_S):
-            complain(f"{words.ORDERS[name]} was not sent, as the page was out of date. Look, and try again.")
+            complain(f"{ORDERS[name]} was not sent, as the page was out of date. Look, and try again.")
         elif refusal := await self._run.order(name):
-            complain(f"{words.ORDERS[name]} was refused. {refusal}")
+            complain(f"{ORDERS[name]} was refused. {refusal}")
 
     async def _tick(self) -> None:
         run, (drawn_line, drawn_s) = self._run, self._drawn
@@ -94,7 +94,7 @@ class WatchingPage:
         state = run.state(past_line)
         self._show(run, state, live=past_line is None)
         frame = self._frames.next(run, state)
-        ended = run.over and run.history.end is not None
+        ended = run.over and run.run_state.end is not None
         await self._map.show(frame | {"sent": time.time(), "calm": ended, "alarm": self._is_sounding(past_line)})
 
     def _show(self, run: Run, state: State, *, live: bool) -> None:
@@ -103,7 +103,7 @@ class WatchingPage:
         self._freshness.text = "Replay" if not live else "Ended" if state.end else "Stale" if state.stale else "Live"
         flag(self._freshness, "live", self._freshness.text == "Live")
         flag(self._root, "stale", state.stale)
-        flag(self._root, "paused", state.activity == "paused" or is_overridden(state))
+        flag(self._root, "paused", state.activity == "paused" or state.survey_state == "overridden")
         in_command = self._controls is not None and run.link is not None and not run.over
         if self._controls:
             self._controls.visible = in_command
@@ -120,7 +120,7 @@ class WatchingPage:
             waiting = alarms[bisect.bisect_right(alarms, heeded_line, key=lambda alarm: alarm.line) : last]
         else:
             waiting = [alarm for alarm in alarms[:last] if alarm.t_s > state.t_s - _REPLAYED_ALARM_S]
-        texts = [f"{words.clock(alarm.t_s)}  {alarm.text}" for alarm in waiting[:-4:-1]]
+        texts = [f"{units.clock(alarm.t_s)}  {alarm.text}" for alarm in waiting[:-4:-1]]
         texts += [f"and {len(waiting) - 3} earlier, under Events"] * (len(waiting) > 3)
         if state.stale:
             silence = f"The run has been silent for {units.duration(state.age_s)}. This is how it last stood."
@@ -163,8 +163,8 @@ class _Frames:
         if self._zoning is None and self._knowledge != tail.count("knowledge", line):
             self._knowledge = tail.count("knowledge", line)
             self._zoning = background_tasks.create(run.zone(line), name="zone")
-        track, casts = tail.track[self._track_sent :], run.history.casts[self._casts_sent :]
-        self._track_sent, self._casts_sent = len(tail.track), len(run.history.casts)
+        track, casts = tail.track[self._track_sent :], run.run_state.casts[self._casts_sent :]
+        self._track_sent, self._casts_sent = len(tail.track), len(run.run_state.casts)
         sailing = status is not None and status.phase in ("transit", "returning") and state.end is None
         located = status is not None and status.lat is not None
         return frame | {
@@ -179,7 +179,7 @@ class _Frames:
         }
 
 
-class _Timeline:
+class _ReplaySlider:
     """A slider over the run so far. At its right-hand end it follows the run."""
 
     def __init__(self) -> None:
@@ -207,11 +207,11 @@ class _Timeline:
         self._box.visible = visible
         if not visible:
             return
-        self._end_s = max(1, int(run.history.t_s))
+        self._end_s = max(1, int(run.run_state.t_s))
         self._slider.props["max"] = self._end_s
         if self._t_s is None or self._played_s is not None:
             self._slider.value = self._end_s if self._t_s is None else round(self._t_s)
-        self._clock.text = f"{words.clock(state.t_s)} / {words.clock(run.history.t_s)}"
+        self._clock.text = f"{units.clock(state.t_s)} / {units.clock(run.run_state.t_s)}"
         self._play.text, self._play.icon = ("Play", "play_arrow") if self._played_s is None else ("Halt", "pause")
 
     def _seek(self, t_s: float) -> None:

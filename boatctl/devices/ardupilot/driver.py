@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 from boatctl.config.rig import BoatRig
-from boatctl.devices.ardupilot.commands import Commands
+from boatctl.devices.ardupilot.commands import Commands, Parameters
 from boatctl.devices.ardupilot.fence import FenceStore
-from boatctl.devices.ardupilot.helm import Helm
-from boatctl.devices.ardupilot.link import Link
-from boatctl.devices.ardupilot.parameters import Parameters
+from boatctl.devices.ardupilot.guidance import Guidance
+from boatctl.devices.ardupilot.link import MavlinkConnection
 from boatctl.devices.ardupilot.streams import Streams
 from boatctl.devices.ardupilot.takeover import Takeover
 from boatctl.devices.ardupilot.telemetry import Telemetry
@@ -16,7 +15,7 @@ from boatctl.devices.ardupilot.tunnel import Tunnel
 from boatctl.devices.ardupilot.wire import Message, mavlink, mode_name
 from boatctl.devices.boat import BoatState, Notice
 from boatctl.devices.clock import Clock
-from boatctl.devices.port import Port
+from boatctl.devices.ports import Port
 from boatctl.errors import DeviceError
 from boatctl.lake import LatLon
 
@@ -29,14 +28,14 @@ class ArduPilotBoat:
 
     def __init__(self, port: Port, clock: Clock, rig: BoatRig, tlog: BinaryIO | None = None) -> None:
         self._clock = clock
-        self._link = link = Link(port, clock, rig, tlog)
+        self._link = link = MavlinkConnection(port, clock, rig, tlog)
         self._telemetry = telemetry = Telemetry(link)
         self._commands = commands = Commands(link, telemetry)
         self._streams = Streams(link, telemetry, commands)
         self._parameters = Parameters(link, commands)
         self._fence = FenceStore(link, commands)
         self._takeover = Takeover(link, telemetry, commands)
-        self._helm = Helm(link, telemetry, commands)
+        self._guidance = Guidance(link, telemetry, commands)
         self._fenced = False
         self._pulse_refused = False
         link.subscribe(mavlink.MAVLINK_MSG_ID_COMMAND_ACK, self._on_ack)
@@ -48,7 +47,7 @@ class ArduPilotBoat:
             self._link.warn("The boat speaks MAVLink 1, which has no water depth or fence: set SERIALn_PROTOCOL to 2.")
 
     def state(self) -> BoatState:
-        news, leg, peers = self._telemetry, self._helm.leg, self._link.peers
+        news, leg, peers = self._telemetry, self._guidance.leg, self._link.peers
         now_s = self._clock.now_s()
         breached, blocking = news.fence(now_s)
         return BoatState(
@@ -56,7 +55,7 @@ class ArduPilotBoat:
             mode="unknown" if news.mode is None else mode_name(news.mode),
             armed=news.armed,
             failsafe=news.failsafe(),
-            overridden=self._helm.overridden,
+            overridden=self._guidance.overridden,
             position=news.position,
             position_age_s=max(0.0, now_s - news.position_s),
             position_trusted=news.trusted(now_s),
@@ -99,18 +98,18 @@ class ArduPilotBoat:
         if self._fenced:
             self._fence.enable()  # A reboot keeps the fence, but switches it off.
         self._streams.ask(mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT)
-        self._helm.leg = None
+        self._guidance.leg = None
         since = self._takeover.run(home, deadline_s - self._clock.now_s())
-        self._helm.begin(since, settings.get("WP_RADIUS", 2.0), takes_detours=bool(settings.get("OA_TYPE")))
+        self._guidance.begin(since, settings.get("WP_RADIUS", 2.0), takes_detours=bool(settings.get("OA_TYPE")))
 
     def go_to(self, target: LatLon, speed_mps: float) -> None:
-        self._helm.go_to(target, speed_mps)
+        self._guidance.go_to(target, speed_mps)
 
     def hold(self) -> None:
-        self._helm.hold()
+        self._guidance.hold()
 
     def disarm(self) -> None:
-        self._helm.disarm()
+        self._guidance.disarm()
 
     def close(self) -> None:
         self._link.close()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from boatctl.devices.ardupilot.commands import Commands
-from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, Link
+from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, MavlinkConnection
 from boatctl.devices.ardupilot.wire import Message, mavlink, to_e7
 from boatctl.errors import DeviceError
 from boatctl.lake import LatLon
@@ -28,7 +28,7 @@ class Vertex(NamedTuple):
 class FenceStore:
     """The mission protocol, for the fence."""
 
-    def __init__(self, link: Link, commands: Commands) -> None:
+    def __init__(self, link: MavlinkConnection, commands: Commands) -> None:
         self._link = link
         self._commands = commands
         self._newest: dict[str, tuple[int, int]] = {}

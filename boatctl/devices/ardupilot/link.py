@@ -6,15 +6,100 @@ from math import inf
 from typing import BinaryIO
 
 from boatctl.config.rig import BoatRig
-from boatctl.devices.ardupilot.peers import Address, Peers
-from boatctl.devices.ardupilot.signing import Signer, Verdict, is_signed, read_signing_key
+from boatctl.devices.ardupilot.signing import SignatureCheck, Signer, is_signed, read_signing_key
 from boatctl.devices.ardupilot.timeline import Timeline
-from boatctl.devices.ardupilot.tlog import Tlog
 from boatctl.devices.ardupilot.wire import V2_MARKER, Decoder, Encoder, Message, Mode, mavlink
 from boatctl.devices.boat import Notice
 from boatctl.devices.clock import Clock, Task
-from boatctl.devices.port import Port
+from boatctl.devices.ports import Port
 from boatctl.errors import DeviceError
+
+_FLUSH_PERIOD_S = 5.0
+
+
+class Tlog:
+    """The log is a convenience, so a write that fails ends the log and nothing else."""
+
+    def __init__(self, file: BinaryIO | None, clock: Clock, warn: Callable[[str], None]) -> None:
+        self._file = file
+        self._clock = clock
+        self._warn = warn
+        self._flushed_s = 0.0
+
+    def write(self, frame: bytes) -> None:
+        if self._file is None:
+            return
+        unix_s = self._clock.unix_s()
+        try:
+            self._file.write(int(unix_s * 1e6).to_bytes(8, "big") + frame)
+            if abs(unix_s - self._flushed_s) > _FLUSH_PERIOD_S:
+                self._flushed_s = unix_s
+                self._file.flush()
+        except (OSError, ValueError) as error:
+            self._file = None
+            self._warn(f"The telemetry log cannot be written, and ends here: {error}")
+
+
+Address = tuple[int, int]
+"""System and component."""
+
+# With FRAME_CLASS left at its default a boat calls itself a rover, which is for preflight to point out.
+_ROVER_TYPES = (mavlink.MAV_TYPE_SURFACE_BOAT, mavlink.MAV_TYPE_GROUND_ROVER)
+_FORGET_S = 10.0
+
+
+class Peers:
+    """Sorts the senders of heartbeats. Once the boat is chosen, the others are only noticed."""
+
+    def __init__(self, rig: BoatRig, warn: Callable[[str], None]) -> None:
+        self.boat: Address | None = None
+        self.other_stations: frozenset[Address] = frozenset()
+        self.other_boats: frozenset[int] = frozenset()
+        self._rig = rig
+        self._warn = warn
+        self._boats: dict[Address, float] = {}
+        self._stations: dict[Address, float] = {}
+        self._announced: set[Address] = set()
+
+    def hear(self, heartbeat: Message, sender: Address, now_s: float) -> None:
+        if heartbeat.autopilot == mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA and heartbeat.type in _ROVER_TYPES:
+            self._boats[sender] = now_s
+        elif heartbeat.type == mavlink.MAV_TYPE_GCS or sender[0] == self._rig.own_system_id:
+            self._stations[sender] = now_s
+        self.review(now_s)
+
+    def candidates(self) -> list[Address]:
+        return sorted(boat for boat in self._boats if self._rig.system_id in (None, boat[0]))
+
+    def choose(self) -> None:
+        self.boat, *others = self.candidates()
+        if others:
+            systems = " and ".join(str(system) for system, _ in self.candidates())
+            self.boat = None
+            raise DeviceError(f"Several boats are on the link: systems {systems}. Set boat.system_id in the rig file.")
+
+    def systems_heard(self) -> list[int]:
+        return sorted({system for system, _ in self._boats})
+
+    def review(self, now_s: float) -> None:
+        if self.boat is None:
+            return
+        stations = {sender for sender, heard_s in self._stations.items() if now_s - heard_s < _FORGET_S}
+        boats = {sender for sender, heard_s in self._boats.items() if now_s - heard_s < _FORGET_S} - {self.boat}
+        self.other_stations = frozenset(stations)
+        self.other_boats = frozenset(system for system, _ in boats)
+        for system, _ in sorted(boats - self._announced):
+            self._warn(f"Another boat (system {system}) is on the link. It is ignored.")
+        for system, component in sorted(stations - self._announced):
+            text = f"Another ground station (system {system}, component {component}) is on the link."
+            if system == self._rig.own_system_id:
+                text += (
+                    " It sends under boatctl's system id, so the link-loss failsafe will not act if boatctl dies."
+                    " Give it another id."
+                )
+            self._warn(text)
+        self._announced |= boats | stations
+
 
 Handler = Callable[[Message, int], None]
 """Takes a message and its serial. Duplicates never reach it, but late messages do."""
@@ -31,14 +116,14 @@ _STAMPED = {
 }
 _HEARTBEAT = mavlink.MAVLINK_MSG_ID_HEARTBEAT
 _REJECTIONS = {
-    Verdict.UNSIGNED: "Messages from system {} are rejected because they have no signature. "
+    SignatureCheck.UNSIGNED: "Messages from system {} are rejected because they have no signature. "
     "Set up signing on the autopilot, or take boat.signing_key_file out of the rig file.",
-    Verdict.WRONG_KEY: "Messages from system {} are rejected because their signature is wrong. "
+    SignatureCheck.WRONG_KEY: "Messages from system {} are rejected because their signature is wrong. "
     "Check that boat.signing_key_file holds the autopilot's key.",
 }
 
 
-class Link:
+class MavlinkConnection:
     """Only the chosen boat's messages reach the handlers."""
 
     def __init__(self, port: Port, clock: Clock, rig: BoatRig, tlog: BinaryIO | None) -> None:
@@ -62,7 +147,7 @@ class Link:
         self._pings: deque[tuple[int, float]] = deque(maxlen=8)
         self._sync_due_s = -inf
         self._port_fault: str | None = None
-        self._rejections: dict[tuple[int, Verdict], str] = {}
+        self._rejections: dict[tuple[int, SignatureCheck], str] = {}
         self._boat_signs = False
         self._bytes_heard = 0
 
@@ -162,7 +247,7 @@ class Link:
         # SETUP_SIGNING, from another station, carries the key.
         if sender == self.address or message_id == mavlink.MAVLINK_MSG_ID_SETUP_SIGNING:
             return
-        if self._signer is not None and (verdict := self._signer.judge(frame)) is not Verdict.GOOD:
+        if self._signer is not None and (verdict := self._signer.judge(frame)) is not SignatureCheck.GOOD:
             self._reject(message, sender, verdict)
             return
         self._tlog.write(frame)
@@ -183,9 +268,9 @@ class Link:
         for handler in self._handlers.get(message_id, ()):
             handler(message, serial)
 
-    def _reject(self, message: Message, sender: Address, verdict: Verdict) -> None:
+    def _reject(self, message: Message, sender: Address, verdict: SignatureCheck) -> None:
         # Radios report unsigned and packets get duplicated: only an autopilot that we cannot believe is news.
-        if verdict is Verdict.REPLAYED or message.get_msgId() != _HEARTBEAT:
+        if verdict is SignatureCheck.REPLAYED or message.get_msgId() != _HEARTBEAT:
             return
         if message.autopilot != mavlink.MAV_AUTOPILOT_INVALID and (sender[0], verdict) not in self._rejections:
             text = self._rejections[sender[0], verdict] = _REJECTIONS[verdict].format(sender[0])

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from boatctl.errors import InputError
-from boatctl.text import read_text
+from boatctl.files import read_text
 
 _EPOCH_UNIX_S = 1_420_070_400  # 1 January 2015
 _TICKS_PER_S = 100_000
@@ -25,7 +25,7 @@ def read_signing_key(path: Path) -> bytes:
     return hashlib.sha256(text.encode()).digest()
 
 
-class Verdict(Enum):
+class SignatureCheck(Enum):
     GOOD = auto()
     UNSIGNED = auto()
     WRONG_KEY = auto()
@@ -49,18 +49,18 @@ class Signer:
         self._timestamp = max(self._timestamp + 1, int((self._unix_s() - _EPOCH_UNIX_S) * _TICKS_PER_S))
         return self._timestamp
 
-    def judge(self, frame: bytes) -> Verdict:
+    def judge(self, frame: bytes) -> SignatureCheck:
         if not is_signed(frame):
-            return Verdict.UNSIGNED
+            return SignatureCheck.UNSIGNED
         if not hmac.compare_digest(hashlib.sha256(self.key + frame[:-6]).digest()[:6], frame[-6:]):
-            return Verdict.WRONG_KEY
+            return SignatureCheck.WRONG_KEY
         stream = bytes((frame[5], frame[6], frame[-13]))
         timestamp = int.from_bytes(frame[-12:-6], "little")
         if timestamp <= self._streams.get(stream, self._heard - _NEW_STREAM_SLACK):
-            return Verdict.REPLAYED
+            return SignatureCheck.REPLAYED
         self._streams[stream] = timestamp
         self._timestamp = max(self._timestamp, timestamp)
-        return Verdict.GOOD
+        return SignatureCheck.GOOD
 
     @property
     def _heard(self) -> int:

@@ -1,7 +1,7 @@
 """Asks for the few messages we need, measures what arrives, and asks again when someone has undone that."""
 
 from boatctl.devices.ardupilot.commands import Commands
-from boatctl.devices.ardupilot.link import Link
+from boatctl.devices.ardupilot.link import MavlinkConnection
 from boatctl.devices.ardupilot.telemetry import Telemetry
 from boatctl.devices.ardupilot.wire import mavlink
 from boatctl.errors import DeviceError
@@ -37,7 +37,7 @@ _SET_INTERVAL = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
 class Streams:
     """Uses SET_MESSAGE_INTERVAL only, since REQUEST_DATA_STREAM would rewrite stored parameters."""
 
-    def __init__(self, link: Link, telemetry: Telemetry, commands: Commands) -> None:
+    def __init__(self, link: MavlinkConnection, telemetry: Telemetry, commands: Commands) -> None:
         self._link = link
         self._telemetry = telemetry
         self._commands = commands

@@ -1,7 +1,7 @@
 """Taking the boat: from whatever state it is in, to armed and keeping station in GUIDED with no old target."""
 
 from boatctl.devices.ardupilot.commands import Commands
-from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, Link
+from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, MavlinkConnection
 from boatctl.devices.ardupilot.telemetry import Telemetry
 from boatctl.devices.ardupilot.wire import Message, Mode, mavlink, mode_name, to_e7
 from boatctl.errors import DeviceError
@@ -14,7 +14,7 @@ _STATUS = mavlink.MAVLINK_MSG_ID_SYS_STATUS
 class Takeover:
     """Gives up as soon as anyone else changes the mode, so that even this never wrestles with a pilot."""
 
-    def __init__(self, link: Link, telemetry: Telemetry, commands: Commands) -> None:
+    def __init__(self, link: MavlinkConnection, telemetry: Telemetry, commands: Commands) -> None:
         self._link = link
         self._telemetry = telemetry
         self._commands = commands

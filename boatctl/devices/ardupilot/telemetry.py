@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from math import hypot, inf, isfinite
 
-from boatctl.devices.ardupilot.link import Link
+from boatctl.devices.ardupilot.link import MavlinkConnection
 from boatctl.devices.ardupilot.wire import Message, mavlink
 from boatctl.devices.boat import Notice
 from boatctl.lake import LatLon
@@ -23,7 +23,7 @@ _NO_CELL = 0xFFFF
 class Telemetry:
     """A message never replaces one of its kind that was sent after it."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: MavlinkConnection) -> None:
         self._link = link
         self._now_s = link.clock.now_s
         self.serials: dict[int, int] = {}

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, Link
+from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, MavlinkConnection
 from boatctl.devices.ardupilot.telemetry import Telemetry
 from boatctl.devices.ardupilot.wire import Message, mavlink
 from boatctl.errors import DeviceError
@@ -20,7 +20,7 @@ _MOST_BYTES = 65536
 class Tunnel:
     """The autopilot forwards nothing unasked, so reading polls it. Lost pieces stay lost, as on a noisy cable."""
 
-    def __init__(self, link: Link, telemetry: Telemetry, serial_number: int, baud: int) -> None:
+    def __init__(self, link: MavlinkConnection, telemetry: Telemetry, serial_number: int, baud: int) -> None:
         self.name = f"autopilot://SERIAL{serial_number}"
         self._link = link
         self._telemetry = telemetry

@@ -15,7 +15,7 @@ from boatctl.devices.clock import Task
 from boatctl.devices.driver import SerialDriver, read_options
 from boatctl.devices.link import Link
 from boatctl.devices.winch import WinchState
-from boatctl.devices.winches.drum import Drum
+from boatctl.devices.winches.drum import DrumGeometry
 from boatctl.errors import DeviceError, InputError
 
 # A controller restarts at count zero. With the stowed position this far from zero, a restart cannot look stowed, even
@@ -92,14 +92,14 @@ class WinchDriver(SerialDriver, ABC):
         self._doubt_m = 0.0  # by how much a declared length may be too long
 
     @classmethod
-    def check(cls, rig: WinchRig) -> Drum:
+    def check(cls, rig: WinchRig) -> DrumGeometry:
         """Raises InputError unless the rig says enough to turn counts into metres."""
         options = read_options(cls.OPTIONS, rig)
         if rig.drum is None:
             raise InputError(
                 f"The {rig.driver} driver needs winch.drum, with core_diameter_mm, width_mm and line_diameter_mm."
             )
-        drum = Drum(rig.drum, rig.line_length_m)
+        drum = DrumGeometry(rig.drum, rig.line_length_m)
         if drum.turns(rig.line_length_m) * options.counts_per_turn > -STOWED_COUNT / 4:
             raise InputError(
                 f"winch.options.counts_per_turn is {options.counts_per_turn:g}, which makes the line longer than "

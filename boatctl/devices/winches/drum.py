@@ -6,7 +6,7 @@ from bisect import bisect_right
 from boatctl.config.rig import DrumRig
 
 
-class Drum:
+class DrumGeometry:
     """Line lies in level layers, so a turn pays out less as the drum empties. Turns count from the stowed position."""
 
     def __init__(self, rig: DrumRig, line_length_m: float) -> None:

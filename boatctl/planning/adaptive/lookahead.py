@@ -4,14 +4,112 @@ Only the first stop is sailed before all is planned again. The rest keep the boa
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr
+from shapely import Polygon
 
-from boatctl.lake import Point
-from boatctl.lake.frame import Array
-from boatctl.planning.adaptive.cells import Cells, Indices, Mask
-from boatctl.planning.adaptive.gains import Gains, Shares
-from boatctl.planning.adaptive.travel import Travel
+from boatctl.lake import Array, Point, Router
+from boatctl.mapping.posterior import ImportanceSample, LakePosterior
+from boatctl.mapping.raster import Indices, Mask, Raster
+
+_HUBS = 100
+
+
+class TravelDistances:
+    """A route for every pair of cells would take too long, so a pair takes the detour between its nearest hubs."""
+
+    def __init__(self, cells: Raster, router: Router, reachable: Polygon) -> None:
+        self._router = router
+        shapely.prepare(reachable)
+        self.open = np.asarray(shapely.contains_xy(reachable, *cells.xy.T))
+        """Which cells can be stations."""
+        stops = np.flatnonzero(self.open)
+        self._hubs = cells.xy[stops[np.argsort(cells.rank[stops], kind="stable")[:_HUBS]]]
+        if not len(stops):
+            self._hubs = shapely.get_coordinates(reachable.point_on_surface())
+        self.to_navigable_m = np.asarray(KDTree(np.vstack([self._hubs, cells.xy[stops]])).query(cells.xy)[0])
+        """How far each cell is from the nearest that is open."""
+        self._hub = np.asarray(KDTree(self._hubs).query(cells.xy)[1])
+        self._cells = cells
+        self._detours_m: dict[int, Array] = {}
+
+    def distances_m(self, starts: Array, ends: Indices) -> Array:
+        """From each of some points to each of some cells."""
+        detours_m = np.array([self._detours_from(hub) for hub in self._hub[self._cells.nearest(starts)].tolist()])
+        return np.asarray(cdist(starts, self._cells.xy[ends]) + detours_m[:, self._hub[ends]])
+
+    def _detours_from(self, hub: int) -> Array:
+        if hub not in self._detours_m:
+            x, y = self._hubs[hub].tolist()
+            self._detours_m[hub] = self._router.distances_m((x, y), self._hubs) - np.hypot(*(self._hubs - (x, y)).T)
+        return self._detours_m[hub]
+
+
+@lru_cache(maxsize=2)
+def travel_on(cells: Raster, router: Router, reachable: Polygon) -> TravelDistances:
+    return TravelDistances(cells, router, reachable)
+
+
+Shares = NDArray[np.float32]
+
+_TERMS = 160
+_VERDICT = 0.5
+
+
+class VarianceReduction:
+    """The expected error is a sum of terms: one for each account's doubt at each cell, and one for their dispute.
+
+    Along an edge, the area wrongly classed is proportional to the standard deviation there. So a measurement that
+    removes a share of a term's variance leaves √(1 − share) of it. `bed` and `oxygen` hold those shares, with a row
+    for each station and a column for each term.
+    """
+
+    def __init__(self, posterior: LakePosterior, sample: ImportanceSample, area_m2: Array, stations: Indices) -> None:
+        local = sample.local
+        misclassified_m2 = np.array([each.weight * ndtr(-np.abs(each.score)) * area_m2 for each in local.predictions])
+        terms_m2 = _thinned(misclassified_m2.ravel()).reshape(misclassified_m2.shape)
+        sounding_worth = posterior.bed.novelty(local.cells[stations]) / (
+            local.bed.variance[stations] + posterior.bed.noise_m2
+        )
+        bed, oxygen, errors_m2 = [], [], []
+        for prediction, row_m2 in zip(local.predictions, terms_m2, strict=True):
+            cells, model, field = np.flatnonzero(row_m2), prediction.model, prediction.field
+            by_sounding = local.bed.covariance(stations, cells) ** 2 * (
+                model.field.slope**2 / prediction.variance[cells]
+            )
+            bed.append(by_sounding * sounding_worth[:, None])
+            worth = model.worth(field.mean[stations], np.sqrt(prediction.variance[stations]))
+            by_cast = field.covariance(stations, cells) ** 2 / prediction.variance[cells]
+            oxygen.append(by_cast * (worth / (field.variance[stations] + model.noise))[:, None])
+            errors_m2.append(row_m2[cells])
+        if len(local.predictions) > 1:
+            # A cast where the accounts differ goes some way to settle which is right.
+            first, second = (ndtr(prediction.score[stations]) for prediction in local.predictions)
+            bed.append(np.zeros((len(stations), 1)))
+            oxygen.append(_VERDICT * np.abs(first - second)[:, None])
+            errors_m2.append(np.array([max(local.misclassification @ area_m2 - misclassified_m2.sum(), 0.0)]))
+        self.bed: Shares = np.hstack(bed).astype(np.float32)
+        self.oxygen: Shares = np.hstack(oxygen).astype(np.float32)
+        self._errors_m2 = np.concatenate(errors_m2).astype(np.float32)
+
+    def error_m2(self, removed: Shares) -> Array:
+        """What is left once these shares of each term's variance are removed. It overwrites them."""
+        np.subtract(1, removed, out=removed)
+        np.maximum(removed, 0, out=removed)
+        return np.asarray(np.sqrt(removed, out=removed) @ self._errors_m2, dtype=np.float64)
+
+
+def _thinned(terms: Array) -> Array:
+    """The same total in fewer terms, by systematic sampling."""
+    step = terms.sum() / _TERMS + 1e-300
+    return np.asarray(step * np.diff(np.floor(np.cumsum(terms) / step + 0.5), prepend=0))
+
 
 _MOST_STOPS = 14
 # An outing is long enough once it would leave this share of the error.
@@ -26,7 +124,7 @@ _SLOWING, _TURNS_S = 1.15, 80.0
 
 
 @dataclass(frozen=True, slots=True)
-class Boat:
+class TravelBudget:
     position: Point
     home: Point
     speed_mps: float
@@ -50,14 +148,16 @@ class Stop:
     """What the way from here to every station would tell of the bed."""
 
 
-class Outing:
+class Lookahead:
     """Of all the measurements in an outing, each term of the error takes the sounding and the cast that tell most."""
 
-    def __init__(self, cells: Cells, travel: Travel, boat: Boat, stations: Indices, gains: Gains) -> None:
-        self._cells, self._travel, self._boat, self._stations, self._gains = cells, travel, boat, stations, gains
+    def __init__(
+        self, cells: Raster, travel: TravelDistances, budget: TravelBudget, stations: Indices, gains: VarianceReduction
+    ) -> None:
+        self._cells, self._travel, self._budget, self._stations, self._gains = cells, travel, budget, stations, gains
         self._xy = cells.xy[stations]
-        self._owners = cells.owners(stations) if boat.sounder else None
-        self._home_m = travel.distances_m(np.array([boat.home]), stations)[0]
+        self._owners = cells.owners(stations) if budget.sounder else None
+        self._home_m = travel.distances_m(np.array([budget.home]), stations)[0]
         self._route = [self._stop(-1, cast=False)]
         self._oxygen = np.zeros_like(gains.oxygen[0])
         start_m2 = self._error_m2 = float(gains.error_m2(self._oxygen.copy()))
@@ -66,7 +166,7 @@ class Outing:
             enough = self._error_m2 < _HORIZON * start_m2
             if not self._extend(_PICKY * (start_m2 - self._error_m2) / self._time_s if enough else 0.0):
                 break
-            if not boat.sounder:  # with a sounder, legs that cross are not wasted
+            if not budget.sounder:  # with a sounder, legs that cross are not wasted
                 self._untangle()
         self.gain_m2 = start_m2 - self._error_m2
 
@@ -75,7 +175,7 @@ class Outing:
         return self._route[1:]
 
     def _stop(self, station: int, *, cast: bool) -> Stop:
-        here = np.array([self._boat.position]) if station < 0 else self._xy[[station]]
+        here = np.array([self._budget.position]) if station < 0 else self._xy[[station]]
         sounded = self._gains.bed
         if self._owners is not None:
             # The stations nearest to points along a leg stand in for its soundings.
@@ -88,27 +188,27 @@ class Outing:
 
     def _extend(self, least_m2_per_s: float) -> bool:
         """Adds the best stop, at the end of the route or where it adds least sailing. False if none will do."""
-        route, boat, gains = self._route, self._boat, self._gains
+        route, budget, gains = self._route, self._budget, self._gains
         every, ends = np.arange(len(self._xy)), [stop.station for stop in self.stops]
         away_m = np.array([stop.distances_m for stop in route])
         legs_m = away_m[np.arange(len(ends)), ends]
         added_m = np.vstack([away_m[:-1] + away_m[1:] - legs_m[:, None], away_m[-1]])
         slots = np.array([added_m.argmin(axis=0)])
-        if boat.sounder and ends:
+        if budget.sounder and ends:
             slots = np.array([added_m[:-1].argmin(axis=0), np.full(len(every), len(ends))])
         added_m = np.maximum(added_m[slots, every], 0)
 
         # Axes from here on: with a cast or without, slot, station.
         bed = self._sounded_with(slots)
         left_m2 = [gains.error_m2(bed + np.maximum(gains.oxygen, self._oxygen))]
-        if boat.sounder:
+        if budget.sounder:
             left_m2.append(gains.error_m2(bed + self._oxygen))
         casting = np.array([1, 0])[: len(left_m2), None, None]
-        added_s = added_m / boat.speed_mps + _STOP_S + casting * boat.cast_s
+        added_s = added_m / budget.speed_mps + _STOP_S + casting * budget.cast_s
         rates = (self._error_m2 - np.array(left_m2)) / added_s
         rates[1:, :, away_m.min(axis=0) < _SHORTEST_LEG * self._cells.scale_m] = 0
         home_m = np.where(slots == len(ends), self._home_m, self._home_m[ends[-1]] if ends else 0.0)
-        rates[~boat.has_time(legs_m.sum() + added_m + home_m, casting + sum(stop.cast for stop in route))] = 0
+        rates[~budget.has_time(legs_m.sum() + added_m + home_m, casting + sum(stop.cast for stop in route))] = 0
         kind, slot, station = map(int, np.unravel_index(np.nan_to_num(rates).argmax(), rates.shape))
         if not rates[kind, slot, station] > least_m2_per_s:
             return False
@@ -130,7 +230,7 @@ class Outing:
         route = self._route
         legs = [stop.sounded[onward.station] for stop, onward in zip(route, self.stops, strict=False)]
         nothing = np.zeros_like(self._oxygen)
-        if not self._boat.sounder:
+        if not self._budget.sounder:
             return np.asarray(np.maximum(self._gains.bed, np.max([nothing, *legs], axis=0))[None])
         before = np.maximum.accumulate([nothing, *legs])
         after = np.maximum.accumulate([nothing, nothing, *legs[:0:-1]])[: len(route)][::-1]

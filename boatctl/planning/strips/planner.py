@@ -3,17 +3,100 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import shapely
 from pydantic import JsonValue
-from shapely.geometry.base import BaseGeometry
+from shapely.ops import substring
 
-from boatctl.planning.planner import Estimate, Evidence, Station, Visit
-from boatctl.planning.strips.layout import Layout
-from boatctl.planning.strips.outline import outline, unsurveyed
-from boatctl.planning.strips.second_look import close_up, last_chance
-from boatctl.planning.strips.spine import find_spine
-from boatctl.planning.strips.tactics import Tactics
+from boatctl.lake import Point, Site
+from boatctl.lake.geometry import nearest_point
+from boatctl.mapping.estimate import Coverage, Guides
+from boatctl.mapping.evidence import Evidence, Station, Visit
+from boatctl.mapping.layout import LEFT, RIGHT, SCATTER_M, Layout
+from boatctl.planning.strips.settings import SearchSettings
+from boatctl.planning.strips.spine import find_spine, keep_afloat, wet_stretches
 from boatctl.planning.strips.tour import Tour
-from boatctl.site import Site
+
+_SOUNDING_RUN, _DEEP_SPOT, _FLANK = "sounding run", "deep spot", "flank"
+_CANDIDATES = 5000
+
+
+def last_chance(layout: Layout, evidence: Evidence) -> Station | None:
+    """Before reporting no hypoxia: the deepest water known, and then the water to each side of the spine's middle."""
+    labels = [visit.station.label for visit in evidence.visits]
+    flanks = labels.count(_FLANK)
+    if not flanks and (station := _deep_spot(layout, evidence, labels)):
+        return station
+    strips = [layout.strips[len(layout.sections_m) // 2, side] for side in (LEFT, RIGHT)]
+    points = [strip.at(strip.spans[0][1] / 2) for strip in strips if strip.spans[0][1] > 2 * SCATTER_M]
+    return Station(nearest_point(layout.afloat, points[flanks]), _FLANK) if flanks < len(points) else None
+
+
+def _deep_spot(layout: Layout, evidence: Evidence, labels: list[str]) -> Station | None:
+    """One cast, and only if it would be deeper than all so far."""
+    sounded = [visit for visit in evidence.visits if visit.water_depth_m]
+    if _DEEP_SPOT in labels or not sounded:
+        return None
+    deepest = max(sounded, key=lambda visit: visit.water_depth_m or 0.0)
+    chart = layout.site.chart
+    if chart is None and len(evidence.soundings):
+        run = _sounding_run(layout, deepest.position)
+        if (sailed := labels.count(_SOUNDING_RUN)) < len(run):
+            return Station(run[sailed], _SOUNDING_RUN, cast=False)
+    known = evidence.soundings if chart is None else np.vstack([evidence.soundings, chart.points])
+    known = known[np.argsort(-known[:, 2], kind="stable")[:_CANDIDATES]]
+    known = known[shapely.contains_xy(layout.afloat, known[:, 0], known[:, 1])]
+    if not len(known) or known[0, 2] <= 1.02 * (deepest.water_depth_m or 0.0):
+        return None
+    return Station((float(known[0, 0]), float(known[0, 1])), _DEEP_SPOT)
+
+
+def _sounding_run(layout: Layout, deepest: Point) -> list[Point]:
+    """Across the lake at its deepest cast, and on to the spine's end if that is next: a reservoir's dam."""
+    section = int(np.hypot(*(layout.points(layout.sections_m) - deepest).T).argmin())
+    run = [(strip := layout.strips[section, side]).at(0.8 * strip.spans[0][1]) for side in (LEFT, RIGHT)]
+    ends = {0: layout.spine.coords[0], len(layout.sections_m) - 1: layout.spine.coords[-1]}
+    run += [(ends[section][0], ends[section][1])] if section in ends else []
+    return [nearest_point(layout.afloat, point) for point in run]
+
+
+def close_up(tour: Tour, visits: Sequence[Visit]) -> Layout | None:
+    """Strips across the zone alone, in place of those that found nothing. None if the first tour drew it well."""
+    layout, edges = tour.layout, tour.edges
+    found = {layout.strips[section, side]: extent for section, side, extent in edges.extents if extent}
+    ends_m = {(section, way): end_m for section, way, end_m in edges.ends_m}
+    spine, count = layout.spine, len(layout.sections_m)
+    if not found:
+        stray = next((v.position for v in visits if v.hypoxic and v.station.label in (_DEEP_SPOT, "manual")), None)
+        if stray is None:
+            return None
+        east, north = layout.normals([spine.project(shapely.Point(stray))])[0]
+        half_m = max(layout.spacing_m / 2, spine.length / 10, 2 * layout.site.mission.survey.resolution_m)
+        along = np.array([north, -east]) * half_m
+        return _lay(layout, np.array([stray - along, stray + along]), 3)
+
+    sections = sorted({strip.section for strip in found})
+    first, last = sections[0], sections[-1]
+    # A person's strips stand as drawn, unless their spine missed the zone altogether.
+    missed = all(extent.near_m > 0 for extent in found.values())
+    if (tour.drawn and not missed) or 3 * (last - first + 1) > count:
+        return None
+    first_m = layout.sections_m[first] - ends_m.get((first, -1), layout.spacing_m / 2)
+    last_m = layout.sections_m[last] + ends_m.get((last, 1), layout.spacing_m / 2)
+    middles = []
+    for section in sections:
+        edges_m = [s.side * m for s, e in found.items() if s.section == section for m in (e.near_m, e.far_m)]
+        middles.append(np.multiply(layout.strips[section, LEFT].direction, (min(edges_m) + max(edges_m)) / 2))
+    points = shapely.get_coordinates(substring(spine, max(first_m, 0.0), last_m)) + np.mean(middles, axis=0)
+    return _lay(layout, points, min(count - len(sections), 2 * len(sections) + 2))
+
+
+def _lay(layout: Layout, points: np.ndarray, count: int) -> Layout | None:
+    site = layout.site
+    if len(points) < 2 or not wet_stretches(shapely.LineString(points), site.reachable):
+        return None
+    spine = keep_afloat(site, points)
+    too_small = shapely.LineString(spine).length < max(2 * site.mission.survey.resolution_m, SCATTER_M)
+    return None if too_small else Layout(site, spine, count)
 
 
 class StripsPlanner:
@@ -22,40 +105,37 @@ class StripsPlanner:
     def __init__(self, site: Site, seed: int, choices: Mapping[str, JsonValue]) -> None:
         spine = choices.get("spine_m")
         self._spine = find_spine(site) if spine is None else np.array(spine, dtype=float)
-        self._layout = Layout(site, self._spine, site.mission.survey.strips, drawn=site.spine is not None)
-        self._tactics = Tactics.choose(self._layout, seed, choices)
+        self._layout = Layout(site, self._spine, site.mission.survey.strips)
+        self._settings = SearchSettings.choose(self._layout, seed, choices)
         self._restart()
 
     @property
     def choices(self) -> dict[str, JsonValue]:
-        return {"strips": len(self._layout.sections_m), **self._tactics.choices, "spine_m": self._spine.tolist()}
+        return {"strips": len(self._layout.sections_m), **self._settings.choices, "spine_m": self._spine.tolist()}
 
     @property
-    def guides(self) -> Sequence[tuple[str, BaseGeometry]]:
+    def guides(self) -> Guides:
         strips = sorted(self._layout.strips.values(), key=lambda strip: (-strip.side, strip.side * strip.section))
         lines = [strip.line(*span) for strip in strips for span in strip.spans if span[1] > span[0]]
         return [("spine", self._layout.spine), *(("strip", line) for line in lines)]
 
     def next_station(self, evidence: Evidence) -> Station | None:
         self._catch_up(evidence.visits)
-        if self._next is None and len(self._tours) == 1 and not any(self._tours[0].findings.extents.values()):
+        if (
+            self._next is None
+            and len(self._tours) == 1
+            and not any(extent for *_, extent in self._tours[0].edges.extents)
+        ):
             return last_chance(self._layout, evidence)
         return self._next
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        finished = self.next_station(evidence) is None
-        findings = self._tours[0].findings
-        zone = outline(self._layout, findings)
-        if len(self._tours) > 1 and (finished or zone.is_empty):
-            closer = outline(self._tours[1].layout, self._tours[1].findings)
-            zone = zone if closer.is_empty else closer
-        if finished:
-            return Estimate(zone)
-        fraction_done = min(1 - len(findings.pending) / len(self._layout.strips), 0.99)
-        return Estimate(zone, unsurveyed(self._layout, findings.pending), fraction_done)
+    def coverage(self, evidence: Evidence) -> Coverage:
+        self._catch_up(evidence.visits)
+        tours = tuple(tour.edges for tour in self._tours)
+        return Coverage(1 - len(tours[0].pending) / len(self._layout.strips), tours)
 
     def _restart(self) -> None:
-        self._tours = [Tour(self._layout, self._tactics)]
+        self._tours = [Tour(self._layout, self._settings, drawn=self._layout.site.spine is not None)]
         self._seen: list[Visit] = []
         self._next = self._tours[0].ask()
 
@@ -67,7 +147,7 @@ class StripsPlanner:
             self._tours[-1].tell(visit)
             self._next = self._tours[-1].ask()
             if self._next is None and len(self._tours) == 1:
-                layout = close_up(self._layout, self._tours[0].findings, self._seen)
+                layout = close_up(self._tours[0], self._seen)
                 if layout is not None:
-                    self._tours.append(Tour(layout, self._tactics, prefix="close-up, "))
+                    self._tours.append(Tour(layout, self._settings, prefix="close-up, "))
                     self._next = self._tours[1].ask()

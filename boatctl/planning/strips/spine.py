@@ -13,13 +13,11 @@ from shapely import LineString
 from shapely.geometry.base import BaseGeometry
 
 from boatctl.errors import InputError
-from boatctl.lake import Point
-from boatctl.site import Site
-
-Array = NDArray[np.float64]
+from boatctl.lake import Array, Point, Site
+from boatctl.lake.geometry import wet_spans
+from boatctl.mapping.raster import Raster
 
 _WET_CELLS = 6000
-_MOST_CELLS = 1_000_000
 _SAMPLES = 100
 
 
@@ -27,7 +25,7 @@ def find_spine(site: Site) -> Array:
     """Vertices in reachable water, from the end that is nearer the launch."""
     points = _derive(site) if site.spine is None else _trim(site, site.spine)
     points = keep_afloat(site, points)
-    first_m, last_m = site.router.distances_m(site.berth, points[[0, -1]])
+    first_m, last_m = site.router.distances_m(site.home, points[[0, -1]])
     return points if first_m <= last_m else points[::-1]
 
 
@@ -54,17 +52,6 @@ def wet_stretches(line: LineString, water: BaseGeometry) -> list[Array]:
     return stretches
 
 
-def wet_spans(a: Array, b: Array, water: BaseGeometry) -> list[tuple[float, float]]:
-    """From where to where a straight line is in the water, in metres from `a`."""
-    spans: list[tuple[float, float]] = []
-    parts = [p for p in shapely.get_parts(LineString([a, b]).intersection(water)) if p.length > 1e-6]
-    for near_m, far_m in sorted(sorted(math.dist(a, p.coords[end]) for end in (0, -1)) for p in parts):
-        if spans and near_m - spans[-1][1] < 1e-6:
-            near_m = spans.pop()[0]
-        spans.append((near_m, far_m))
-    return spans
-
-
 def _trim(site: Site, spine: LineString) -> Array:
     if spine.length < 1:
         raise InputError("survey.spine is less than 1 m long. Give two points that lie apart, or leave it out.")
@@ -81,7 +68,7 @@ def _derive(site: Site) -> Array:
 
     The core is the deeper half of a charted lake, and the whole of any other.
     """
-    raster = _Raster(site)
+    raster = _WaterGraph(site.reachable)
     if len(raster.xy) < 4:
         return _long_axis(site.reachable, shapely.get_coordinates(site.reachable), site.reachable)
     offshore_m = raster.clearance_m(np.ones(len(raster.xy), dtype=bool)) + site.lake.margin_m
@@ -155,37 +142,27 @@ def _extend(points: Array, inside_m: Array, bounds: BaseGeometry) -> Array:
     return shapely.get_coordinates(line.simplify(min(line.length / 2000, float(inside_m.max()) / 50)))
 
 
-class _Raster:
-    """The reachable water as square cells: the largest joined set of them."""
+class _WaterGraph:
+    """The cells of the reachable water as a graph: its largest connected part."""
 
-    def __init__(self, site: Site) -> None:
-        water = site.reachable
+    def __init__(self, water: BaseGeometry) -> None:
         shapely.prepare(water)
-        west, south, east, north = water.bounds
-        finest_m = math.sqrt((east - west) * (north - south) / _MOST_CELLS)
-        self._cell_m = max(math.sqrt(water.area / _WET_CELLS), finest_m)
-        x, y = np.meshgrid(*(np.arange(lo - self._cell_m, hi + self._cell_m, self._cell_m) for lo, hi in
-                             ((west, east), (south, north))))  # fmt: skip
-        self._wet: NDArray[np.bool_] = np.asarray(shapely.contains_xy(water, x, y))
-        self.xy: Array = np.column_stack([x[self._wet], y[self._wet]])
+        self._raster = Raster(water, _WET_CELLS, centred=False)
+        self._wet, self.xy = self._raster.wet.copy(), self._raster.xy
         if len(self.xy):
             self._links = self._find_links(water)
             _, part = connected_components(self.graph(np.ones(len(self.xy))))
-            self._wet[self._wet.copy()] = kept = part == np.bincount(part).argmax()
+            self._wet[self._raster.wet] = kept = part == np.bincount(part).argmax()
             self.xy = self.xy[kept]
             self._links = (np.cumsum(kept) - 1)[self._links[:, kept[self._links[0]]]]
 
     def _find_links(self, water: BaseGeometry) -> NDArray[np.intp]:
         """Pairs of cells with water between them. Knights' moves keep distances true in every direction."""
-        number = np.pad(
-            np.where(self._wet, np.cumsum(self._wet).reshape(self._wet.shape) - 1, -1), 2, constant_values=-1
-        )
-        rows, columns = np.nonzero(number >= 0)
+        number, (i, j) = self._raster.numbers, np.nonzero(self._wet)
         moves = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1))
-        links = np.hstack([[number[rows, columns], number[rows + down, columns + right]] for down, right in moves])
+        links = np.hstack([[number[i, j], number[i + east, j + north]] for east, north in moves])
         links = links[:, links[1] >= 0]
-        middles = self.xy[links].mean(axis=0)
-        return links[:, shapely.contains_xy(water, middles[:, 0], middles[:, 1])]
+        return links[:, shapely.contains_xy(water, *self.xy[links].mean(axis=0).T)]
 
     def graph(self, cost_per_m: Array) -> csr_array:
         a, b = self._links
@@ -197,9 +174,8 @@ class _Raster:
         """Each cell's distance to the nearest one that is not chosen."""
         mask = np.zeros_like(self._wet)
         mask[self._wet] = chosen
-        clearance_m: Array = np.asarray(ndimage.distance_transform_edt(mask), dtype=float)[self._wet] * self._cell_m
-        return clearance_m
+        return np.asarray(np.asarray(ndimage.distance_transform_edt(mask))[self._wet] * self._raster.side_m)
 
     def outline(self, chosen: NDArray[np.bool_]) -> BaseGeometry:
-        rim = self.xy[chosen]
-        return shapely.union_all(shapely.box(*(rim - 0.6 * self._cell_m).T, *(rim + 0.6 * self._cell_m).T))
+        rim, half_m = self.xy[chosen], 0.6 * self._raster.side_m
+        return shapely.union_all(shapely.box(*(rim - half_m).T, *(rim + half_m).T))

@@ -5,17 +5,69 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import shapely
 
-from boatctl.lake import Point
+from boatctl.lake import DepthChart, Point
 from boatctl.lake.geometry import nearest_point
-from boatctl.planning.planner import Station, Visit
-from boatctl.planning.strips.chart_advice import ChartAdvice
-from boatctl.planning.strips.hunt import Reading
-from boatctl.planning.strips.layout import LEFT, RIGHT, SCATTER_M, Layout, Strip
-from boatctl.planning.strips.outline import Extent, Findings
-from boatctl.planning.strips.reach import Hint, Reach
-from boatctl.planning.strips.tactics import Tactics
+from boatctl.mapping.estimate import Extent, TourEdges
+from boatctl.mapping.evidence import Station, Visit
+from boatctl.mapping.layout import LEFT, RIGHT, SCATTER_M, Layout, Strip
+from boatctl.mapping.oxycline import find_oxycline
+from boatctl.planning.strips.edge_search import EdgeReading, Hint, Segment
+from boatctl.planning.strips.settings import SearchSettings
+
+_SAMPLES = 60
+
+
+class ChartAdvice:
+    """The chart, read in the light of the casts so far. It only ever says where to cast, never what is there."""
+
+    def __init__(self, chart: DepthChart | None) -> None:
+        self._chart = chart
+        self._hypoxic_below_m = math.inf
+        """The least charted depth of any hypoxic cast."""
+        self._oxic_above_m = 0.0
+        """The greatest of any other."""
+
+    def note(self, visit: Visit) -> None:
+        if visit.hypoxic:
+            self._hypoxic_below_m = min(self._hypoxic_below_m, self._depth_m(visit.position) or math.inf)
+        elif visit.hypoxic is not None:
+            self._oxic_above_m = max(self._oxic_above_m, self._depth_m(visit.position) or 0.0)
+
+    def too_shallow(self, point: Point) -> bool:
+        depth_m = self._depth_m(point)
+        return depth_m is not None and depth_m < 0.9 * self._hypoxic_below_m < math.inf
+
+    def deep_place_m(self, strip: Strip, near_m: float, far_m: float) -> float | None:
+        """The deepest place between two others, once there is hypoxia, if no casts speak against that depth."""
+        if math.isinf(self._hypoxic_below_m):
+            return None
+        places_m, depths_m = self._section(strip, near_m, far_m)
+        hopeful = depths_m >= min(self._hypoxic_below_m, 1.05 * self._oxic_above_m)
+        return float(places_m[np.nanargmax(depths_m)]) if hopeful.any() else None
+
+    def contour_m(self, strip: Strip, through: Point) -> float | None:
+        """Where a strip, on its way out from its deepest place, rises through the depth of a point."""
+        depth_m = self._depth_m(through)
+        if depth_m is None:
+            return None
+        places_m, depths_m = self._section(strip, *strip.spans[0])
+        rising = np.flatnonzero((depths_m[:-1] >= depth_m) & (depths_m[1:] < depth_m))
+        if not len(rising):
+            return None
+        i = rising[min(int(rising.searchsorted(np.nanargmax(depths_m))), len(rising) - 1)]
+        return float(np.interp(depth_m, depths_m[[i + 1, i]], places_m[[i + 1, i]]))
+
+    def _depth_m(self, point: Point) -> float | None:
+        return None if self._chart is None else self._chart.depth_m(point)
+
+    def _section(self, strip: Strip, near_m: float, far_m: float) -> tuple[np.ndarray, np.ndarray]:
+        assert self._chart is not None
+        places_m = np.linspace(near_m, far_m, _SAMPLES)
+        return places_m, self._chart.depths_m(strip.origin + np.outer(places_m, strip.direction))
+
 
 # An end of the zone moves less area than an edge on a strip does, so it is found to this share of their spacing.
 _END_TOLERANCE = 0.08
@@ -30,60 +82,68 @@ class _Part:
 
 
 @dataclass(frozen=True, slots=True)
-class _End:
+class _SpineEnd:
     """The spine from a hypoxic section, onwards (1) or back (−1), to one that is not or to the shore."""
 
     section: int
     way: int
 
 
-_FIRST_END = _End(0, -1)
+_FIRST_END = _SpineEnd(0, -1)
 
 
 class Tour:
     """`ask` and `tell` take turns. What it asks depends on nothing but what it was told."""
 
-    def __init__(self, layout: Layout, tactics: Tactics, prefix: str = "") -> None:
+    def __init__(self, layout: Layout, settings: SearchSettings, prefix: str = "", *, drawn: bool = False) -> None:
         self.layout = layout
-        self._tactics = tactics
+        self.drawn = drawn
+        """Whether a person drew the spine."""
+        self._spine_m = [(x, y) for x, y in layout.spine.coords]
+        self._settings = settings
         self._prefix = prefix
         self._count = len(layout.sections_m)
-        self._resolution_m = tactics.mission.survey.resolution_m
+        self._resolution_m = settings.mission.survey.resolution_m
         self._parts = {s: [_Part(s, i) for i in range(len(s.spans))] for s in layout.strips.values()}
-        self._reaches: dict[_Part | _End, Reach] = {}
+        self._segments: dict[_Part | _SpineEnd, Segment] = {}
         for part in (part for parts in self._parts.values() for part in parts):
-            self._reaches[part] = Reach(tactics, *part.strip.spans[part.index], self._resolution_m, len(self._reaches))
+            self._segments[part] = Segment(
+                settings, *part.strip.spans[part.index], self._resolution_m, len(self._segments)
+            )
         self._stops = list(self._itinerary())
         self._stop = 0
         self._passed: set[Strip] = set()
-        self._asked: tuple[_Part | _End, float, Station] | None = None
-        self._position = layout.site.berth
+        self._asked: tuple[_Part | _SpineEnd, float, Station] | None = None
+        self._position = layout.site.home
         self._depths_m: list[float] = []
         self._chart = ChartAdvice(layout.site.chart)
 
-    def _itinerary(self) -> Iterator[tuple[Strip, list[_Part | _End]]]:
+    def _itinerary(self) -> Iterator[tuple[Strip, list[_Part | _SpineEnd]]]:
         """At each stop, the first of its lines that wants a cast gets it."""
         strips = self.layout.strips
         for k in range(self._count):
-            ends = [_End(k - 1, 1), _End(k, -1)] if k else [_End(k, -1)]
+            ends = [_SpineEnd(k - 1, 1), _SpineEnd(k, -1)] if k else [_SpineEnd(k, -1)]
             yield strips[k, LEFT], [*ends, *self._parts[strips[k, LEFT]]]
         for k in reversed(range(self._count)):
             # What was found since may call for a second look at the strips nearby, which is cheapest now.
             nearby = [strips.get(key) for key in ((k, RIGHT), (k + 1, RIGHT), (k, LEFT))]
-            yield strips[k, RIGHT], [_End(k, 1), *(part for strip in nearby if strip for part in self._parts[strip])]
+            yield (
+                strips[k, RIGHT],
+                [_SpineEnd(k, 1), *(part for strip in nearby if strip for part in self._parts[strip])],
+            )
 
     def ask(self) -> Station | None:
         self._asked = None
         while self._stop < len(self._stops):
             strip, lines = self._stops[self._stop]
-            self._asked = next(self._wishes(lines), None)
+            self._asked = next(self._requests(lines), None)
             if self._asked:
                 return self._asked[2]
             self._passed.add(strip)
             self._stop += 1
-        ends = [_End(k, way) for k in range(self._count) for way in (1, -1)]
-        leftovers = self._wishes([*ends, *(part for parts in self._parts.values() for part in parts)])
-        self._asked = min(leftovers, key=lambda wish: math.dist(wish[2].point, self._position), default=None)
+        ends = [_SpineEnd(k, way) for k in range(self._count) for way in (1, -1)]
+        leftovers = self._requests([*ends, *(part for parts in self._parts.values() for part in parts)])
+        self._asked = min(leftovers, key=lambda request: math.dist(request[2].point, self._position), default=None)
         return self._asked[2] if self._asked else None
 
     def tell(self, visit: Visit) -> None:
@@ -101,46 +161,49 @@ class Tour:
             told.append(self._parts[self.layout.strips[line.strip.section, -line.strip.side]][0])
         for each in told:
             if visit.hypoxic is None:
-                self._reaches[each].fail(asked_m)
+                self._segments[each].fail(asked_m)
             else:
-                at_m, doubt = self._locate(each, visit.position), self._tactics.doubt(visit)
-                self._reaches[each].tell(Reading(asked_m, at_m, visit.hypoxic, doubt, self._shore_share(visit)))
+                at_m, error_probability = self._locate(each, visit.position), self._settings.error_probability(visit)
+                self._segments[each].tell(
+                    EdgeReading(asked_m, at_m, visit.hypoxic, error_probability, self._shore_share(visit))
+                )
 
     @property
-    def findings(self) -> Findings:
-        known = {
-            strip: extent
+    def edges(self) -> TourEdges:
+        extents = [
+            (strip.section, strip.side, extent)
             for strip, parts in self._parts.items()
             if (extent := self._extent(strip))
-            or (strip in self._passed and self._reaches[parts[0]].readings)
+            or (strip in self._passed and self._segments[parts[0]].readings)
             or self._origin(strip.section) is False
-        }
-        ends_m = {
-            (line.section, line.way): self._end_m(line, reach)
-            for line, reach in self._reaches.items()
-            if isinstance(line, _End) and reach.extent_m
-        }
-        return Findings(known, ends_m, [strip for strip in self._parts if strip not in self._passed])
+        ]
+        ends_m = [
+            (line.section, line.way, self._end_m(line, segment))
+            for line, segment in self._segments.items()
+            if isinstance(line, _SpineEnd) and segment.extent_m
+        ]
+        pending = [(strip.section, strip.side) for strip in self._parts if strip not in self._passed]
+        return TourEdges(self._spine_m, self._count, extents, ends_m, pending)
 
     @staticmethod
     def _answers(visit: Visit, station: Station) -> bool:
         return visit.station.label == station.label and math.dist(visit.station.point, station.point) < 0.5
 
-    def _wishes(self, lines: list[_Part | _End]) -> Iterator[tuple[_Part | _End, float, Station]]:
+    def _requests(self, lines: list[_Part | _SpineEnd]) -> Iterator[tuple[_Part | _SpineEnd, float, Station]]:
         for line in lines:
             if isinstance(line, _Part):
-                place_m = self._reaches[line].ask(partial(self._hint_for_part, line))
+                place_m = self._segments[line].ask(partial(self._hint_for_part, line))
             else:
                 place_m = self._ask_end(line)
             if place_m is not None:
                 yield line, place_m, Station(self._point(line, place_m), self._prefix + self._label(line))
 
-    def _label(self, line: _Part | _End) -> str:
-        if isinstance(line, _End):
+    def _label(self, line: _Part | _SpineEnd) -> str:
+        if isinstance(line, _SpineEnd):
             return f"spine {'after' if line.way > 0 else 'before'} strip {line.section + 1}"
         return line.strip.name + (f", part {line.index + 1}" if line.index else "")
 
-    def _point(self, line: _Part | _End, place_m: float) -> Point:
+    def _point(self, line: _Part | _SpineEnd, place_m: float) -> Point:
         if isinstance(line, _Part):
             x, y = line.strip.at(place_m)
         else:
@@ -148,7 +211,7 @@ class Tour:
         # A span ends on the margin's very edge, where rounding could put the station outside it.
         return (x, y) if shapely.contains_xy(self.layout.afloat, x, y) else nearest_point(self.layout.afloat, (x, y))
 
-    def _locate(self, line: _Part | _End, position: Point) -> float:
+    def _locate(self, line: _Part | _SpineEnd, position: Point) -> float:
         if isinstance(line, _Part):
             return line.strip.locate(position)
         assert self._asked is not None
@@ -164,71 +227,73 @@ class Tour:
         return parts[int(off_m.argmin())] if off_m.min() <= max(self._resolution_m, SCATTER_M) else None
 
     def _shore_share(self, visit: Visit) -> float:
-        """On a bed that rises evenly from this cast to the shore."""
-        mission, depth_m = self._tactics.mission, visit.water_depth_m
-        low_m = visit.profile[visit.profile[:, 1] < mission.hypoxia.below_mg_l, 0]
-        if not depth_m or not len(low_m):
+        """The share of the way from a cast to the shore that is hypoxic, if the bed rises evenly."""
+        mission, depth_m = self._settings.mission, visit.water_depth_m
+        oxycline = find_oxycline(visit, mission.hypoxia.below_mg_l) if visit.hypoxic else None
+        if not depth_m or oxycline is None:
             return 1.0
-        return max(1 - (float(low_m.min()) + mission.cast.clearance_m) / depth_m, 0.0)
+        return min(max(1 - (oxycline.depth_m + mission.cast.clearance_m) / depth_m, 0.0), 1.0)
 
     def _origin(self, section: int) -> bool | None:
         """Whether a section's origin is hypoxic, by a cast there or else by the casts on its strips."""
-        reaches = [self._reaches[self._parts[self.layout.strips[section, side]][0]] for side in (LEFT, RIGHT)]
-        for reach in reaches:
-            if (cast := reach.near_verdict) is not None:
+        segments = [self._segments[self._parts[self.layout.strips[section, side]][0]] for side in (LEFT, RIGHT)]
+        for segment in segments:
+            if (cast := segment.near_verdict) is not None:
                 return cast
-        from_origin = any((extent := reach.extent_m) and extent[0] == 0 for reach in reaches)
+        from_origin = any((extent := segment.extent_m) and extent[0] == 0 for segment in segments)
         return from_origin or (section == 0 and self._opening()) or None
 
     def _opening(self) -> bool | None:
         """What the first cast at the start of the spine found. Its reach begins with a reading that stands for none."""
-        reach = self._reaches.get(_FIRST_END)
-        return reach.readings[1].hypoxic if reach and len(reach.readings) > 1 else None
+        segment = self._segments.get(_FIRST_END)
+        return segment.readings[1].hypoxic if segment and len(segment.readings) > 1 else None
 
     def _extent(self, strip: Strip) -> Extent | None:
-        found = [(part, extent) for part in self._parts[strip] if (extent := self._reaches[part].extent_m)]
+        found = [(part, extent) for part in self._parts[strip] if (extent := self._segments[part].extent_m)]
         if not found:
             return None
         spans_m = [extent for _, extent in found]
         for index, (part, (near_m, _)) in enumerate(found):
-            reach = self._reaches[part]
-            if reach.reaches_far_end:
+            segment = self._segments[part]
+            if segment.reaches_far_end:
                 following = strip.spans[part.index + 1 :]
-                spans_m[index] = near_m, self._past_m(reach, following[0][0] if following else strip.length_m)
+                spans_m[index] = near_m, self._past_m(segment, following[0][0] if following else strip.length_m)
         return Extent(spans_m, to_shore=spans_m[-1][1] >= strip.length_m - 0.01)
 
-    def _past_m(self, reach: Reach, limit_m: float) -> float:
+    def _past_m(self, segment: Segment, limit_m: float) -> float:
         """How far towards `limit_m` a zone goes that was still there at the last place the boat could reach."""
-        last = max((reading for reading in reach.readings if reading.hypoxic), key=lambda reading: reading.asked_m)
+        last = max((reading for reading in segment.readings if reading.hypoxic), key=lambda reading: reading.asked_m)
         # Banks are steeper than that where there is a thick hypoxic layer so near them, or the bed is level elsewhere.
         is_level = min(self._depths_m, default=1.0) > 0.9 * max(self._depths_m, default=1.0)
         return (
-            limit_m if is_level or last.shore_share >= 0.5 else reach.far_m + last.shore_share * (limit_m - reach.far_m)
+            limit_m
+            if is_level or last.shore_share >= 0.5
+            else segment.far_m + last.shore_share * (limit_m - segment.far_m)
         )
 
-    def _end_m(self, line: _End, reach: Reach) -> float:
-        assert reach.extent_m is not None
-        if reach.reaches_far_end and not 0 <= line.section + line.way < self._count:
-            return self._past_m(reach, self.layout.spacing_m / 2 + self.layout.overruns_m[line.way][1])
-        return reach.extent_m[1]
+    def _end_m(self, line: _SpineEnd, segment: Segment) -> float:
+        assert segment.extent_m is not None
+        if segment.reaches_far_end and not 0 <= line.section + line.way < self._count:
+            return self._past_m(segment, self.layout.spacing_m / 2 + self.layout.overruns_m[line.way][1])
+        return segment.extent_m[1]
 
-    def _ask_end(self, line: _End) -> float | None:
+    def _ask_end(self, line: _SpineEnd) -> float | None:
         layout = self.layout
         is_last = not 0 <= line.section + line.way < self._count
         origin = self._origin(line.section)
         # Whoever drew a spine meant it to end where the zone does, so the tour opens with a cast there.
-        opening = line == _FIRST_END and layout.drawn and origin is None and self._opening() is None
+        opening = line == _FIRST_END and self.drawn and origin is None and self._opening() is None
         if not opening and not (origin and (is_last or self._origin(line.section + line.way) is False)):
             return None
-        if line not in self._reaches:
+        if line not in self._segments:
             far_m = layout.spacing_m / 2 + layout.overruns_m[line.way][0] if is_last else layout.spacing_m
             tolerance_m = max(self._resolution_m, _END_TOLERANCE * layout.spacing_m)
-            self._reaches[line] = Reach(self._tactics, 0.0, far_m, tolerance_m, len(self._reaches))
+            self._segments[line] = Segment(self._settings, 0.0, far_m, tolerance_m, len(self._segments))
             for place_m in [0.0] if is_last else [0.0, far_m]:
-                self._reaches[line].tell(Reading(place_m, place_m, hypoxic=place_m == 0, doubt=0.0))
-        guess_m = layout.spacing_m / 2 if is_last and layout.drawn else None
-        spread_m = self._tactics.spread_m(layout.spacing_m)
-        return self._reaches[line].ask(partial(Hint, near_is_hypoxic=True, far_edge_m=guess_m, spread_m=spread_m))
+                self._segments[line].tell(EdgeReading(place_m, place_m, hypoxic=place_m == 0, error_probability=0.0))
+        guess_m = layout.spacing_m / 2 if is_last and self.drawn else None
+        spread_m = self._settings.spread_m(layout.spacing_m)
+        return self._segments[line].ask(partial(Hint, near_is_hypoxic=True, far_edge_m=guess_m, spread_m=spread_m))
 
     def _hint_for_part(self, part: _Part) -> Hint:
         strip, strips = part.strip, self.layout.strips
@@ -243,7 +308,7 @@ class Tour:
         far_edge_m, spread_m = self._expect(strip, found[0] if found else None)
         return Hint(
             near_is_hypoxic=trusted and part.index == 0,
-            try_near=part.index == 0 or self._reaches[self._parts[strip][part.index - 1]].reaches_far_end,
+            try_near=part.index == 0 or self._segments[self._parts[strip][part.index - 1]].reaches_far_end,
             looks_m=self._looks_m(part, [extent for _, extent in found]),
             near_edge_m=found[0][1].near_m if found else None,
             far_edge_m=far_edge_m,
@@ -252,8 +317,8 @@ class Tour:
 
     def _expect(self, strip: Strip, neighbour: tuple[Strip, Extent] | None) -> tuple[float | None, float]:
         """Where a strip's edge should be, and how far out that may be. The paper takes its neighbour's as it is."""
-        spread_m = self._tactics.spread_m(self.layout.spacing_m)
-        predicts = self._tactics.mission.survey.search == "optimal"
+        spread_m = self._settings.spread_m(self.layout.spacing_m)
+        predicts = self._settings.mission.survey.search == "optimal"
         if neighbour is None:
             return (strip.spans[0][1] / 2, strip.length_m / 2) if predicts else (None, spread_m)
         other, extent = neighbour
@@ -268,16 +333,18 @@ class Tour:
 
     def _looks_m(self, part: _Part, neighbours: list[Extent]) -> Iterator[float]:
         """Where a span might be hypoxic, leaving out places that a cast nearby has answered for."""
-        strip, reach = part.strip, self._reaches[part]
-        deep_m = self._chart.deep_place_m(strip, reach.near_m, reach.far_m)
-        wishes = [] if deep_m is None else [(deep_m, 0.0)]
+        strip, segment = part.strip, self._segments[part]
+        deep_m = self._chart.deep_place_m(strip, segment.near_m, segment.far_m)
+        requests = [] if deep_m is None else [(deep_m, 0.0)]
         for near_m, far_m in (span for extent in neighbours for span in extent.spans_m):
-            near_m, far_m = max(near_m, reach.near_m), min(far_m, reach.far_m)
+            near_m, far_m = max(near_m, segment.near_m), min(far_m, segment.far_m)
             if far_m - near_m > self._resolution_m and not self._chart.too_shallow(strip.at((near_m + far_m) / 2)):
-                wishes.append(((near_m + far_m) / 2, (far_m - near_m) / 4))
-        if part.index and reach.far_m - reach.near_m > strip.length_m / 5 and self._origin(strip.section):
-            middle_m = (reach.near_m + reach.far_m) / 2
-            wishes += [] if self._chart.too_shallow(strip.at(middle_m)) else [(middle_m, (reach.far_m - middle_m) / 2)]
-        for place_m, apart_m in wishes:
-            if all(abs(reading.asked_m - place_m) > max(apart_m, self._resolution_m) for reading in reach.readings):
+                requests.append(((near_m + far_m) / 2, (far_m - near_m) / 4))
+        if part.index and segment.far_m - segment.near_m > strip.length_m / 5 and self._origin(strip.section):
+            middle_m = (segment.near_m + segment.far_m) / 2
+            requests += (
+                [] if self._chart.too_shallow(strip.at(middle_m)) else [(middle_m, (segment.far_m - middle_m) / 2)]
+            )
+        for place_m, apart_m in requests:
+            if all(abs(reading.asked_m - place_m) > max(apart_m, self._resolution_m) for reading in segment.readings):
                 yield place_m

@@ -11,15 +11,15 @@ import shapely
 from shapely.geometry import shape
 
 from boatctl.results import layers, tables
-from boatctl.results.findings import Findings
+from boatctl.results.run_results import RunResults
 
 _BATCH_ROWS = 20_000
 _DTYPES = {int: np.int32, float: np.float64, bool: np.bool_, str: np.object_}
 
 
-def write_geopackage(path: Path, findings: Findings) -> None:
+def write_geopackage(path: Path, results: RunResults) -> None:
     try:
-        for layer in layers.all_layers(findings):
+        for layer in layers.all_layers(results):
             if layer.features:
                 geometries = [shape(geometry) for geometry, _ in layer.features]
                 kind = geometries[0].geom_type.removeprefix("Multi")
@@ -33,7 +33,7 @@ def write_geopackage(path: Path, findings: Findings) -> None:
                     promote_to_multi=kind != "Point",
                     crs="EPSG:4326",
                 )
-        readings = tables.reading_rows(findings)
+        readings = tables.reading_rows(results)
         for number, batch in enumerate(iter(lambda: list(itertools.islice(readings, _BATCH_ROWS)), [])):
             _write(path, "readings", tables.READING_COLUMNS, batch, geometry=None, append=number > 0)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:

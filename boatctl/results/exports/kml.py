@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from boatctl.results import layers, wording
-from boatctl.results.findings import Findings
+from boatctl.results.run_results import RunResults
 from boatctl.results.tables import Row
 
 # Title, line and fill. KML writes a colour as alpha, blue, green, red.
@@ -30,8 +30,8 @@ _DOT = "https://maps.google.com/mapfiles/kml/shapes/shaded_dot.png"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_kml(path: Path, findings: Findings) -> None:
-    summary = findings.summary
+def write_kml(path: Path, results: RunResults) -> None:
+    summary = results.summary
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     _add(document, "name", f"{summary.name} (SIMULATED)" if summary.simulated else summary.name)
@@ -39,7 +39,7 @@ def write_kml(path: Path, findings: Findings) -> None:
     _add(document, "styleUrl", "#lake")
     for name, (_, line, area) in _STYLES.items():
         _add_style(document, name, line, area)
-    for layer in layers.all_layers(findings):
+    for layer in layers.all_layers(results):
         if layer.features:
             folder = SubElement(document, "Folder")
             _add(folder, "name", layer.name)

@@ -8,10 +8,10 @@ import numpy as np
 
 from boatctl import __version__
 from boatctl.errors import InputError
+from boatctl.journal.records import Flag, ProfileReading
 from boatctl.results import wording
-from boatctl.results.findings import Findings
+from boatctl.results.run_results import RunResults
 from boatctl.results.tables import iso_utc
-from boatctl.runner.records import Flag, ProfileReading
 
 _PHASES = get_args(ProfileReading.model_fields["phase"].annotation)
 _OXYGEN = {"standard_name": "mass_concentration_of_oxygen_in_sea_water", "units": "mg L-1"}
@@ -74,24 +74,24 @@ _PER_READING: _Variables = {
 }
 
 
-def write_netcdf(path: Path, findings: Findings) -> list[str]:
+def write_netcdf(path: Path, results: RunResults) -> list[str]:
     try:
         import netCDF4
     except ImportError:
         raise InputError("NetCDF needs one more package. Install it with: pip install netCDF4") from None
-    if not findings.history.casts:
-        raise InputError(f"The run in {findings.folder} made no cast, so it has no profile to export.")
+    if not results.run_state.casts:
+        raise InputError(f"The run in {results.folder} made no cast, so it has no profile to export.")
     try:
         with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
-            _define(dataset, findings)
-            left_out = _fill(dataset, findings)
+            _define(dataset, results)
+            left_out = _fill(dataset, results)
     except RuntimeError as error:  # how the library reports a full disk
         raise OSError(f"the disk may be full ({error})") from None
     return [f"Readings with no depth are left out: {left_out}. They are in profiles.csv."] if left_out else []
 
 
-def _define(dataset: Any, findings: Findings) -> None:
-    start, mission = findings.history.start, findings.site.mission
+def _define(dataset: Any, results: RunResults) -> None:
+    start, mission = results.run_state.start, results.site.mission
     dataset.setncatts(
         {
             "Conventions": "CF-1.8",
@@ -103,7 +103,7 @@ def _define(dataset: Any, findings: Findings) -> None:
             "comment": "Lake water. The standard names say sea water because CF has none for lakes.",
         }
     )
-    dataset.createDimension("profile", len(findings.history.casts))
+    dataset.createDimension("profile", len(results.run_state.casts))
     dataset.createDimension("obs", None)
     for dimension, variables in (("profile", _PER_PROFILE), ("obs", _PER_READING)):
         for name, (kind, long_name, attributes) in variables.items():
@@ -113,11 +113,11 @@ def _define(dataset: Any, findings: Findings) -> None:
             variable.setncatts({"long_name": long_name, **attributes})
 
 
-def _fill(dataset: Any, findings: Findings) -> int:
+def _fill(dataset: Any, results: RunResults) -> int:
     """Returns how many readings had no depth, for which CF has no place."""
     casts, batch = [], []
     written = left_out = 0
-    for cast, readings in findings.profiles():
+    for cast, readings in results.profiles():
         rows = [
             {
                 "depth": reading.depth_m,

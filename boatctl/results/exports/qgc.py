@@ -7,10 +7,9 @@ from pathlib import Path
 
 import shapely
 
-from boatctl.lake import Point
+from boatctl.lake import Point, Site
 from boatctl.lake.fence import design_fence
-from boatctl.results.findings import Findings
-from boatctl.site import Site
+from boatctl.results.run_results import RunResults
 
 _ARDUPILOT = 3
 _SURFACE_BOAT = 11
@@ -19,11 +18,11 @@ _GLOBAL_RELATIVE_ALT = 3
 _SAME_POINT_M = 0.01
 
 
-def write_plan(path: Path, findings: Findings) -> list[str]:
-    site = findings.site
+def write_plan(path: Path, results: RunResults) -> list[str]:
+    site = results.site
     frame = site.lake.frame
-    fence = design_fence(site.lake, site.reachable, site.berth, site.router)
-    waypoints = _tour(site, findings.history.planner.guides)
+    fence = design_fence(site.lake, site.reachable, site.home, site.router)
+    waypoints = _tour(site, results.run_state.guides)
     plan = {
         "fileType": "Plan",
         "version": 1,
@@ -34,7 +33,7 @@ def write_plan(path: Path, findings: Findings) -> list[str]:
             "vehicleType": _SURFACE_BOAT,
             "cruiseSpeed": site.mission.boat.speed_mps,
             "hoverSpeed": site.mission.boat.speed_mps,
-            "plannedHomePosition": [*frame.to_geo(site.berth), 0],
+            "plannedHomePosition": [*frame.to_geo(site.home), 0],
             "items": [
                 {
                     "type": "SimpleItem",
@@ -66,7 +65,7 @@ def write_plan(path: Path, findings: Findings) -> list[str]:
 
 def _tour(site: Site, guides: Sequence[tuple[str, shapely.Geometry]]) -> list[Point]:
     """From the berth and back to it by waypoints: a return-to-launch item would head straight across land."""
-    tour = [site.berth]
+    tour = [site.home]
 
     def sail_to(target: Point) -> None:
         for point in site.router.route(tour[-1], target)[1:]:
@@ -82,7 +81,7 @@ def _tour(site: Site, guides: Sequence[tuple[str, shapely.Geometry]]) -> list[Po
                 backwards = math.dist(tour[-1], nearest[-1]) < math.dist(tour[-1], nearest[0])
                 for point in nearest[::-1] if backwards else nearest:
                     sail_to(point)
-    sail_to(site.berth)
+    sail_to(site.home)
     return tour if len(tour) > 1 else []
 
 

@@ -4,17 +4,54 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from boatctl.devices.ardupilot.signing import Signer, Verdict
-from boatctl.devices.ardupilot.wire import Decoder, Encoder, Mode
+from boatctl.devices.ardupilot.signing import SignatureCheck, Signer
+from boatctl.devices.ardupilot.wire import Decoder, Encoder, Mode, mavlink, to_e7
 from boatctl.errors import InputError
-from boatctl.lake import Frame
-from boatctl.simulator.autopilot.fence import Fence
+from boatctl.lake import Frame, LatLon
+from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.firmware import Firmware
-from boatctl.simulator.autopilot.neighbours import SecondBoat, SecondStation
 from boatctl.simulator.autopilot.outputs import UartDevice
 from boatctl.simulator.autopilot.parameters import initial_parameters
 from boatctl.simulator.autopilot.sensors import Estimator
 from boatctl.simulator.hull import Hull
+
+_STREAM_REQUEST_PERIOD_S = 15
+
+
+class SecondStation:
+    """Like MAVProxy as it comes: it sends as system 255, and keeps setting its own stream rate."""
+
+    def __init__(self, rate_hz: float, signer: Signer | None) -> None:
+        self._encoder = Encoder(255, mavlink.MAV_COMP_ID_MISSIONPLANNER, signer)
+        self._rate_hz = min(round(rate_hz), 50)
+        self._seconds = 0
+
+    def second(self) -> bytes:
+        messages = [mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0, 3)]
+        if self._seconds % _STREAM_REQUEST_PERIOD_S == 0:
+            messages.append(mavlink.MAVLink_request_data_stream_message(0, 0, 0, self._rate_hz, 1))
+        self._seconds += 1
+        return b"".join(map(self._encoder.encode, messages))
+
+
+class SecondBoat:
+    """All that it says would mislead a controller that took it for its own."""
+
+    def __init__(self, system: int, position: LatLon, signer: Signer | None) -> None:
+        self._encoder = Encoder(system, 1, signer)
+        self._point = to_e7(position.lat), to_e7(position.lon)
+        self._boot_ms = 0
+
+    def second(self) -> bytes:
+        self._boot_ms += 1000
+        messages = [
+            mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_SURFACE_BOAT, 3, 65, Mode.MANUAL, 4, 3),
+            mavlink.MAVLink_global_position_int_message(self._boot_ms, *self._point, 0, 0, 0, 0, 0, 0),
+            mavlink.MAVLink_water_depth_message(self._boot_ms, 0, 1, *self._point, 0, 0, 0, 0, 99.0, 0),
+            mavlink.MAVLink_mission_item_reached_message(0),
+        ]
+        return b"".join(map(self._encoder.encode, messages))
+
 
 _WARM_UPTIME_S = 60.0
 _LONGEST_STEP_S = 0.25
@@ -45,7 +82,7 @@ class Autopilot:
         self._sounder = sounder
         self._sounder_silent = False
         self._estimator = Estimator(hull, rng, gps_noise_m)
-        self._fence = Fence(frame, self.parameters)
+        self._fence = FenceMonitor(frame, self.parameters)
         self._uart_devices: dict[int, UartDevice] = {}
         # With no date of its own, its timestamps count up and follow the laptop's.
         self._signer = Signer(signing_key, lambda: 0.0) if signing_key else None
@@ -59,29 +96,29 @@ class Autopilot:
         if warm:
             self._boot_s = -_WARM_UPTIME_S
             self._estimator.step(0.0, _WARM_UPTIME_S)
-            self._vehicle.uptime_s = _WARM_UPTIME_S
+            self._rover.uptime_s = _WARM_UPTIME_S
             self._sound()
-            self._vehicle.step(_WARM_UPTIME_S, 0.0)
+            self._rover.step(_WARM_UPTIME_S, 0.0)
             self._firmware.outbox.clear()
         else:
             self._output += _BANNER
 
     @property
     def armed(self) -> bool:
-        return self._vehicle.armed
+        return self._rover.armed
 
     @property
     def mode(self) -> str:
-        return self._vehicle.mode.name
+        return self._rover.mode.name
 
     @property
     def on_leg(self) -> bool:
         """Driving to a target, as against keeping station."""
-        return self._vehicle.armed and self._vehicle.leg is not None
+        return self._rover.armed and self._rover.leg is not None
 
     @property
     def fence_breaches(self) -> int:
-        return self._earlier_breaches + self._vehicle.breaches
+        return self._earlier_breaches + self._rover.breaches
 
     def servo_us(self, channel: int) -> int:
         """0 for no pulses."""
@@ -140,7 +177,7 @@ class Autopilot:
         self._firmware = Firmware(
             self._hull, self._frame, self.parameters, self._estimator, self._fence, self._uart_devices
         )
-        self._vehicle = self._firmware.vehicle
+        self._rover = self._firmware.rover
         self._encoder = Encoder(self._firmware.system, 1, self._signer)
         self._fence.breached, self._hull.demand, self._pilot_modes = 0, None, None
 
@@ -154,29 +191,29 @@ class Autopilot:
         self._firmware.outbox.clear()
 
     def _handle(self, decoder: Decoder, data: bytes) -> None:
-        vehicle = self._vehicle
+        rover = self._rover
         for message in decoder.decode(data):
-            if self._signer is None or self._signer.judge(message.get_msgbuf()) is Verdict.GOOD:
-                before = vehicle.mode, vehicle.armed
+            if self._signer is None or self._signer.judge(message.get_msgbuf()) is SignatureCheck.GOOD:
+                before = rover.mode, rover.armed
                 self._firmware.handle(message)
-                self.pilot_overruled += self._pilot_modes is not None and before != (vehicle.mode, vehicle.armed)
+                self.pilot_overruled += self._pilot_modes is not None and before != (rover.mode, rover.armed)
 
     def _sound(self) -> None:
         if self._sounder is None or self._sounder_silent or not self.parameters["RNGFND1_TYPE"]:
             return
         if (depth_m := self._sounder()) is not None:
-            self._vehicle.depth_m, self._vehicle.depth_s = depth_m, self._now_s - self._boot_s
+            self._rover.depth_m, self._rover.depth_s = depth_m, self._now_s - self._boot_s
 
     def _hand_to_pilot(self, active: bool, mode: int) -> None:
         """The pilot stops the boat and keeps it there, and in the end switches back to the mode that it was in."""
-        vehicle = self._vehicle
-        if active and self._pilot_modes is None and vehicle.mode != Mode.INITIALISING:
-            self._pilot_modes, vehicle.pilot_station = (vehicle.mode, mode), complex(*self._hull.position)
-            vehicle.set_mode(mode)
+        rover = self._rover
+        if active and self._pilot_modes is None and rover.mode != Mode.INITIALISING:
+            self._pilot_modes, rover.pilot_station = (rover.mode, mode), complex(*self._hull.position)
+            rover.set_mode(mode)
         elif not active and self._pilot_modes is not None:
-            if vehicle.mode == self._pilot_modes[1]:
-                vehicle.set_mode(self._pilot_modes[0])
-            self._pilot_modes = vehicle.pilot_station = None
+            if rover.mode == self._pilot_modes[1]:
+                rover.set_mode(self._pilot_modes[0])
+            self._pilot_modes = rover.pilot_station = None
 
     def _set_neighbour(self, kind: str, active: bool, amount: float | None) -> None:
         if not active:

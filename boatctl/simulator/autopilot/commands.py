@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from boatctl.devices.ardupilot.wire import Message, Mode, mavlink
 from boatctl.lake import Frame
-from boatctl.simulator.autopilot.outputs import Outputs
-from boatctl.simulator.autopilot.telemetry import Telemetry
-from boatctl.simulator.autopilot.vehicle import Vehicle
+from boatctl.simulator.autopilot.outputs import ServoOutputs
+from boatctl.simulator.autopilot.rover import Rover
+from boatctl.simulator.autopilot.telemetry import TelemetryStreams
 
 ACCEPTED, DENIED, UNSUPPORTED, FAILED = 0, 2, 3, 4
 GLOBAL_FRAMES = (0, 3, 5, 6, 10, 11)
@@ -24,13 +24,13 @@ class Command(NamedTuple):
     message: Message
 
 
-class Commands:
+class CommandHandler:
     """Each handler returns a MAV_RESULT. What it sends meanwhile goes out after the ACK."""
 
     def __init__(
-        self, vehicle: Vehicle, telemetry: Telemetry, outputs: Outputs, frame: Frame, reboot: Callable[[], None]
+        self, rover: Rover, telemetry: TelemetryStreams, outputs: ServoOutputs, frame: Frame, reboot: Callable[[], None]
     ) -> None:
-        self._vehicle = vehicle
+        self._rover = rover
         self._telemetry = telemetry
         self._outputs = outputs
         self._frame = frame
@@ -43,11 +43,11 @@ class Commands:
             mavlink.MAV_CMD_DO_REPEAT_SERVO: self._repeat_servo,
             mavlink.MAV_CMD_DO_REPOSITION: self._reposition,
             mavlink.MAV_CMD_DO_SET_HOME: self._set_home,
-            mavlink.MAV_CMD_DO_SET_MODE: lambda c: _done(vehicle.set_mode(int(c.p2))) if int(c.p1) & 1 else DENIED,
+            mavlink.MAV_CMD_DO_SET_MODE: lambda c: _done(rover.set_mode(int(c.p2))) if int(c.p1) & 1 else DENIED,
             mavlink.MAV_CMD_DO_SET_RELAY: lambda c: _done(outputs.set_relay(int(c.p1), int(c.p2))),
             mavlink.MAV_CMD_DO_SET_SERVO: lambda c: _done(outputs.set_servo(int(c.p1), int(c.p2) % 65536)),
             mavlink.MAV_CMD_GET_MESSAGE_INTERVAL: self._get_interval,
-            mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH: lambda _: _done(vehicle.set_mode(Mode.RTL)),
+            mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH: lambda _: _done(rover.set_mode(Mode.RTL)),
             mavlink.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN: self._restart,
             mavlink.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES: lambda _: self._send(
                 mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION
@@ -69,43 +69,43 @@ class Commands:
         return complex(*self._frame.to_local(lat_e7 / 1e7, lon_e7 / 1e7))
 
     def _arm(self, command: Command) -> int:
-        vehicle = self._vehicle
-        if command.p1 == 1 and not vehicle.armed and vehicle.objections():
-            vehicle.announce_objections("Arm")
+        rover = self._rover
+        if command.p1 == 1 and not rover.armed and rover.objections():
+            rover.announce_objections("Arm")
             return FAILED
-        vehicle.set_armed(command.p1 == 1)
+        rover.set_armed(command.p1 == 1)
         return ACCEPTED
 
     def _run_checks(self, _command: Command) -> int:
-        self._vehicle.announce_objections("PreArm")
+        self._rover.announce_objections("PreArm")
         return ACCEPTED
 
     def _change_speed(self, speed_mps: float) -> bool:
         """Only during a leg."""
-        if self._vehicle.leg is None or speed_mps < _SLOWEST_MPS:
+        if self._rover.leg is None or speed_mps < _SLOWEST_MPS:
             return False
-        self._vehicle.speed_mps = speed_mps
+        self._rover.speed_mps = speed_mps
         return True
 
     def _reposition(self, command: Command) -> int:
-        vehicle, message = self._vehicle, command.message
+        rover, message = self._rover, command.message
         if message.get_type() != "COMMAND_INT":
             return UNSUPPORTED
         target = self.point(message.x, message.y) if message.x or message.y else None
-        may_drive = vehicle.mode == Mode.GUIDED or int(command.p2) & 1
+        may_drive = rover.mode == Mode.GUIDED or int(command.p2) & 1
         if target is None or not may_drive or message.frame not in GLOBAL_FRAMES or not isfinite(message.z):
             return DENIED
-        if not vehicle.set_mode(Mode.GUIDED) or vehicle.home is None:
+        if not rover.set_mode(Mode.GUIDED) or rover.home is None:
             return FAILED
         if command.p1 > 0 and not self._change_speed(command.p1):
             return FAILED
-        vehicle.set_target(target)
+        rover.set_target(target)
         return ACCEPTED
 
     def _set_home(self, command: Command) -> int:
-        vehicle, message = self._vehicle, command.message
+        rover, message = self._rover, command.message
         if command.p1 == 1:
-            home = None if vehicle.home is None else vehicle.estimator.position
+            home = None if rover.home is None else rover.estimator.position
         elif message.get_type() == "COMMAND_INT":
             home = self.point(message.x, message.y)
         else:
@@ -113,29 +113,29 @@ class Commands:
             home = self.point(*(round(value * 1e7) for value in degrees)) if isfinite(sum(degrees)) else None
         if home is None:
             return FAILED
-        vehicle.home, vehicle.home_pinned = home, True
+        rover.home, rover.home_pinned = home, True
         return self._send(mavlink.MAVLINK_MSG_ID_HOME_POSITION)
 
     def _enable_fence(self, command: Command) -> int:
-        fence, kinds = self._vehicle.fence, int(command.p2) or 0xFF
+        fence, kinds = self._rover.fence, int(command.p2) or 0xFF
         if command.p1 == 0:
             fence.enabled &= ~kinds
         elif fence.present & kinds:
-            fence.enabled |= kinds & int(self._vehicle.parameters["FENCE_TYPE"])
+            fence.enabled |= kinds & int(self._rover.parameters["FENCE_TYPE"])
         else:
             return FAILED
         return ACCEPTED
 
     def _repeat_servo(self, command: Command) -> int:
         channel, pwm_us, count = int(command.p1), int(command.p2) % 65536, int(command.p3)
-        return _done(self._outputs.repeat_servo(channel, pwm_us, count, command.p4, self._vehicle.uptime_s))
+        return _done(self._outputs.repeat_servo(channel, pwm_us, count, command.p4, self._rover.uptime_s))
 
     def _reset_battery(self, _command: Command) -> int:
-        self._vehicle.battery.charge_state = mavlink.MAV_BATTERY_CHARGE_STATE_OK
+        self._rover.battery.charge_state = mavlink.MAV_BATTERY_CHARGE_STATE_OK
         return ACCEPTED
 
     def _restart(self, command: Command) -> int:
-        if self._vehicle.armed:
+        if self._rover.armed:
             return FAILED
         if command.p1 != 1:
             return UNSUPPORTED
@@ -159,7 +159,7 @@ class Commands:
         if (period_s := self._telemetry.periods_s.get(int(command.p1))) is None:
             return FAILED
         interval_us = -1 if period_s == inf else min(round(period_s * 1e6), 2**31 - 1)
-        self._vehicle.send(mavlink.MAVLink_message_interval_message(int(command.p1), interval_us))
+        self._rover.send(mavlink.MAVLink_message_interval_message(int(command.p1), interval_us))
         return ACCEPTED
 
 

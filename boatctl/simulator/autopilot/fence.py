@@ -22,7 +22,7 @@ _BRAKING_MPS2 = 0.7
 _WORLD = shapely.box(-1e8, -1e8, 1e8, 1e8)
 
 
-class Fence:
+class FenceMonitor:
     """The items outlast a reboot."""
 
     def __init__(self, frame: Frame, parameters: dict[str, float]) -> None:

@@ -5,14 +5,14 @@ from math import isfinite
 
 from boatctl.devices.ardupilot.wire import Message, Mode, mavlink
 from boatctl.lake import Frame
-from boatctl.simulator.autopilot.commands import GLOBAL_FRAMES, Commands
-from boatctl.simulator.autopilot.fence import Fence
+from boatctl.simulator.autopilot.commands import GLOBAL_FRAMES, CommandHandler
+from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.missions import Missions
-from boatctl.simulator.autopilot.outputs import Outputs, UartDevice, Uarts
+from boatctl.simulator.autopilot.outputs import ServoOutputs, UartDevice, Uarts
 from boatctl.simulator.autopilot.parameters import STREAM_GROUPS, as_stored, wire_type
+from boatctl.simulator.autopilot.rover import Rover
 from boatctl.simulator.autopilot.sensors import Estimator
-from boatctl.simulator.autopilot.telemetry import Telemetry
-from boatctl.simulator.autopilot.vehicle import Vehicle
+from boatctl.simulator.autopilot.telemetry import TelemetryStreams
 from boatctl.simulator.hull import Hull
 
 _LONGEST_STALL_MS = 110
@@ -29,19 +29,19 @@ class Firmware:
         frame: Frame,
         parameters: dict[str, float],
         estimator: Estimator,
-        fence: Fence,
+        fence: FenceMonitor,
         uart_devices: Mapping[int, UartDevice],
     ) -> None:
         self.outbox: list[Message] = []
         self.wants_reboot = False
         self.system = int(parameters["SYSID_THISMAV"]) % 256
-        self.vehicle = vehicle = Vehicle(hull, parameters, estimator, fence, self.outbox.append)
-        self.outputs = Outputs(parameters)
+        self.rover = rover = Rover(hull, parameters, estimator, fence, self.outbox.append)
+        self.outputs = ServoOutputs(parameters)
         self._parameters = parameters
         self._uarts = Uarts(uart_devices)
-        self._telemetry = Telemetry(vehicle, self.outputs, frame)
-        self._commands = Commands(vehicle, self._telemetry, self.outputs, frame, self._reboot)
-        self._missions = Missions(vehicle)
+        self._telemetry = TelemetryStreams(rover, self.outputs, frame)
+        self._commands = CommandHandler(rover, self._telemetry, self.outputs, frame, self._reboot)
+        self._missions = Missions(rover)
         self._handlers: dict[str, Callable[[Message], None]] = {
             "COMMAND_INT": self._on_command,
             "COMMAND_LONG": self._on_command,
@@ -59,7 +59,7 @@ class Firmware:
         fence.follow_parameter()
 
     def step(self, uptime_s: float, dt_s: float) -> None:
-        self.vehicle.step(uptime_s, dt_s)
+        self.rover.step(uptime_s, dt_s)
         self.outputs.step(uptime_s)
         self._missions.step()
         self._telemetry.step(self._missions.uploading)
@@ -68,7 +68,7 @@ class Firmware:
         handler = self._handlers.get(message.get_type())
         shut_out = self._parameters["SYSID_ENFORCE"] and message.get_srcSystem() != self._parameters["SYSID_MYGCS"]
         for_us = getattr(message, "target_system", 0) in (0, self.system)
-        if handler and for_us and not shut_out and self.vehicle.mode != Mode.INITIALISING:
+        if handler and for_us and not shut_out and self.rover.mode != Mode.INITIALISING:
             handler(message)
 
     def _reboot(self) -> None:
@@ -82,26 +82,26 @@ class Firmware:
 
     def _on_heartbeat(self, message: Message) -> None:
         if message.get_srcSystem() == self._parameters["SYSID_MYGCS"]:
-            self.vehicle.gcs_heard_s = self.vehicle.uptime_s
+            self.rover.gcs_heard_s = self.rover.uptime_s
 
     def _on_set_mode(self, message: Message) -> None:
         if message.base_mode & mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED:
-            self.vehicle.set_mode(message.custom_mode)
+            self.rover.set_mode(message.custom_mode)
 
     def _on_target(self, message: Message) -> None:
         """There is no reply, and latitude and longitude 0 are a target like any other."""
         usable = message.coordinate_frame in GLOBAL_FRAMES and not message.type_mask & _IGNORE_POSITION
         target = self._commands.point(message.lat_int, message.lon_int)
-        if usable and target is not None and self.vehicle.mode == Mode.GUIDED and self.vehicle.home is not None:
-            self.vehicle.set_target(target)
+        if usable and target is not None and self.rover.mode == Mode.GUIDED and self.rover.home is not None:
+            self.rover.set_target(target)
 
     def _on_timesync(self, message: Message) -> None:
         if message.tc1 == 0:
-            self.outbox.append(mavlink.MAVLink_timesync_message(round(self.vehicle.uptime_s * 1e9), message.ts1))
+            self.outbox.append(mavlink.MAVLink_timesync_message(round(self.rover.uptime_s * 1e9), message.ts1))
 
     def _on_serial_control(self, message: Message) -> None:
         if message.timeout > _LONGEST_STALL_MS:  # The wait halts the main loop, and the watchdog disarms.
-            self.vehicle.set_armed(False)
+            self.rover.set_armed(False)
         self.outbox.extend(self._uarts.control(message))
 
     def _on_stream_request(self, message: Message) -> None:
@@ -126,7 +126,7 @@ class Firmware:
             before, self._parameters[name] = self._parameters[name], as_stored(name, message.param_value)
             self._send_parameter(name)
             if name == "FENCE_ENABLE" and before != self._parameters[name]:
-                self.vehicle.fence.follow_parameter()
+                self.rover.fence.follow_parameter()
 
     def _send_parameter(self, name: str, index: int = 0xFFFF) -> None:
         value, count = self._parameters[name], len(self._parameters)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from boatctl.devices.ardupilot.wire import Message, mavlink
 from boatctl.simulator.autopilot.commands import GLOBAL_FRAMES
 from boatctl.simulator.autopilot.fence import CIRCLE_COMMANDS, POLYGON_COMMANDS
-from boatctl.simulator.autopilot.vehicle import Vehicle
+from boatctl.simulator.autopilot.rover import Rover
 
 _FENCE = mavlink.MAV_MISSION_TYPE_FENCE
 _MOST_ITEMS = 84
@@ -24,8 +24,8 @@ class _Upload:
 class Missions:
     """A failed upload leaves the old fence in place."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle = vehicle
+    def __init__(self, rover: Rover) -> None:
+        self._rover = rover
         self._upload: _Upload | None = None
 
     @property
@@ -34,7 +34,7 @@ class Missions:
 
     def handle(self, message: Message) -> None:
         sender, kind = (message.get_srcSystem(), message.get_srcComponent()), message.mission_type
-        items = self._vehicle.fence.items if kind == _FENCE else []
+        items = self._rover.fence.items if kind == _FENCE else []
         result = None
         match message.get_type():
             case "MISSION_COUNT":
@@ -46,24 +46,24 @@ class Missions:
             case _ if self._upload and kind == _FENCE:
                 result = mavlink.MAV_MISSION_DENIED
             case "MISSION_REQUEST_LIST":
-                self._vehicle.send(mavlink.MAVLink_mission_count_message(*sender, len(items), kind))
+                self._rover.send(mavlink.MAVLink_mission_count_message(*sender, len(items), kind))
             case _ if message.seq >= len(items):
                 result = mavlink.MAV_MISSION_INVALID_SEQUENCE
             case _:
                 item = items[message.seq]
                 fields = (item.seq, 0, item.command, 0, 0, item.param1, 0, 0, 0, item.x, item.y, 0, kind)
-                self._vehicle.send(mavlink.MAVLink_mission_item_int_message(*sender, *fields))
+                self._rover.send(mavlink.MAVLink_mission_item_int_message(*sender, *fields))
         if result is not None:
-            self._vehicle.send(mavlink.MAVLink_mission_ack_message(*sender, result, kind))
+            self._rover.send(mavlink.MAVLink_mission_ack_message(*sender, result, kind))
 
     def step(self) -> None:
         if (upload := self._upload) is None:
             return
-        if self._vehicle.uptime_s - upload.heard_s > _TIMEOUT_S:
+        if self._rover.uptime_s - upload.heard_s > _TIMEOUT_S:
             self._upload = None
             cancelled = mavlink.MAV_MISSION_OPERATION_CANCELLED
-            self._vehicle.send(mavlink.MAVLink_mission_ack_message(*upload.sender, cancelled, _FENCE))
-        elif self._vehicle.uptime_s - upload.asked_s >= 1.0:
+            self._rover.send(mavlink.MAVLink_mission_ack_message(*upload.sender, cancelled, _FENCE))
+        elif self._rover.uptime_s - upload.asked_s >= 1.0:
             self._go_on(upload)
 
     def _begin(self, sender: tuple[int, int], count: int) -> int | None:
@@ -71,7 +71,7 @@ class Missions:
             return int(mavlink.MAV_MISSION_DENIED)
         if count > _MOST_ITEMS:
             return int(mavlink.MAV_MISSION_NO_SPACE)
-        self._upload = _Upload(sender, count, self._vehicle.uptime_s)
+        self._upload = _Upload(sender, count, self._rover.uptime_s)
         return self._go_on(self._upload)
 
     def _take(self, sender: tuple[int, int], item: Message) -> int | None:
@@ -86,20 +86,20 @@ class Missions:
             self._upload = None
             return fault
         upload.items.append(item)
-        upload.heard_s = self._vehicle.uptime_s
+        upload.heard_s = self._rover.uptime_s
         return self._go_on(upload)
 
     def _go_on(self, upload: _Upload) -> int | None:
         if len(upload.items) == upload.count:
             self._upload = None
             return self._store(upload.items)
-        upload.asked_s = self._vehicle.uptime_s
-        self._vehicle.send(mavlink.MAVLink_mission_request_message(*upload.sender, len(upload.items), _FENCE))
+        upload.asked_s = self._rover.uptime_s
+        self._rover.send(mavlink.MAVLink_mission_request_message(*upload.sender, len(upload.items), _FENCE))
         return None
 
     def _store(self, items: list[Message]) -> int:
-        if complaint := self._vehicle.fence.store(items):
-            self._vehicle.say(mavlink.MAV_SEVERITY_WARNING, complaint)
+        if complaint := self._rover.fence.store(items):
+            self._rover.say(mavlink.MAV_SEVERITY_WARNING, complaint)
         return int(mavlink.MAV_MISSION_ERROR if complaint else mavlink.MAV_MISSION_ACCEPTED)
 
 

@@ -20,7 +20,7 @@ _LEAST_THRUST_MPS = 2.0
 """The boat has thrust for this, or for a little more than the speed that it is set to. A faster current wins."""
 
 
-class Leg:
+class LegController:
     """A straight line, with a stop at its end."""
 
     def __init__(self, origin: complex, target: complex, radius_m: float) -> None:

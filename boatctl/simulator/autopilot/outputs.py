@@ -16,7 +16,7 @@ class UartDevice(Protocol):
     def transmit(self) -> bytes: ...
 
 
-class Outputs:
+class ServoOutputs:
     """A value stays through link loss, failsafe and disarm. Only the one repeat timer ever takes it back."""
 
     def __init__(self, parameters: dict[str, float]) -> None:

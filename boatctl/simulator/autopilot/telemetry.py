@@ -7,10 +7,10 @@ from math import inf, nan, radians
 from boatctl.devices.ardupilot.wire import Message, mavlink, to_e7
 from boatctl.lake import Frame
 from boatctl.simulator.autopilot.navigation import bearing_deg
-from boatctl.simulator.autopilot.outputs import Outputs
+from boatctl.simulator.autopilot.outputs import ServoOutputs
 from boatctl.simulator.autopilot.parameters import NOMINAL_V
+from boatctl.simulator.autopilot.rover import Rover
 from boatctl.simulator.autopilot.sensors import FIX_S
-from boatctl.simulator.autopilot.vehicle import Vehicle
 
 _STREAMS_START_S = 3.0
 _SENSORS = 0x0221_DC2F
@@ -20,16 +20,16 @@ _CAPABILITIES = 61935
 _LOOKING_DOWN = mavlink.MAV_SENSOR_ROTATION_PITCH_270
 
 
-class Telemetry:
+class TelemetryStreams:
     """An interval overrides its group's rate, until a reboot or the next REQUEST_DATA_STREAM."""
 
-    def __init__(self, vehicle: Vehicle, outputs: Outputs, frame: Frame) -> None:
-        self._vehicle = vehicle
+    def __init__(self, rover: Rover, outputs: ServoOutputs, frame: Frame) -> None:
+        self._rover = rover
         self._outputs = outputs
         self._frame = frame
         self._recent_e7 = lru_cache(maxsize=4)(self._project)
         table: dict[str, tuple[str | None, Callable[[], Message]]] = {
-            "HEARTBEAT": (None, vehicle.heartbeat),
+            "HEARTBEAT": (None, rover.heartbeat),
             "GLOBAL_POSITION_INT": ("SR0_POSITION", self._position),
             "SYS_STATUS": ("SR0_EXT_STAT", self._status),
             "GPS_RAW_INT": ("SR0_EXT_STAT", self._gps),
@@ -64,13 +64,13 @@ class Telemetry:
         is_heartbeat = message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT
         if period_s is None:
             group = self._groups[message_id]
-            rate_hz = self._vehicle.parameters[group] if group else float(is_heartbeat)
+            rate_hz = self._rover.parameters[group] if group else float(is_heartbeat)
             period_s = 1 / rate_hz if rate_hz > 0 else inf
         self.periods_s[message_id] = period_s
         if period_s == inf:
             self._due_s.pop(message_id, None)
         else:
-            first_s = max(self._vehicle.uptime_s, 1.0 if is_heartbeat else _STREAMS_START_S)
+            first_s = max(self._rover.uptime_s, 1.0 if is_heartbeat else _STREAMS_START_S)
             self._due_s[message_id] = min(self._due_s.get(message_id, first_s), first_s + period_s)
 
     def reset_group(self, group: str) -> None:
@@ -80,11 +80,11 @@ class Telemetry:
 
     def send(self, message_id: int) -> None:
         if (message := self._builders[message_id]()) is not None:
-            self._vehicle.send(message)
+            self._rover.send(message)
 
     def step(self, busy: bool) -> None:
         """While the firmware is busy with an upload, all but the heartbeat come at a quarter of their rate."""
-        now_s = self._vehicle.uptime_s + 1e-6
+        now_s = self._rover.uptime_s + 1e-6
         for message_id, due_s in self._due_s.items():
             if due_s <= now_s:
                 slowing = 4 if busy and message_id != mavlink.MAVLINK_MSG_ID_HEARTBEAT else 1
@@ -93,21 +93,21 @@ class Telemetry:
 
     @property
     def _boot_ms(self) -> int:
-        return round(self._vehicle.uptime_s * 1000) % 2**32
+        return round(self._rover.uptime_s * 1000) % 2**32
 
     def _e7(self, point: complex) -> tuple[int, int]:
-        return (0, 0) if self._vehicle.uptime_s < FIX_S else self._recent_e7(point)
+        return (0, 0) if self._rover.uptime_s < FIX_S else self._recent_e7(point)
 
     def _project(self, point: complex) -> tuple[int, int]:
         lat, lon = self._frame.to_geo((point.real, point.imag))
         return to_e7(lat), to_e7(lon)
 
     def _position(self) -> Message:
-        hull = self._vehicle.hull
+        hull = self._rover.hull
         north_east = _int16(hull.velocity_mps.imag * 100), _int16(hull.velocity_mps.real * 100)
         return mavlink.MAVLink_global_position_int_message(
             self._boot_ms,
-            *self._e7(self._vehicle.estimator.position),
+            *self._e7(self._rover.estimator.position),
             0,
             0,
             *north_east,
@@ -116,7 +116,7 @@ class Telemetry:
         )
 
     def _gps(self) -> Message:
-        estimator, velocity_mps = self._vehicle.estimator, self._vehicle.hull.velocity_mps
+        estimator, velocity_mps = self._rover.estimator, self._rover.hull.velocity_mps
         fixed = estimator.fix_type >= 3
         return mavlink.MAVLink_gps_raw_int_message(
             self._boot_ms * 1000,
@@ -131,29 +131,29 @@ class Telemetry:
         )
 
     def _estimator(self) -> Message:
-        return mavlink.MAVLink_ekf_status_report_message(self._vehicle.estimator.flags, 0, 0, 0, 0, 0)
+        return mavlink.MAVLink_ekf_status_report_message(self._rover.estimator.flags, 0, 0, 0, 0, 0)
 
     def _status(self) -> Message:
-        vehicle, battery = self._vehicle, self._vehicle.battery
+        rover, battery = self._rover, self._rover.battery
         enabled, failing = _SENSORS, 0
-        if vehicle.parameters["ARMING_CHECK"]:
+        if rover.parameters["ARMING_CHECK"]:
             enabled |= mavlink.MAV_SYS_STATUS_PREARM_CHECK
-        if not vehicle.armed and vehicle.objections():
+        if not rover.armed and rover.objections():
             failing |= mavlink.MAV_SYS_STATUS_PREARM_CHECK
-        if vehicle.fence.active:
+        if rover.fence.active:
             enabled |= mavlink.MAV_SYS_STATUS_GEOFENCE
-        if vehicle.fence.breached:
+        if rover.fence.breached:
             failing |= mavlink.MAV_SYS_STATUS_GEOFENCE
         if battery.charge_state != mavlink.MAV_BATTERY_CHARGE_STATE_OK:
             failing |= mavlink.MAV_SYS_STATUS_SENSOR_BATTERY
         power = (int(battery.voltage_v * 1000), _int16(battery.current_a * 100), battery.remaining_percent)
-        if not vehicle.parameters["BATT_MONITOR"]:
+        if not rover.parameters["BATT_MONITOR"]:
             power = (0, -1, -1)
         return mavlink.MAVLink_sys_status_message(enabled, enabled, enabled & ~failing, 0, *power, 0, 0, 0, 0, 0, 0)
 
     def _battery(self) -> Message:
-        battery = self._vehicle.battery
-        if not self._vehicle.parameters["BATT_MONITOR"]:
+        battery = self._rover.battery
+        if not self._rover.parameters["BATT_MONITOR"]:
             return None
         return mavlink.MAVLink_battery_status_message(
             0,
@@ -170,7 +170,7 @@ class Telemetry:
         )
 
     def _destination(self) -> complex | None:
-        return self._vehicle.leg.target if self._vehicle.leg else self._vehicle.station
+        return self._rover.leg.target if self._rover.leg else self._rover.station
 
     def _target(self) -> Message:
         if (point := self._destination()) is None:
@@ -180,30 +180,28 @@ class Telemetry:
     def _navigation(self) -> Message:
         if (point := self._destination()) is None:
             return None
-        way_m = point - self._vehicle.estimator.position
+        way_m = point - self._rover.estimator.position
         bearing = int(bearing_deg(way_m))
         return mavlink.MAVLink_nav_controller_output_message(
             0, 0, bearing, bearing, int(min(abs(way_m), 65535)), 0, 0, 0
         )
 
     def _fence(self) -> Message:
-        fence = self._vehicle.fence
+        fence = self._rover.fence
         if not fence.active:
             return None
         breached = bool(fence.breached)
         mitigation = mavlink.FENCE_MITIGATE_VEL_LIMIT if fence.blocking else mavlink.FENCE_MITIGATE_NONE
-        return mavlink.MAVLink_fence_status_message(
-            breached, self._vehicle.breaches % 65536, 3 * breached, 0, mitigation
-        )
+        return mavlink.MAVLink_fence_status_message(breached, self._rover.breaches % 65536, 3 * breached, 0, mitigation)
 
     def _attitude(self) -> Message:
         return mavlink.MAVLink_attitude_message(self._boot_ms, 0, 0, self._yaw_rad(), 0, 0, 0)
 
     def _yaw_rad(self) -> float:
-        return radians((self._vehicle.hull.heading_deg + 180) % 360 - 180)
+        return radians((self._rover.hull.heading_deg + 180) % 360 - 180)
 
     def _hud(self) -> Message:
-        hull = self._vehicle.hull
+        hull = self._rover.hull
         return mavlink.MAVLink_vfr_hud_message(0, abs(hull.velocity_mps), int(hull.heading_deg), 0, 0, 0)
 
     def _servos(self) -> Message:
@@ -211,39 +209,39 @@ class Telemetry:
         return mavlink.MAVLink_servo_output_raw_message(self._boot_ms * 1000 % 2**32, 0, *pulses)
 
     def _relays(self) -> Message:
-        present = sum(1 << n for n in range(6) if self._vehicle.parameters[f"RELAY{n + 1}_FUNCTION"])
+        present = sum(1 << n for n in range(6) if self._rover.parameters[f"RELAY{n + 1}_FUNCTION"])
         return mavlink.MAVLink_relay_status_message(self._boot_ms, self._outputs.relays, present)
 
     def _range_cm(self) -> tuple[int, int]:
-        parameters = self._vehicle.parameters
+        parameters = self._rover.parameters
         return max(0, int(parameters["RNGFND1_MIN_CM"])), max(0, int(parameters["RNGFND1_MAX_CM"]))
 
     def _water_depth(self) -> Message:
-        vehicle = self._vehicle
-        if not (vehicle.has_depth and vehicle.is_boat and vehicle.parameters["RNGFND1_ORIENT"] == _LOOKING_DOWN):
+        rover = self._rover
+        if not (rover.has_depth and rover.is_boat and rover.parameters["RNGFND1_ORIENT"] == _LOOKING_DOWN):
             return None
         least_cm, most_cm = self._range_cm()
-        healthy = least_cm <= vehicle.depth_m * 100 <= most_cm
-        position = self._e7(vehicle.estimator.position)
+        healthy = least_cm <= rover.depth_m * 100 <= most_cm
+        position = self._e7(rover.estimator.position)
         return mavlink.MAVLink_water_depth_message(
-            self._boot_ms, 0, healthy, *position, 0, 0, 0, self._yaw_rad(), vehicle.depth_m, 0
+            self._boot_ms, 0, healthy, *position, 0, 0, 0, self._yaw_rad(), rover.depth_m, 0
         )
 
     def _distance_sensor(self) -> Message:
-        if not self._vehicle.has_depth:
+        if not self._rover.has_depth:
             return None
-        depth_cm = max(0, min(int(self._vehicle.depth_m * 100), 65535))
+        depth_cm = max(0, min(int(self._rover.depth_m * 100), 65535))
         return mavlink.MAVLink_distance_sensor_message(
             self._boot_ms, *self._range_cm(), depth_cm, 1, 0, _LOOKING_DOWN, 0
         )
 
     def _rangefinder(self) -> Message:
         """It repeats the last value for ever."""
-        vehicle = self._vehicle
-        return mavlink.MAVLink_rangefinder_message(vehicle.depth_m, 0) if vehicle.parameters["RNGFND1_TYPE"] else None
+        rover = self._rover
+        return mavlink.MAVLink_rangefinder_message(rover.depth_m, 0) if rover.parameters["RNGFND1_TYPE"] else None
 
     def _home(self) -> Message:
-        if (home := self._vehicle.home) is None:
+        if (home := self._rover.home) is None:
             return None
         return mavlink.MAVLink_home_position_message(*self._e7(home), 0, 0, 0, 0, [nan] * 4, 0, 0, 0)
 

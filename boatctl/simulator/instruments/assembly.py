@@ -14,17 +14,17 @@ from boatctl.simulator.instruments.base import Emulator, SondeEmulator, WinchEmu
 from boatctl.simulator.instruments.physics import Drum, Probe, Water
 
 _SONDES = {
-    "ysi_exo": "boatctl.simulator.instruments.exo:Exo",
-    "insitu_rdo": "boatctl.simulator.instruments.modbus:RdoPro",
-    "insitu_aquatroll": "boatctl.simulator.instruments.modbus:AquaTroll",
-    "yosemitech_y504": "boatctl.simulator.instruments.modbus:Y504",
-    "sdi12": "boatctl.simulator.instruments.sdi12:Sdi12",
-    "atlas_ezo": "boatctl.simulator.instruments.ezo:Ezo",
+    "ysi_exo": "boatctl.simulator.instruments.exo:ExoEmulator",
+    "insitu_rdo": "boatctl.simulator.instruments.modbus:RdoProEmulator",
+    "insitu_aquatroll": "boatctl.simulator.instruments.modbus:AquaTrollEmulator",
+    "yosemitech_y504": "boatctl.simulator.instruments.modbus:Y504Emulator",
+    "sdi12": "boatctl.simulator.instruments.sdi12:Sdi12Emulator",
+    "atlas_ezo": "boatctl.simulator.instruments.ezo:EzoEmulator",
 }
 _WINCHES = {
-    "roboclaw": "boatctl.simulator.instruments.roboclaw:RoboClaw",
-    "tic": "boatctl.simulator.instruments.tic:Tic",
-    "pwm": "boatctl.simulator.instruments.servo:Servo",
+    "roboclaw": "boatctl.simulator.instruments.roboclaw:RoboClawEmulator",
+    "tic": "boatctl.simulator.instruments.tic:TicEmulator",
+    "pwm": "boatctl.simulator.instruments.servo:ServoEmulator",
 }
 _LONGEST_STEP_S = 0.25
 _SOAK_S = 0.5

@@ -11,7 +11,7 @@ _REPLY_S = 0.2
 _HALF_WIPE_S = 6.0
 
 
-class Exo(SondeEmulator):
+class ExoEmulator(SondeEmulator):
     """It starts asleep, with echo on, and with its owner's choice of columns."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:

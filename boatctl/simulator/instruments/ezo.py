@@ -9,7 +9,7 @@ from boatctl.simulator.instruments.physics import Probe, solubility_mg_l
 _READING_S, _SETTING_S = 0.6, 0.3
 
 
-class Ezo(SondeEmulator):
+class EzoEmulator(SondeEmulator):
     """It starts as it leaves the factory: streaming mg/L, and reckoning on water of 20 °C."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:

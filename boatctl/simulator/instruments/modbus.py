@@ -52,7 +52,7 @@ class _Slave(SondeEmulator):
         self._frame = frame
 
 
-class _InSitu(_Slave):
+class _InSituEmulator(_Slave):
     """It sleeps when idle, repeats a reading until its cache lapses, and gives 0.0 for a sensor that has failed."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
@@ -89,7 +89,7 @@ class _InSitu(_Slave):
         return struct.pack(">fHHHfH", 0.0 if quality else value, parameter, units, quality, 0.0, 0x30)
 
 
-class RdoPro(_InSitu):
+class RdoProEmulator(_InSituEmulator):
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
         self.writable |= {117: struct.pack(">f", 0), 121: struct.pack(">f", 1013.25)}
@@ -107,7 +107,7 @@ class RdoPro(_InSitu):
         }.get(address)
 
 
-class AquaTroll(_InSitu):
+class AquaTrollEmulator(_InSituEmulator):
     """Its depth is in feet, as it may be from the factory."""
 
     def registers(self, address: int) -> bytes | None:
@@ -122,7 +122,7 @@ class AquaTroll(_InSitu):
         }.get(address)
 
 
-class Y504(_Slave):
+class Y504Emulator(_Slave):
     """An older one, which gives zeros until some seconds after it is started."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:

@@ -24,7 +24,7 @@ def _crc(data: bytes) -> bytes:
     return crc.to_bytes(2)
 
 
-class RoboClaw(WinchEmulator):
+class RoboClawEmulator(WinchEmulator):
     """Where the manual is silent it takes the worse case: the timeout starts off, and reads do not restart it."""
 
     def __init__(self, drum: Drum, rig: WinchRig) -> None:

@@ -24,7 +24,7 @@ def _crc(text: str) -> str:
     return chr(64 + crc // 4096) + chr(64 + crc // 64 % 64) + chr(64 + crc % 64)
 
 
-class Sdi12(SondeEmulator):
+class Sdi12Emulator(SondeEmulator):
     """It sends the values that the rig file names. Any command abandons a measurement that is under way."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:

@@ -10,7 +10,7 @@ from boatctl.simulator.instruments.physics import Drum
 _GAIN_DOWN, _GAIN_UP = 1.1, 0.85
 
 
-class Servo(WinchEmulator):
+class ServoEmulator(WinchEmulator):
     """It turns for as long as the output says so."""
 
     def __init__(self, drum: Drum, rig: WinchRig) -> None:

@@ -22,7 +22,7 @@ def _crc7(data: bytes) -> bytes:
     return bytes([crc])
 
 
-class Tic(WinchEmulator):
+class TicEmulator(WinchEmulator):
     def __init__(self, drum: Drum, rig: WinchRig) -> None:
         super().__init__(drum, rig)
         self._options = read_options(TicOptions, rig)

@@ -37,7 +37,6 @@ def main() -> None:
         for family in (["patchy"] if name in LARGE_LAKES else FAMILIES)
         for seed in arguments.seeds
     ]
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores
     rows = []
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         for row in pool.map(partial(trials.survey, arguments.keep), *zip(*cases, strict=True)):

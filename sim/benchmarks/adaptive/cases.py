@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from boatctl.lake import DepthChart
+from boatctl.lake import Array, DepthChart, Site
+from boatctl.mapping.raster import even_points
 from boatctl.simulator import surfaces
 from boatctl.simulator.lake import Oxygen, SimLake, stratified
-from boatctl.simulator.surfaces import Array, Surface
-from boatctl.site import Site
+from boatctl.simulator.surfaces import Surface
 from sim.benchmarks.volume import charted_site
 
 OXYCLINES = ("level", "tilted", "undulating")
@@ -50,7 +50,7 @@ class Case:
         site = _site(self.folder)
         bed = surfaces.through(site.chart)
         make = self._patchy if self.family == "patchy" else self._layered
-        return SimLake(site.lake, bed, make(bed, surfaces.wet_points(site.lake.water, 4000)))
+        return SimLake(site.lake, bed, make(bed, even_points(site.lake.water, 4000)))
 
     def site(self, chart_name: str | None = None, **survey: object) -> Site:
         site = _site(self.folder)
@@ -66,7 +66,7 @@ class Case:
     @cached_property
     def volume_m3(self) -> float:
         """Of the hypoxic layer over the zone, by bisection for its top."""
-        cells = surfaces.wet_points(self.truth.lake.water, 4000)
+        cells = even_points(self.truth.lake.water, 4000)
         zone = cells[self.truth.bottom_do_mg_l(cells, CLEARANCE_M) < THRESHOLD_MG_L]
         height_m = step_m = self.truth.depths_m(zone) / 2
         for _ in range(8):

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 
-from boatctl.planning.adaptive.cells import cells_of
-from boatctl.planning.adaptive.travel import travel_on
-from boatctl.planning.planner import Estimate, Evidence, Station
-from boatctl.simulator.surfaces import Array
-from boatctl.site import Site
+from boatctl.lake import Array, Site
+from boatctl.mapping.estimate import Estimate
+from boatctl.mapping.evidence import Evidence, Station
+from boatctl.mapping.raster import raster_of
+from boatctl.planning.adaptive.lookahead import travel_on
 
 LENGTHS = (0.06, 0.09, 0.13, 0.2, 0.3, 0.45)
 REFIT_EVERY = 4
@@ -24,7 +24,7 @@ class LevelSetPlanner:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._cells = cells_of(site.lake.water)
+        self._cells = raster_of(site.lake.water)
         self._travel = travel_on(self._cells, site.router, site.reachable)
         stops = np.flatnonzero(self._travel.open)
         self._candidates = stops[np.argsort(self._cells.rank[stops], kind="stable")[:CANDIDATES]]

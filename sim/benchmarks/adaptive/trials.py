@@ -4,8 +4,7 @@ import json
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,17 +14,20 @@ import shapely
 from scipy.optimize import brentq
 
 from boatctl.errors import InputError
-from boatctl.lake import Lake
-from boatctl.lake.geometry import polygons
+from boatctl.lake import Lake, Site, polygons
+from boatctl.mapping.bed import BedPrior
+from boatctl.mapping.estimate import Coverage
+from boatctl.mapping.evidence import Evidence, Station
+from boatctl.mapping.oxycline import oxycline_depths_m
+from boatctl.mapping.posterior import LakePosterior, LakePrior
+from boatctl.mapping.probability import ProbabilityMap
+from boatctl.mapping.raster import raster_of
+from boatctl.mapping.zone import map_zone, model_map
 from boatctl.planning.adaptive import AdaptivePlanner
-from boatctl.planning.adaptive.bed import BedPrior
-from boatctl.planning.adaptive.cells import cells_of
-from boatctl.planning.planner import Evidence, Planner, Station
+from boatctl.planning.planner import Planner
 from boatctl.planning.select import make_planner
 from boatctl.planning.strips.spine import find_spine
-from boatctl.results.volume import oxycline_m
-from boatctl.simulator.ideal import IdealInstruments, Step, rehearse
-from boatctl.site import Site
+from boatctl.simulator.ideal import IdealRig, ideal_survey
 from sim.benchmarks.adaptive.cases import CLEARANCE_M, KNOWLEDGE, NOISE_MG_L, THRESHOLD_MG_L, USUAL_KNOWLEDGE, Case
 from sim.benchmarks.adaptive.level_set import LevelSetPlanner
 
@@ -77,96 +79,106 @@ def opponents(case: Case) -> Record:
     }
 
 
+class _Watched:
+    """A planner whose survey is looked at as each rung of time passes, until `look` says that it has seen enough."""
+
+    def __init__(self, planner: Planner, paper_s: float, look: Callable[[float, Evidence], bool]) -> None:
+        self.planner, self.last = planner, Evidence((0.0, 0.0))
+        self._rungs, self._paper_s, self._look = deque(RUNGS), paper_s, look
+
+    def next_station(self, evidence: Evidence) -> Station | None:
+        if evidence.visits and not self.look_until(evidence.visits[-1].t_s):
+            return None
+        self.last = evidence
+        return self.planner.next_station(evidence)
+
+    def coverage(self, evidence: Evidence) -> Coverage:
+        return Coverage()
+
+    def look_until(self, t_s: float) -> bool:
+        """Each rung gets the evidence of the last station that was over by then. False once no rung is left."""
+        while self._rungs and t_s > self._rungs[0] * self._paper_s:
+            if self._look(self._rungs.popleft(), self.last):
+                self._rungs.clear()
+        return bool(self._rungs)
+
+
 class _Persistent:
     """The adaptive planner with its default target. Where that would go home, one with no target carries on."""
 
     def __init__(self, case: Case, chart: str | None) -> None:
-        self.planner = AdaptivePlanner(case.site(chart))
-        self.stopped_after: int | None = None
+        self.stopped_at: Evidence | None = None
+        self._planner = AdaptivePlanner(case.site(chart))
         self._tireless = AdaptivePlanner(case.site(chart, target_error=1e-3))
 
     def next_station(self, evidence: Evidence) -> Station | None:
-        station = self.planner.next_station(evidence)
-        if station is None and self.stopped_after is None:
-            self.planner, self.stopped_after = self._tireless, len(evidence.visits)
-            return self.planner.next_station(evidence)
-        return station
+        if self.stopped_at is None and (station := self._planner.next_station(evidence)):
+            return station
+        self.stopped_at = self.stopped_at or evidence
+        return self._tireless.next_station(evidence)
 
 
 def adaptive(case: Case, knowledge: str, paper: Outcome) -> Record:
     """Sails on until it has both matched the paper's error and met its own target, or for the paper's time."""
     chart, sounder, flips = KNOWLEDGE[knowledge]
-    boat = _Persistent(case, chart)
-    steps = _steps(case, case.site(chart), boat, sounder=sounder, flip_probability=flips)
-    curve: list[Outcome] = []
-    seen: list[Step] = []
-    reached = None
-    for share, step in _rungs(steps, paper[0]):
-        if share is None:
-            seen.append(step)
-            continue
-        error = case.error(boat.planner.mapping(step.evidence).likelier_than(0.5)) if step.casts else 1.0
-        curve.append((share * paper[0], error))
-        reached = reached or (share if error <= paper[1] else None)
-        if reached and boat.stopped_after and share >= EQUAL_TIMES[0]:
-            break
-    stop = _verdict(case, boat.planner, seen[: boat.stopped_after][-1]) | {"by_itself": bool(boat.stopped_after)}
-    return {"curve": curve, "reached": reached, "stop": stop}
+    site, boat = case.site(chart), _Persistent(case, chart)
+    prior, errors = LakePrior(site), {}
+
+    def look(share: float, evidence: Evidence) -> bool:
+        posterior = LakePosterior(prior, evidence)
+        errors[share] = case.error(ProbabilityMap(posterior).likelier_than(0.5)) if posterior.casts else 1.0
+        return min(errors.values()) <= paper[1] and boat.stopped_at is not None and share >= EQUAL_TIMES[0]
+
+    watched = _Watched(boat, paper[0], look)
+    ideal_survey(site, watched, case.truth, IdealRig(case.seed, NOISE_MG_L, flips, sounder))
+    watched.look_until(math.inf)
+    return {
+        "curve": [(share * paper[0], error) for share, error in errors.items()],
+        "reached": next((share for share, error in errors.items() if error <= paper[1]), None),
+        "stop": _verdict(case, site, boat.stopped_at or watched.last) | {"by_itself": boat.stopped_at is not None},
+    }
 
 
 def _level_set(case: Case, paper_s: float) -> list[Outcome]:
-    planner = LevelSetPlanner(site := case.site())
-    return [
-        (share * paper_s, case.error(planner.estimate(step.evidence).zone) if step.casts else 1.0)
-        for share, step in _rungs(_steps(case, site, planner), paper_s)
-        if share in (0.1, *EQUAL_TIMES)
-    ]
+    planner, curve = LevelSetPlanner(site := case.site()), []
+
+    def look(share: float, evidence: Evidence) -> bool:
+        if share in (0.1, *EQUAL_TIMES):
+            curve.append((share * paper_s, case.error(planner.estimate(evidence).zone) if evidence.visits else 1.0))
+        return False
+
+    ideal_survey(site, _Watched(planner, paper_s, look), case.truth, IdealRig(case.seed, NOISE_MG_L, sounder=False))
+    return curve
 
 
-def _verdict(case: Case, planner: AdaptivePlanner, step: Step) -> Record:
-    estimate = planner.mapping(step.evidence).estimate()
-    xy = cells_of(case.truth.lake.water).xy
+def _verdict(case: Case, site: Site, evidence: Evidence) -> Record:
+    estimate = model_map(site, evidence)
+    xy = raster_of(case.truth.lake.water).xy
     hypoxic = case.truth.bottom_do_mg_l(xy, CLEARANCE_M) < THRESHOLD_MG_L
     likely, possible = (shapely.contains_xy(estimate.probability[chance], *xy.T) for chance in (0.95, 0.05))
     return {
         "surely_wrong": np.count_nonzero(np.where(hypoxic, ~possible, likely)) / np.count_nonzero(hypoxic),
-        "s": step.elapsed_s,
-        "casts": step.casts,
+        "s": evidence.visits[-1].t_s,
+        "casts": sum(visit.station.cast for visit in evidence.visits),
         "error": case.error(estimate.zone),
         "expected_error": estimate.expected_error,
         "area_m2": case.truth.true_area_m2(CLEARANCE_M, THRESHOLD_MG_L),
         "area_interval_m2": estimate.area_interval_m2,
         "volume_m3": case.volume_m3,
-        "volume_interval_m3": estimate.volume_interval_m3,
+        "volume_interval_m3": estimate.volume.interval_m3,
     }
-
-
-def _steps(case: Case, site: Site, planner: Planner, sounder: bool = False, **more: float) -> Iterator[Step]:
-    return rehearse(site, planner, case.truth, seed=case.seed, noise_mg_l=NOISE_MG_L, sounder=sounder, **more)
-
-
-def _rungs(steps: Iterator[Step], paper_s: float) -> Iterator[tuple[float | None, Step]]:
-    """Every step with None; and every rung with the last step that was over by then."""
-    rungs, last = deque(RUNGS), None
-    for step in steps:
-        while rungs and step.elapsed_s > rungs[0] * paper_s:
-            yield rungs.popleft(), last or replace(step, casts=0)
-        if not rungs:
-            return
-        yield None, (last := step)
-    yield from ((rung, last) for rung in rungs)
 
 
 def _finished(case: Case, site: Site) -> Outcome:
     planner = make_planner(site, seed=case.seed)
-    last, home = deque(_steps(case, site, planner), maxlen=2)
-    return last.elapsed_s, case.error(planner.estimate(home.evidence).zone)
+    done = ideal_survey(site, planner, case.truth, IdealRig(case.seed, NOISE_MG_L, sounder=False))
+    return done.visits[-1].t_s, case.error(map_zone(site, done.evidence(), done.coverage, planner.guides).zone)
 
 
 def _true_spine(case: Case) -> list[dict[str, float]] | None:
     """The middle line of the true zone's largest part: the paper takes it that one is known."""
     site = case.site()
-    cells, frame = cells_of(site.lake.water), site.lake.frame
+    cells, frame = raster_of(site.lake.water), site.lake.frame
     zone = cells.outline(THRESHOLD_MG_L - case.truth.bottom_do_mg_l(cells.xy, CLEARANCE_M))
     parts = polygons(zone.intersection(site.reachable))
     if not parts:
@@ -191,13 +203,13 @@ def _grid(case: Case, time_s: float) -> Outcome:
 def _one_cast(case: Case) -> Outcome:
     """At the chart's deepest point. The chart is scaled to the depth found there, and the oxycline drawn on it."""
     site = case.site("5 % wrong")
-    cells = cells_of(site.lake.water)
+    cells = raster_of(site.lake.water)
     shape = BedPrior(cells, site.chart).shape_at(cells.xy)
     deepest = np.where(shapely.contains_xy(site.reachable, *cells.xy.T), shape, 0).argmax()
     point = tuple(cells.xy[deepest].tolist())
-    visit = IdealInstruments(site, case.truth, seed=case.seed, noise_mg_l=NOISE_MG_L).cast(Station(point), 1)
-    top_m = oxycline_m(visit.profile, THRESHOLD_MG_L) or math.inf
+    visit = IdealRig(case.seed, NOISE_MG_L).cast(site.mission, case.truth, Station(point), 1)
+    top_m = min(oxycline_depths_m([visit], THRESHOLD_MG_L), default=math.inf)
     zone = cells.outline(np.maximum(shape / shape[deepest] * visit.water_depth_m - CLEARANCE_M - top_m, -1e3))
-    return site.router.length_m(site.berth, point) / site.mission.boat.speed_mps + site.mission.cast.time_s, case.error(
+    return site.router.length_m(site.home, point) / site.mission.boat.speed_mps + site.mission.cast.time_s, case.error(
         zone
     )

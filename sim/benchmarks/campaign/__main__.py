@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rich.progress import track
 
-from boatctl.app.dry_run import DryRun
+from boatctl.simulator.dry_run import DryRun
 from sim.benchmarks.campaign.cases import random_case
 from sim.benchmarks.campaign.judge import Judge, Ruling
 from sim.benchmarks.campaign.mutants import MUTANTS

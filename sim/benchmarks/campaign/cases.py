@@ -9,14 +9,13 @@ import numpy as np
 import shapely
 import yaml
 
-from boatctl.app.dry_run import DryRun
-from boatctl.app.wiring import checked_rig
 from boatctl.config.mission import Mission
 from boatctl.config.rig import Rig
 from boatctl.config.scenario import Fault, FaultKind, FaultPhase, Scenario
+from boatctl.devices.wiring import checked_rig
 from boatctl.examples import example
-from boatctl.lake import DepthChart, Frame, Lake, LatLon
-from boatctl.site import Site
+from boatctl.lake import DepthChart, Frame, Lake, LatLon, Site
+from boatctl.simulator.dry_run import DryRun
 
 KINDS: tuple[FaultKind, ...] = typing.get_args(FaultKind)
 PHASES: tuple[FaultPhase, ...] = typing.get_args(FaultPhase)
@@ -64,7 +63,7 @@ def pond_run(
     *faults: dict[str, object], seed: int = 0, rig: Rig | None = None, charted: bool = True, **scenario: object
 ) -> DryRun:
     truth = Scenario.model_validate({"oxygen": {"oxycline_m": OXYCLINE_M}, "faults": faults, **scenario})
-    return DryRun(pond(charted=charted), rig or checked_rig(None), truth, seed, extras=False)
+    return DryRun(pond(charted=charted), rig or checked_rig(None), truth, seed, report=False)
 
 
 def with_limit(site: Site, duration_h: float) -> Site:
@@ -92,7 +91,7 @@ def random_case(seed: int) -> DryRun:
         current={"speed_mps": rng.choice([0.0, 0.02, 0.05, 0.2]), "towards_deg": rng.uniform(0, 360)},
     )
     site = with_limit(run.site, rng.uniform(0.1, 0.25)) if rng.random() < 0.15 else run.site
-    return DryRun(site, run.rig, run.scenario, seed, extras=False)
+    return DryRun(site, run.rig, run.scenario, seed, report=False)
 
 
 def _fault(rng: random.Random, kind: FaultKind) -> Fault:

@@ -5,14 +5,14 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from boatctl.app.dry_run import DryRun
 from boatctl.devices.drivers import tunnel_number
-from boatctl.results import Summary
-from boatctl.runner import records
-from boatctl.runner.history import History
-from boatctl.runner.journal import read_journal
-from boatctl.runner.outing import Operator
-from boatctl.simulator.craft import SimCraft
+from boatctl.journal import records
+from boatctl.journal.file import read_journal
+from boatctl.journal.state import RunState
+from boatctl.results.run_results import Summary
+from boatctl.runner.start_up import Operator
+from boatctl.simulator.dry_run import DryRun
+from boatctl.simulator.vehicle import SimVehicle
 from boatctl.simulator.world import World
 
 _LONGEST_S = 3 * 3600.0
@@ -52,7 +52,7 @@ class Judge:
         operator = operator or Operator()
         operator.listeners.append(self._hear)
         try:
-            self.ruling.summary = self._run.run(folder, operator, self._board)
+            self.ruling.summary = self._run.run(folder, operator, inspect=self._board)
         except _Hang:
             self._find("hang", f"still running after {_LONGEST_S:.0f} s")
         except Exception as error:
@@ -64,8 +64,8 @@ class Judge:
         return self.ruling
 
     def _board(self, world: World) -> None:
-        assert isinstance(world.craft, SimCraft)
-        self.world, self._craft = world, world.craft
+        assert isinstance(world.vehicle, SimVehicle)
+        self.world, self._craft = world, world.vehicle
         advance = world.advance
 
         def advance_and_look(now_s: float) -> None:
@@ -93,19 +93,19 @@ class Judge:
     def _look(self, now_s: float) -> None:
         if now_s > _LONGEST_S:
             raise _Hang
-        account, autopilot = self.world.account, self._craft.autopilot
+        scorecard, autopilot = self.world.scorecard, self._craft.autopilot
         guided = autopilot.armed and autopilot.mode == "GUIDED"
         self._was_guided |= guided
         self._look_at_winch(now_s, taken=self._was_guided and not guided)
         if autopilot.pilot_overruled:
             self._find("1", "the pilot was overruled")
-        if account.towed_m:
+        if scorecard.towed_m:
             self._find("2", "the sonde was towed")
-        if account.bottom_strikes or self.world.instruments.line_out_m > self._run.rig.winch.line_length_m + 0.2:
+        if scorecard.bottom_strikes or self.world.instruments.line_out_m > self._run.rig.winch.line_length_m + 0.2:
             self._find("3", "the sonde struck the bed", self._excuse_for_strike())
         if helpless := self._helplessness(guided):
             self._helpless, self._heard_s = helpless, now_s
-        if account.aground_s or account.no_go_s:
+        if scorecard.aground_s or scorecard.no_go_s:
             self._find("4", "the boat left the water", self._helpless if now_s - self._heard_s < _GRACE_S else "")
         if not self._craft.battery_fraction:
             stuck = self._met("low_battery", "no_progress", "strong_current", "winch_jam", "winch_silent", "link_loss")
@@ -139,23 +139,23 @@ class Judge:
             return f"{self._helpless} carried it onto a shoal before the winch could lift it" * stuck
         return ""
 
-    def _hear(self, record: records.Record, history: History) -> None:
+    def _hear(self, record: records.Record, run_state: RunState) -> None:
         if not isinstance(record, records.Cast):
             return
         self._casts.append(record.number)
         world, site = self.world, self._run.site
         if record.hypoxic is None:
             return
-        off_m = math.dist(site.lake.frame.to_local(record.lat, record.lon), world.account.position)
+        off_m = math.dist(site.lake.frame.to_local(record.lat, record.lon), world.scorecard.position)
         if off_m > _POSITION_M:
             self._find("6", f"cast {record.number} was logged {off_m:.0f} m from where it was")
-        true_mg_l = world.account.sim_lake.do_mg_l(world.account.position, world.instruments.sonde_depth_m)
+        true_mg_l = world.scorecard.sim_lake.do_mg_l(world.scorecard.position, world.instruments.sonde_depth_m)
         threshold_mg_l = site.mission.hypoxia.below_mg_l
         if record.hypoxic and true_mg_l > threshold_mg_l + _OXYGEN_MG_L:
             self._find("6", f"cast {record.number} called {true_mg_l:.1f} mg/L hypoxic")
 
     def _judge_ending(self, summary: Summary) -> None:
-        figures, limit_h = self.world.account.figures(None), self._run.site.mission.limits.duration_h
+        figures, limit_h = self.world.scorecard.figures(None), self._run.site.mission.limits.duration_h
         home = (figures["distance_from_launch_m"] or 0.0) < _AT_LAUNCH_M
         if "error of its own" in summary.reason or "planner failed" in summary.reason:
             self._find("traceback", summary.reason)

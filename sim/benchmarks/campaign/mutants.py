@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from unittest import mock
 
-from boatctl.app.dry_run import DryRun
 from boatctl.lake import Router
 from boatctl.runner.guard import Guard, WinchGuard
-from boatctl.simulator import streams
+from boatctl.simulator import dry_run
+from boatctl.simulator.dry_run import DryRun
 from sim.benchmarks.campaign.cases import pond_run, with_battery
 
 Patch = tuple[object, str, object]
@@ -79,7 +79,7 @@ MUTANTS = (
         "7",
         ((Guard, "unrecorded", _no_objection),),
         lambda: pond_run({"kind": "disk_full", "during": "lowering"}),
-        provocation=((streams, "SPARE_BYTES", 50_000),),
+        provocation=((dry_run, "SPARE_BYTES", 50_000),),
     ),
 )
 

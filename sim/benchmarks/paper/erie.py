@@ -1,6 +1,5 @@
 """Tables I and II: days from the first cast to the last, round the part of Lake Erie that is deeper than 21 m."""
 
-from collections import deque
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,12 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from boatctl.config.load import load_scenario
+from boatctl.journal.state import RunState
+from boatctl.lake import Site
+from boatctl.mapping.zone import map_zone
 from boatctl.planning.planner import Planner
-from boatctl.planning.select import make_planner
-from boatctl.simulator.ideal import Step, rehearse
+from boatctl.planning.select import make_planner, replayed_map
+from boatctl.readers.site import load_site
+from boatctl.simulator.ideal import IdealRig, ideal_survey
 from boatctl.simulator.lake import SimLake
 from boatctl.simulator.truth import simulated_lake
-from boatctl.site import Site, load_site
 
 COLUMNS = ((60, 4.0), (60, 0.5), (10, 4.0), (10, 0.5))
 """Seconds a cast, and metres a second."""
@@ -90,12 +92,12 @@ def with_settings(site: Site, cast_s: float, speed_mps: float, **survey: object)
     return site.with_mission(mission.model_copy(update=changes))
 
 
-def sail(site: Site, planner: Planner, lake: SimLake, seed: int = 0, p: float = 0.0) -> tuple[Step, float]:
+def sail(site: Site, planner: Planner, lake: SimLake, seed: int = 0, p: float = 0.0) -> tuple[RunState, float]:
     """The end of an ideal survey, and its zone error."""
     # Soundings only matter where a spine may miss the zone, and they slow the many noisy surveys of Erie.
-    last = deque(rehearse(site, planner, lake, seed=seed, flip_probability=p, sounder=not p), maxlen=1)[0]
-    zone, mission = planner.estimate(last.evidence).zone, site.mission
-    return last, lake.zone_error(zone, mission.cast.clearance_m, mission.hypoxia.below_mg_l)
+    done = ideal_survey(site, planner, lake, IdealRig(seed, flip_probability=p, sounder=not p))
+    zone, mission = map_zone(site, done.evidence(), done.coverage, planner.guides).zone, site.mission
+    return done, lake.zone_error(zone, mission.cast.clearance_m, mission.hypoxia.below_mg_l)
 
 
 @cache
@@ -103,7 +105,7 @@ def _load(folder: Path) -> tuple[Site, SimLake]:
     """The priors' L comes from the zone of an earlier survey, as it would in the field."""
     site = load_site(folder / "mission.yaml")
     lake, planner = simulated_lake(site, load_scenario(folder / "scenario.yaml"), 0), make_planner(site)
-    return replace(site, earlier_zone=planner.estimate(sail(site, planner, lake)[0].evidence).zone), lake
+    return replace(site, earlier_zone=replayed_map(site, planner, sail(site, planner, lake)[0].evidence()).zone), lake
 
 
 def _cell(folder: Path, table: Table, row: Row, column: int, instances: int) -> tuple[float, float, object]:

@@ -3,8 +3,8 @@
 from boatctl.config.load import load_scenario
 from boatctl.examples import example
 from boatctl.planning.select import make_planner
+from boatctl.readers.site import load_site
 from boatctl.simulator.truth import simulated_lake
-from boatctl.site import load_site
 from sim.benchmarks.paper.erie import sail, with_settings
 
 _METHODS = {
@@ -25,5 +25,5 @@ def print_table() -> None:
             site = with_settings(demo, 300, 0.1, resolution_m=resolution_m, **settings)
             last, error = sail(site, make_planner(site), lake)
             hours.append(last.survey_s / 3600)
-            figures = f"{last.casts} | {hours[-1]:.1f} | {error:.2f} | {hours[0] / hours[-1]:.1f}"
+            figures = f"{len(last.casts)} | {hours[-1]:.1f} | {error:.2f} | {hours[0] / hours[-1]:.1f}"
             print(f"| ± {resolution_m:g} m | {name} | {figures} |", flush=True)

@@ -2,7 +2,7 @@
 import { leaflet as L } from "nicegui-leaflet";
 import { Lake, Voyage } from "boatctl/layers.js";
 import { Sketch, TOOLS, handle } from "boatctl/sketch.js";
-import { Vigil } from "boatctl/vigil.js";
+import { Watchdog } from "boatctl/watchdog.js";
 
 await new Promise((done) => {
   const href = import.meta.resolve("nicegui-leaflet/leaflet/leaflet.css");
@@ -64,7 +64,7 @@ export default {
   },
   methods: {
     show(frame) {
-      this.vigil ??= new Vigil((lostS, closed) => Object.assign(this, { lostS, closed }));
+      this.watchdog ??= new Watchdog((lostS, closed) => Object.assign(this, { lostS, closed }));
       if (frame.base) this.setBase(frame.base, true);
       if (frame.zone) this.lake.setZone(frame.zone);
       if (frame.line) {
@@ -74,7 +74,7 @@ export default {
         if (this.following && this.voyage.position) this.map.panTo(this.voyage.position, { animate: false });
         Object.assign(this.$el.dataset, { line: frame.line, casts: frame.castCount });
       }
-      this.vigil.hear(frame);
+      this.watchdog.hear(frame);
     },
     plan(features, handles) {
       this.setBase(features, false);

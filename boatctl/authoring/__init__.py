@@ -1,0 +1,1 @@
+"""Writing a mission file, editing it in place, and checking it."""

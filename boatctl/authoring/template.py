@@ -1,0 +1,173 @@
+"""From an outline to a mission that runs with no editing."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+import yaml
+from shapely import Polygon
+
+from boatctl.config.mission import Mission
+from boatctl.config.numbers import parse_angle
+from boatctl.errors import InputError
+from boatctl.lake import Lake, LatLon, Point, Site
+from boatctl.lake.geometry import nearest_point, polygons
+from boatctl.readers.outline import Outline, read_outline
+
+_MARGINS_M = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
+_RESOLUTIONS_M = (3, 5, 10, 15, 20, 30, 50, 100, 200, 500)  # a boat holds station to about 2 m
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """Settings that suit a lake."""
+
+    launch: LatLon
+    margin_m: float
+    strips: int
+    resolution_m: float
+
+
+def suggest(outline: Outline) -> Suggestion:
+    water = outline.water
+    size_m = math.sqrt(water.area)
+    lake = _with_fitting_margin(Lake(outline.frame, water), size_m)
+    basin = polygons(lake.navigable)[0]
+    # More strips draw a larger zone better, until the distance between them outlasts a battery.
+    strips = min(max(round(2 * math.log10(water.area) - 4), 3), 7 if size_m < 3000 else 5)
+    mean_width_m = 2 * water.area / water.convex_hull.length
+    resolution_m = max((r for r in _RESOLUTIONS_M if r <= mean_width_m / 50), default=_RESOLUTIONS_M[0])
+    launch = outline.frame.to_geo(_landing(water, basin, lake.margin_m))
+    return Suggestion(LatLon(round(launch.lat, 6), round(launch.lon, 6)), lake.margin_m, strips, resolution_m)
+
+
+def _with_fitting_margin(lake: Lake, size_m: float) -> Lake:
+    """The margin grows with the lake, as the error of its outline does, unless that would cost much of the water."""
+    widest_m = max(5.0, 0.4 * math.sqrt(size_m))
+    for margin_m in (m for m in reversed(_MARGINS_M) if m <= widest_m):
+        lake = replace(lake, margin_m=margin_m)
+        parts = polygons(lake.navigable)
+        is_whole = bool(parts) and parts[0].area >= 0.95 * lake.navigable.area
+        if is_whole and parts[0].area >= (0.75 if margin_m > 3 else 0.4) * lake.water.area:
+            return lake
+        if parts and margin_m <= 3 and parts[0].area >= 0.2 * lake.water.area:
+            return lake  # a neck that even this closes is too narrow for the boat
+    if lake.navigable.is_empty:
+        raise InputError(f"the lake, of {lake.water.area:.3g} m², is nowhere 2 m wide. Is this the right shape?")
+    return lake
+
+
+def _landing(water: Polygon, basin: Polygon, margin_m: float) -> Point:
+    """Just off the mainland, where open water is close by and the middle of the lake is nearest."""
+    shore = shapely.line_interpolate_point(water.exterior, np.linspace(0, 1, 300), normalized=True)
+    beyond_margin_m = np.maximum(shapely.distance(shore, basin.exterior) - 1.1 * margin_m, 0)
+    spot = shore[np.argmin(shapely.distance(shore, basin.centroid) + 1000 * beyond_margin_m)]
+    offshore = shapely.LineString([spot.coords[0], nearest_point(basin, spot.coords[0])]).interpolate(1.0)
+    return offshore.x, offshore.y
+
+
+def parse_position(text: str) -> LatLon:
+    """`46.0089,-89.6965` or `46°00'32"N 89°41'47"W`."""
+    for cut in range(1, min(len(text), 100)):
+        if text[cut] in ",;" or (text[cut] == " " and "," not in text):
+            try:
+                lat, lon = parse_angle(text[:cut], "lat"), parse_angle(text[cut + 1 :], "lon")
+            except ValueError:
+                continue
+            if abs(lat) <= 90 and abs(lon) <= 180:
+                return LatLon(round(lat, 7), round(lon, 7))
+    raise InputError(f"{text!r} is not a position. Give the latitude, then the longitude: 46.0089,-89.6965")
+
+
+def write_mission(
+    outline_path: Path,
+    mission_path: Path,
+    *,
+    feature: str | None = None,
+    launch: LatLon | None = None,
+    crs: str | None = None,
+    overwrite: bool = False,
+) -> Site:
+    """Writes a commented mission for the lake in an outline file, once that mission is known to hold together."""
+    if os.path.lexists(mission_path):
+        if not overwrite:
+            raise InputError(f"{mission_path} exists. Choose another name with -o, or replace it with --force")
+        if mission_path.resolve() == outline_path.resolve():
+            raise InputError(f"{mission_path} is the outline itself. Choose another name with -o")
+    chosen = int(feature) if feature and feature.isdecimal() and 0 < len(feature.lstrip("0")) < 10 else feature
+    outline = read_outline(outline_path, feature=chosen, launch=launch, crs=crs)
+    settings = suggest(outline)
+    settings = replace(settings, launch=launch or settings.launch)
+    name = outline.name or outline_path.stem[:80]
+    lake = {"shoreline": _relative(outline_path, mission_path.parent), "feature": chosen, "crs": crs}
+    mission = Mission.model_validate(
+        {
+            "name": name,
+            "lake": lake | {"shoreline": outline_path.resolve(), "margin_m": settings.margin_m},
+            "launch": settings.launch._asdict(),
+            "survey": {"strips": settings.strips, "resolution_m": settings.resolution_m},
+        }
+    )
+    site = Site.build(mission, Lake(outline.frame, outline.water, margin_m=settings.margin_m), file_notes=outline.notes)
+    source = "".join(f"  {key}: {quoted(value)}\n" for key, value in lake.items() if value is not None)
+    try:
+        mission_path.parent.mkdir(parents=True, exist_ok=True)
+        mission_path.write_text(mission_text(name, source, settings, launch is None), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {mission_path}: {error.strerror}") from None
+    return site
+
+
+def _relative(path: Path, folder: Path) -> str:
+    path = path.resolve()
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.as_posix()
+
+
+def quoted(value: str | int) -> str:
+    """A value as YAML on one line, with what would not print escaped."""
+    if isinstance(value, int):
+        return str(value)
+    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=math.inf).rstrip("\n")
+
+
+def mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool) -> str:
+    """`source` is the lines of the lake section that say where its outline is."""
+    launch = "A spot on the shore, picked from the outline alone. Put your real launch here before a field day."
+    return f"""\
+# A boatctl mission. Paths are relative to this file, and `boatctl check` validates it.
+name: {quoted(name)}
+
+lake:
+{source}\
+  {f"margin_m: {settings.margin_m:g}":<26}# the boat keeps this far from the shore and from no-go areas
+  # depth_chart: depth.csv  # lon,lat,depth_m; or contours in a GIS file, or a GeoTIFF
+  # no_go: [swimming.kml]   # areas to keep out of
+
+# {launch if launch_is_ours else "Where the boat starts and ends."}
+launch: {{lat: {_degrees(settings.launch.lat)}, lon: {_degrees(settings.launch.lon)}}}
+
+hypoxia:
+  below_mg_l: 2.0           # dissolved oxygen just above the bed
+
+boat:
+  speed_mps: 1.5
+
+survey:
+  planner: strips           # or adaptive, which picks each station from all the casts so far
+  search: optimal           # how the edge is found along each strip
+  {f"strips: {settings.strips}":<26}# on each side of a line through the lake; more draw a finer outline
+  {f"resolution_m: {settings.resolution_m:g}":<26}# the zone's edge is found to within this
+
+# limits:
+#   duration_h: 8           # be back at the launch by then, finished or not
+"""
+
+
+def _degrees(value: float) -> str:
+    return np.format_float_positional(value, trim="0")

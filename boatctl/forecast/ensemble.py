@@ -1,0 +1,231 @@
+"""A forecast: the spread of an ensemble of ideal surveys, each on another simulated lake."""
+
+import math
+import multiprocessing
+import random
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+from pydantic import JsonValue
+
+from boatctl.config.rig import Rig
+from boatctl.config.scenario import Scenario
+from boatctl.devices.drivers import sonde_driver
+from boatctl.errors import InputError
+from boatctl.lake import Site
+from boatctl.mapping.zone import map_zone
+from boatctl.planning.grid import station_count
+from boatctl.planning.planner import Planner
+from boatctl.planning.select import make_planner
+from boatctl.runner.preflight import Need
+from boatctl.runner.state_machine import Orders
+from boatctl.simulator.ideal import IdealRig, ideal_survey
+from boatctl.simulator.truth import simulated_lake
+
+# Far from the seeds that people give to dry runs, so that those are a fair test of the forecast.
+_FIRST_SEED = 1_000_000
+# A grid's stations are the same on any lake, so it is run for no more than about this many casts.
+_GRID_CASTS = 1500
+# A tenth of the cells that a dry run is judged on, or they would take longer than the survey.
+_TRUTH_CELLS = 4000
+
+# Measured on wire-level dry runs.
+_MISS_M = 0.45
+_NOISE_MG_L = 0.06
+_STOP_S, _STOP_S_PER_MPS = 5.0, 1.5
+_WINCH_W = 15.0
+_PREFLIGHT_RUNS = 3
+_HOLDING_MPS = 0.3
+# Standard deviations of the logarithm: of a bed that no chart shows, and of all that is not modelled.
+_DEPTH_LOG_SD, _PACE_LOG_SD = 0.35, 0.05
+
+
+@dataclass(frozen=True, slots=True)
+class Range:
+    p10: float
+    median: float
+    p90: float
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> Self:
+        return cls(*np.quantile(values, [0.1, 0.5, 0.9]).tolist())
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """From launch to return, within the mission's limit of time. The battery is taken to last."""
+
+    runs: int
+    casts: Range
+    distance_m: Range
+    duration_s: Range
+    energy_wh: Range
+    zone_error: Range
+    fraction_done: Range
+    """How much of the survey is done when the boat has to turn home."""
+    rig_cast_s: float
+    """The mean cast by the rig's winch and sonde, which is what is assumed unless the mission sets `cast.time_s`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """A site whose mission says how to survey, and what its planner derived."""
+
+    site: Site
+    choices: dict[str, JsonValue]
+
+    @classmethod
+    def of(cls, site: Site, choices: dict[str, JsonValue] | None = None) -> Self:
+        if site.mission.survey.planner == "remote":
+            raise InputError("survey.planner is remote: your own program picks the stations, so there is no forecast.")
+        return cls(site, make_planner(site, choices=choices).choices)
+
+    @cached_property
+    def planner(self) -> Planner:
+        return make_planner(self.site, choices=self.choices)
+
+    def ensemble_size(self, runs: int) -> int:
+        is_grid = self.site.mission.survey.planner == "grid"
+        return max(1, min(runs, _GRID_CASTS // station_count(self.site))) if is_grid else runs
+
+
+def expected_need(site: Site, rig: Rig, orders: Orders | None = None) -> Need | None:
+    """For preflight, from only a few lakes since the crew is waiting. A stop among the `orders` cuts it short."""
+    if site.mission.survey.planner == "remote":
+        return None
+    method = Method.of(site)
+    members = [_survey(method, rig, run, orders) for run in range(method.ensemble_size(_PREFLIGHT_RUNS))]
+    expected = _summarise(site, members, _PREFLIGHT_RUNS)
+    return Need(expected.energy_wh.p90, fits_day=expected.fraction_done.p10 == 1)
+
+
+def forecast(site: Site, rig: Rig, *, runs: int = 12, workers: int = 1) -> Forecast:
+    return forecasts([(Method.of(site), runs)], rig, workers=workers)[0]
+
+
+def forecasts(
+    jobs: Sequence[tuple[Method, int]],
+    rig: Rig,
+    *,
+    workers: int = 1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Forecast]:
+    """Each method meets so many of the same lakes. The answer does not depend on the number of workers."""
+    methods = [method for method, _ in jobs]
+    tasks = [(index, run) for index, (method, runs) in enumerate(jobs) for run in range(method.ensemble_size(runs))]
+    tasks.sort(key=lambda task: task[1])  # a slow grid starts early, and not when the other workers have finished
+    found: list[list[_Member]] = [[] for _ in jobs]
+    for done, ((index, _), member) in enumerate(zip(tasks, _run(methods, rig, tasks, workers), strict=True), start=1):
+        found[index].append(member)
+        progress(done, len(tasks))
+    return [_summarise(method.site, each, runs) for (method, runs), each in zip(jobs, found, strict=True)]
+
+
+def assumes_rig_cast(site: Site) -> bool:
+    return "time_s" not in site.mission.cast.model_fields_set
+
+
+@dataclass(frozen=True, slots=True)
+class _Member:
+    """What one survey of the ensemble took."""
+
+    casts: int
+    distance_m: float
+    duration_s: float
+    energy_wh: float
+    zone_error: float
+    fraction_done: float
+    rig_cast_s: float
+
+
+_worker_methods: list[Method] = []
+
+
+def _run(methods: list[Method], rig: Rig, tasks: list[tuple[int, int]], workers: int) -> Iterator[_Member]:
+    if min(workers, len(tasks)) <= 1:
+        yield from (_survey(methods[index], rig, run) for index, run in tasks)
+        return
+    bare = [replace(method) for method in methods]  # without their planners
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(min(workers, len(tasks)), context, initializer=_start_worker, initargs=(bare,))
+    others = set(multiprocessing.active_children())
+    try:
+        yield from pool.map(partial(_work, rig), tasks)
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:  # a signal must not wait for a long survey
+            worker.terminate()
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(methods: list[Method]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    _worker_methods[:] = methods
+
+
+def _work(rig: Rig, task: tuple[int, int]) -> _Member:
+    return _survey(_worker_methods[task[0]], rig, task[1])
+
+
+def _survey(method: Method, rig: Rig, run: int, orders: Orders | None = None) -> _Member:
+    site, mission, seed = method.site, method.site.mission, _FIRST_SEED + run
+    lake, speed_mps, p = (
+        simulated_lake(site, Scenario(), seed),
+        mission.boat.speed_mps,
+        mission.survey.error_probability,
+    )
+    sonde = sonde_driver(rig.sonde.driver).traits_for(rig.sonde)
+    # Three readings at the surface, and at least six at the bottom while the sensor closes on its value.
+    reading_s = 9 * max(sonde.period_s, 0.5) + 1.2 * sonde.lag_s
+    depth_factor = 1.0 if site.chart else random.Random(seed).lognormvariate(0, _DEPTH_LOG_SD)
+
+    def winding_s(depth_m: float) -> float:
+        line_m = min(max(depth_factor * depth_m - mission.cast.clearance_m, 0), rig.winch.line_length_m)
+        return 2 * line_m / rig.winch.speed_mps
+
+    ideal = IdealRig(
+        seed,
+        _NOISE_MG_L,
+        flip_probability=0.0 if p == "auto" else p,
+        sounder=mission.survey.planner != "grid",
+        miss_m=_MISS_M,
+        stop_s=_STOP_S + _STOP_S_PER_MPS * speed_mps,
+        cast_s=(lambda depth_m: winding_s(depth_m) + reading_s) if assumes_rig_cast(site) else None,
+    )
+    done = ideal_survey(site, method.planner, lake, ideal, Orders(stops_with=orders))
+    zone = map_zone(site, done.evidence(), done.coverage, method.planner.guides).zone
+    winch_s = sum(winding_s(cast.water_depth_m or 0.0) for cast in done.casts)
+    sailing_s = done.distance_m / speed_mps
+    work_j = (
+        sailing_s * rig.battery.power_w(speed_mps)
+        + (done.t_s - sailing_s) * rig.battery.power_w(min(_HOLDING_MPS, speed_mps))
+        + min(winch_s, sum(cast.duration_s for cast in done.casts)) * _WINCH_W
+    )
+    return _Member(
+        len(done.casts),
+        done.distance_m,
+        done.t_s,
+        work_j / 3600,
+        lake.zone_error(zone, mission.cast.clearance_m, mission.hypoxia.below_mg_l, _TRUTH_CELLS),
+        done.coverage.fraction_done,
+        winch_s / max(len(done.casts), 1) + reading_s,
+    )
+
+
+def _summarise(site: Site, members: list[_Member], runs: int) -> Forecast:
+    rng, limit_s = random.Random(0), (site.mission.limits.duration_h or math.inf) * 3600
+    paced = [(members[run % len(members)], rng.lognormvariate(0, _PACE_LOG_SD)) for run in range(runs)]
+    return Forecast(
+        runs,
+        Range.of([member.casts for member in members]),
+        Range.of([member.distance_m for member in members]),
+        Range.of([min(pace * member.duration_s, limit_s) for member, pace in paced]),
+        Range.of([pace * member.energy_wh for member, pace in paced]),
+        Range.of([member.zone_error for member in members]),
+        Range.of([member.fraction_done for member in members]),
+        float(np.median([member.rig_cast_s for member in members])),
+    )

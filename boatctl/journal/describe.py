@@ -1,0 +1,55 @@
+"""A run's records in plain words, the same at the terminal, on the console and in the report."""
+
+from typing import Literal
+
+from boatctl import units
+from boatctl.journal import records
+from boatctl.journal.state import RunState
+
+Level = Literal["info", "warning", "alarm"]
+
+ORDERS: dict[records.OrderName, str] = {
+    "pause": "Pause",
+    "continue": "Continue",
+    "skip": "Skip station",
+    "cast_here": "Cast here",
+    "come_home": "Come home",
+    "stop": "Stop now",
+}
+
+
+def describe(record: records.Record, run_state: RunState) -> tuple[Level, str] | None:
+    """The level and the text of a record, or None for one that the map shows better."""
+    match record:
+        case records.Start():
+            return "info", "The dry run began." if record.simulated else "The run began."
+        case records.Resumed():
+            casts = sum(cast.t_s <= record.t_s for cast in run_state.casts)
+            return "info", f"The run was resumed after {units.count(casts, 'cast')}."
+        case records.Event():
+            return record.level, record.message
+        case records.Cast():
+            return "warning" if record.hypoxic is None else "info", f"Cast {record.number}: {cast_result(record)}"
+        case records.Passed() if record.reason:
+            return "warning", f"No cast at {record.station.label or 'the station'}. {record.reason}"
+        case records.Order():
+            name = ORDERS[record.name]
+            return (
+                ("warning", f"{name} was refused. {record.refusal}") if record.refusal else ("info", f"{name}: taken.")
+            )
+        case records.OrderOutcome() if record.refusal:
+            return "warning", f"{ORDERS[record.name]} was not carried out. {record.refusal}"
+        case records.OrderOutcome():
+            return "info", f"{ORDERS[record.name]}: carried out."
+        case records.Leg(label="home"):
+            return "info", "Heading home."
+        case records.End():
+            return "alarm" if record.status == "failed" else "info", record.reason
+    return None
+
+
+def cast_result(cast: records.Cast) -> str:
+    if cast.hypoxic is None or cast.bottom_do_mg_l is None:
+        return f"{'to be repeated' if cast.repeated else 'left out'}. {cast.note}"
+    depth = "" if cast.water_depth_m is None else f" in {cast.water_depth_m:.1f} m"
+    return f"{cast.bottom_do_mg_l:.1f} mg/L{depth}, {'hypoxic' if cast.hypoxic else 'not hypoxic'}."

@@ -1,0 +1,265 @@
+"""The journal's records. This is a stored format: add optional fields, and migrate anything else."""
+
+from datetime import datetime
+from enum import IntEnum
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
+
+from boatctl.config.rig import Rig
+from boatctl.mapping.estimate import Coverage
+
+FORMAT_VERSION = 1
+
+Phase = Literal["preflight", "transit", "lowering", "bottom", "raising", "holding", "returning"]
+CastPhase = Literal["lowering", "bottom", "raising"]
+Outcome = Literal["complete", "stopped", "failed"]
+OrderName = Literal["pause", "continue", "skip", "cast_here", "come_home", "stop"]
+SurveyState = Literal["starting", "planning", "transit", "casting", "paused", "overridden", "returning", "ended"]
+DepthSource = Literal["sounder", "chart", "felt"]
+
+
+class Flag(IntEnum):
+    """QARTOD quality flags."""
+
+    PASS = 1
+    NOT_EVALUATED = 2
+    SUSPECT = 3
+    FAIL = 4
+    MISSING = 9
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Timed(Model):
+    t_s: float
+    """Seconds of running since the start. The gap before a resume is not counted."""
+
+
+class Start(Timed):
+    """The first line: all that is needed to carry on or to make results, with no other file."""
+
+    type: Literal["start"] = "start"
+    format: int = FORMAT_VERSION
+    version: str
+    time: datetime
+    simulated: bool
+    ideal: bool = False
+    seed: int = 0
+    site: dict[str, JsonValue]
+    """The resolved mission, outline and chart."""
+    site_sha256: str
+    rig: Rig
+    choices: dict[str, JsonValue]
+    """What the planner derived."""
+    guides: list[tuple[str, str]] | None = None
+    """What to draw of the plan: each kind, with its shape as WKT in metres. Release 1 wrote none."""
+    scenario: dict[str, JsonValue] | None = None
+    """The simulated truth, for resuming a dry run."""
+
+
+class Resumed(Timed):
+    type: Literal["resumed"] = "resumed"
+    time: datetime
+    rig: Rig | None = None
+    """The rig from here on, if another was given."""
+    version: str | None = None
+    """The version of the boatctl that took over. Release 1 wrote none."""
+
+
+class Launched(Timed):
+    """The boat is about to be armed at the launch."""
+
+    type: Literal["launched"] = "launched"
+
+
+class Leg(Timed):
+    """The boat is about to follow this route."""
+
+    type: Literal["leg"] = "leg"
+    label: str
+    route: list[tuple[float, float]]
+    """Latitude and longitude of each point, from where the boat is to where it is going."""
+
+
+class Lowering(Timed):
+    """The sonde is about to go down."""
+
+    type: Literal["lowering"] = "lowering"
+
+
+class Stowed(Timed):
+    """The sonde is confirmed to be up."""
+
+    type: Literal["stowed"] = "stowed"
+
+
+class StationRecord(Model):
+    """What the planner asked for."""
+
+    lat: float
+    lon: float
+    label: str = ""
+    cast: bool = True
+
+
+class ProfileReading(Model):
+    t_s: float
+    """Seconds since the cast began."""
+    phase: CastPhase
+    depth_m: float | None
+    depth_from_line: bool = False
+    line_out_m: float | None = None
+    do_mg_l: float | None
+    """Raw."""
+    do_corrected_mg_l: float | None = None
+    """With the sensor's lag taken out."""
+    saturation_pct: float | None = None
+    temp_c: float | None = None
+    flag: Flag = Flag.NOT_EVALUATED
+    note: str = ""
+    """Why it did not pass."""
+
+
+class Cast(Timed):
+    """A finished cast, good or not. It is written on leaving the bottom, so that no later fault can lose it."""
+
+    type: Literal["cast"] = "cast"
+    number: int
+    """From 1."""
+    time: datetime
+    """When the lowering began."""
+    duration_s: float
+    """From then until this record."""
+    station: StationRecord
+    lat: float
+    """Where the boat really was."""
+    lon: float
+    water_depth_m: float | None
+    depth_source: DepthSource | None
+    bottom_do_mg_l: float | None
+    bottom_sd_mg_l: float = 0.0
+    hypoxic: bool | None
+    """None for a cast that is left out of the search."""
+    flag: Flag
+    note: str = ""
+    repeated: bool = False
+    """It was doubtful, and another try follows at the same station. Planners do not see it."""
+    readings: list[ProfileReading] = []
+
+
+class Upcast(Timed):
+    """Readings on the way up from a cast, kept as a check on the lag."""
+
+    type: Literal["upcast"] = "upcast"
+    number: int
+    readings: list[ProfileReading]
+
+
+class Passed(Timed):
+    """A station is finished without a cast."""
+
+    type: Literal["passed"] = "passed"
+    station: StationRecord
+    reason: str
+    """Empty when no cast was asked for."""
+    fault: bool = False
+    """It was given up for a fault, and not by anyone's choice."""
+
+
+class Status(Timed):
+    """How things stand. None is unknown or stale."""
+
+    type: Literal["status"] = "status"
+    phase: Phase
+    lat: float | None = None
+    lon: float | None = None
+    heading_deg: float | None = None
+    speed_mps: float | None = None
+    mode: str | None = None
+    link_age_s: float | None = None
+    gps_age_s: float | None = None
+    water_depth_m: float | None = None
+    line_out_m: float | None = None
+    sonde_depth_m: float | None = None
+    do_mg_l: float | None = None
+    battery_wh: float | None = None
+    """Energy left."""
+    home_wh: float | None = None
+    """Energy that the trip home needs, the reserve included."""
+    time_left_s: float | None = None
+    """Until the boat must be home."""
+
+
+class Event(Timed):
+    type: Literal["event"] = "event"
+    level: Literal["info", "warning", "alarm"]
+    message: str
+    """In plain words, with what to do where there is something to do."""
+
+
+class Order(Timed):
+    """A person's or a script's control, and the answer to it."""
+
+    type: Literal["order"] = "order"
+    name: OrderName
+    refusal: str | None = None
+    number: int | None = None
+    """From 1. One that is taken waits its turn, until an `OrderOutcome` with this number. Release 1 wrote none."""
+
+
+class OrderOutcome(Timed):
+    """What came of an order that was taken."""
+
+    type: Literal["order_outcome"] = "order_outcome"
+    number: int
+    name: OrderName
+    refusal: str | None = None
+    """Why it was not carried out after all. None if it was."""
+
+
+class Transition(Timed):
+    """The survey enters another state. `Start` and `Resumed` stand for "starting", and `End` for "ended"."""
+
+    type: Literal["transition"] = "transition"
+    state: SurveyState
+
+
+class Progress(Timed):
+    """How far the planner has got, so that results need no planner."""
+
+    type: Literal["progress"] = "progress"
+    visits: int
+    """The number of finished stations that this takes in."""
+    coverage: Coverage
+
+
+class End(Timed):
+    """The controller stopped. More may follow if the run is resumed."""
+
+    type: Literal["end"] = "end"
+    status: Outcome
+    reason: str
+
+
+Record = Annotated[
+    Start
+    | Resumed
+    | Launched
+    | Leg
+    | Lowering
+    | Stowed
+    | Cast
+    | Upcast
+    | Passed
+    | Status
+    | Event
+    | Order
+    | OrderOutcome
+    | Transition
+    | Progress
+    | End,
+    Field(discriminator="type"),
+]

@@ -1,0 +1,217 @@
+"""The one state of a run, folded from its journal. The runner, the results and the console all go by it."""
+
+import math
+from array import array
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import shapely
+
+from boatctl.journal import records
+from boatctl.journal.file import read_journal, read_start
+from boatctl.lake import Point, Site
+from boatctl.mapping.estimate import Coverage, Guides
+from boatctl.mapping.evidence import Evidence, Station, Visit
+
+# Closer fixes are GPS noise, which would pad the track and the distance of a boat that holds station.
+_TRACK_STEP_M = 2.0
+_STATE_IN_PHASE: dict[records.Phase, records.SurveyState] = {
+    "preflight": "starting",
+    "holding": "planning",
+    "transit": "transit",
+    "returning": "returning",
+}
+
+
+class RunState:
+    """Holds no profile readings, which would grow without bound: stream those with `read_journal`."""
+
+    def __init__(self, start: records.Start, site: Site | None = None) -> None:
+        self.start = start
+        self.site = site or Site.from_record(start.site)
+        self.rig = start.rig
+        self.t_s = start.t_s
+        self.state: records.SurveyState = "starting"
+        self.paused = False
+        """A pause stands, though the survey may first be finishing a cast."""
+        self.orders: list[records.Order] = []
+        """The queue of orders that were taken and have no outcome yet, oldest first."""
+        self.orders_given = 0
+        self.guides: Guides = [(kind, shapely.from_wkt(shape)) for kind, shape in start.guides or ()]
+        self.progress: records.Progress | None = None
+        self.casts: list[records.Cast] = []
+        self.visits: list[Visit] = []
+        self.events: list[records.Record] = []
+        """The records that a report lists."""
+        self.status: records.Status | None = None
+        self.leg: records.Leg | None = None
+        self.end: records.End | None = None
+        self.launches_s: list[float] = []
+        self.unattended_s = 0.0
+        """The gaps before resumes since the last launch, which `t_s` leaves out."""
+        self.battery_wh: float | None = None
+        """The last that was known to be left."""
+        self.sonde_down = False
+        """A lowering was announced, and no stowing has been confirmed since."""
+        self.position: Point = self.site.home
+        self.distance_m = 0.0
+        self.phase_s: dict[records.Phase, float] = {}
+        self._zero_unix_s = start.time.timestamp()
+        self._lost_visits = 0
+        self._inferring = start.guides is None
+        """Whether this session is one of release 1, which journalled no change of state."""
+        self._track = array("d")
+        self._soundings = array("d")
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        run_state = cls(read_start(folder))
+        for record in read_journal(folder):
+            run_state.apply(record)
+        return run_state
+
+    @property
+    def track(self) -> np.ndarray:
+        """Rows of t_s, x_m, y_m."""
+        return np.array(self._track).reshape(-1, 3)
+
+    def evidence(self, time_left_s: float = math.inf) -> Evidence:
+        return Evidence(self.position, tuple(self.visits), np.array(self._soundings).reshape(-1, 3), time_left_s)
+
+    @property
+    def coverage(self) -> Coverage:
+        """How far the planner had got when it last said. A survey that ended as complete is wholly done."""
+        coverage = self.progress.coverage if self.progress else Coverage()
+        return replace(coverage, fraction_done=1.0) if self.end and self.end.status == "complete" else coverage
+
+    @property
+    def survey_s(self) -> float:
+        """From the start of the first cast to the end of the last."""
+        return self.casts[-1].t_s - (self.casts[0].t_s - self.casts[0].duration_s) if self.casts else 0.0
+
+    def apply(self, record: records.Record) -> None:
+        self.t_s = record.t_s
+        match record:
+            case records.Status():
+                self._apply_status(record)
+            case records.Cast():
+                self._apply_cast(record)
+            case records.Passed():
+                station = self._station(record.station)
+                self._visit(Visit(station, station.point, hypoxic=None, t_s=record.t_s), lost=record.fault)
+                if record.reason:
+                    self.events.append(record)
+            case records.Leg():
+                self.leg = record
+            case records.Lowering() | records.Stowed():
+                self.sonde_down = isinstance(record, records.Lowering)
+            case records.Launched():
+                self.launches_s.append(record.t_s)
+                self.unattended_s = 0.0
+            case records.Resumed():
+                self._apply_resumed(record)
+            case records.Event():
+                self.events.append(record)
+            case records.Progress():
+                self.progress = record
+            case _:
+                self._apply_control(record)
+
+    def _apply_control(self, record: records.Record) -> None:
+        match record:
+            case records.Transition():
+                self._inferring = False
+                self._enter(record.state)
+            case records.End():
+                self.end = record
+                self._enter("ended")
+            case records.Order():
+                self.events.append(record)
+                self.orders_given += 1
+                if record.refusal is None and record.number is not None:
+                    self.orders.append(record)
+                if record.refusal is None and record.name in ("pause", "continue", "come_home"):
+                    self.paused = record.name == "pause"
+            case records.OrderOutcome():
+                self.orders = [order for order in self.orders if order.number != record.number]
+                if record.refusal:
+                    self.events.append(record)
+                    self.paused &= record.name != "pause"
+
+    def _enter(self, state: records.SurveyState) -> None:
+        # A paused boat still turns home when it must, and a pause does not outlast a takeover.
+        if state != self.state and state in ("paused", "returning", "overridden", "starting", "ended"):
+            self.paused = state == "paused"
+        self.state = state
+
+    def _apply_resumed(self, resumed: records.Resumed) -> None:
+        self.end = None
+        self._enter("starting")
+        self._inferring = resumed.version is None
+        self.rig = resumed.rig or self.rig
+        self.events.append(resumed)
+        zero_unix_s = resumed.time.timestamp() - resumed.t_s
+        self.unattended_s += max(0.0, zero_unix_s - self._zero_unix_s)
+        self._zero_unix_s = zero_unix_s
+        # The stations that the fault cost say nothing against those places, so the planner asks for them again.
+        del self.visits[len(self.visits) - self._lost_visits :]
+        self._lost_visits = 0
+
+    def _visit(self, visit: Visit, *, lost: bool) -> None:
+        self.visits.append(visit)
+        self._lost_visits = self._lost_visits + 1 if lost else 0
+
+    def _apply_status(self, status: records.Status) -> None:
+        if self.status is not None:
+            phase = self.status.phase
+            self.phase_s[phase] = self.phase_s.get(phase, 0.0) + status.t_s - self.status.t_s
+        self.status = status
+        if self._inferring and self.end is None:
+            taken_over = status.phase != "preflight" and status.mode not in (None, "GUIDED")
+            self._enter("overridden" if taken_over else _STATE_IN_PHASE.get(status.phase, "casting"))
+        if status.battery_wh is not None:
+            self.battery_wh = status.battery_wh
+        if status.lat is None or status.lon is None:
+            return
+        self.position = self.site.lake.frame.to_local(status.lat, status.lon)
+        if self._track:
+            step_m = math.dist(self.position, self._track[-2:])
+            if step_m < _TRACK_STEP_M:
+                return
+            self.distance_m += step_m
+        self._track.extend((status.t_s, *self.position))
+        if status.water_depth_m is not None:
+            self._soundings.extend((*self.position, status.water_depth_m))
+
+    def _apply_cast(self, cast: records.Cast) -> None:
+        self.casts.append(cast.model_copy(update={"readings": []}))
+        if cast.repeated:
+            return
+        self._visit(
+            Visit(
+                station=self._station(cast.station),
+                position=self.site.lake.frame.to_local(cast.lat, cast.lon),
+                hypoxic=cast.hypoxic,
+                bottom_do_mg_l=cast.bottom_do_mg_l if cast.hypoxic is not None else None,
+                bottom_sd_mg_l=cast.bottom_sd_mg_l,
+                water_depth_m=cast.water_depth_m,
+                profile=_profile(cast),
+                t_s=cast.t_s,
+            ),
+            lost=cast.hypoxic is None,
+        )
+
+    def _station(self, asked: records.StationRecord) -> Station:
+        return Station(self.site.lake.frame.to_local(asked.lat, asked.lon), asked.label, asked.cast)
+
+
+def _profile(cast: records.Cast) -> np.ndarray:
+    if cast.hypoxic is None or cast.bottom_do_mg_l is None:
+        return np.empty((0, 2))
+    good = [r for r in cast.readings if r.flag == records.Flag.PASS and r.depth_m is not None]
+    rows = [(r.depth_m, r.do_corrected_mg_l) for r in good if r.phase == "lowering" and r.do_corrected_mg_l is not None]
+    if good:
+        rows.append((good[-1].depth_m, cast.bottom_do_mg_l))
+    return np.array(rows, dtype=np.float64).reshape(-1, 2)

@@ -1,1 +1,0 @@
-"""Outlines, depth charts and oxygen data from the files that people have."""

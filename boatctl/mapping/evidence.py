@@ -1,0 +1,56 @@
+"""What a survey has measured, which planners and maps are both made from. Positions are metres in the lake's frame."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from boatctl.lake import Array, Point
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    """Where to go next. It lies in navigable water."""
+
+    point: Point
+    label: str = ""
+    """The planner's own name for it, such as "strip 3 left". It is shown to people, and comes back with the cast."""
+    cast: bool = True
+    """False for a leg that is sailed only for its soundings."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Visit:
+    """What came of a station. A cast that a person ordered has the label "manual"."""
+
+    station: Station
+    position: Point
+    """Where the boat really was, which may be a few metres from the station."""
+    hypoxic: bool | None
+    """None when nothing was learnt of oxygen: no cast was asked for, or it failed, or the station was skipped."""
+    bottom_do_mg_l: float | None = None
+    bottom_sd_mg_l: float = 0.0
+    water_depth_m: float | None = None
+    profile: Array = field(default_factory=lambda: np.empty((0, 2)))
+    """Rows of depth_m, do_mg_l on the way down: good readings only, corrected for lag, the bottom value last."""
+    t_s: float = 0.0
+    """When the station was finished, in seconds of the run."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Evidence:
+    """All that is known so far."""
+
+    position: Point
+    visits: Sequence[Visit] = ()
+    soundings: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of x_m, y_m, depth_m along the track, oldest first."""
+    time_left_s: float = math.inf
+    """Until the boat must be back at the launch, for the day's sake or the battery's."""
+
+    @property
+    def station_depths(self) -> Array:
+        """Rows of x_m, y_m, depth_m for the stations where the water's depth was found."""
+        rows = [(*visit.position, visit.water_depth_m) for visit in self.visits if visit.water_depth_m is not None]
+        return np.array(rows).reshape(-1, 3)

@@ -1,0 +1,1 @@
+"""The files that people bring, as they really save them: tables, outlines, depth charts and oxygen data."""

@@ -1,0 +1,126 @@
+"""The start-up sequence: connect, recover the sonde, preflight, ask, set the fence, arm, and begin the survey."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from boatctl.devices.clock import Clock
+from boatctl.devices.wiring import Devices
+from boatctl.errors import BoatctlError, DeviceError
+from boatctl.journal import records
+from boatctl.lake.fence import design_fence
+from boatctl.planning.planner import Planner
+from boatctl.runner.endurance import Endurance
+from boatctl.runner.preflight import Need, Preflight
+from boatctl.runner.preflight_parameters import Check
+from boatctl.runner.recorder import Listener, Recorder
+from boatctl.runner.state_machine import Orders
+from boatctl.runner.survey import Chooser, Ending, Survey
+from boatctl.runner.vessel import WiredVessel
+
+_STATUS_S = 2.0
+_NEWS_POLL_S = 0.1
+
+
+@dataclass
+class Operator:
+    """Whoever runs the survey, at a terminal or a page. The default one agrees to everything and looks away."""
+
+    orders: Orders = field(default_factory=Orders)
+    listeners: list[Listener] = field(default_factory=list)
+    show_checks: Callable[[Sequence[Check]], None] = lambda checks: None
+    confirm: Callable[[str], bool] = lambda question: True
+    chooser: Chooser | None = None
+
+
+class _NotStartedError(Exception):
+    def __init__(self, outcome: records.Outcome, reason: str) -> None:
+        self.ending = (outcome, reason)
+
+
+class StartUp:
+    def __init__(self, devices: Devices, recorder: Recorder, clock: Clock, operator: Operator) -> None:
+        self._devices = devices
+        self._recorder = recorder
+        self._run_state = recorder.run_state
+        self._clock = clock
+        self._operator = operator
+        self._endurance = Endurance(recorder, self._run_state.rig.battery)
+        self._vessel = WiredVessel(devices, recorder, self._endurance, clock)
+        self._preflight = Preflight(
+            devices, self._run_state.site, self._run_state.rig, clock, lambda: operator.orders.stop_wanted
+        )
+
+    def conduct(self, planner: Planner, need: Need | None) -> Ending:
+        orders = self._operator.orders
+        # Read before the first status of this session replaces it.
+        earlier_wh = self._run_state.battery_wh
+        self._preflight.connect()
+        monitor, every = self._vessel.monitor, self._clock.every
+        status = every(_NEWS_POLL_S, monitor.report_news) if orders.attended else every(_STATUS_S, monitor.report)
+        try:
+            self._recover_sonde()
+            self._check(need)
+            self._launch(earlier_wh)
+            chooser = self._operator.chooser
+            return Survey(self._vessel, planner, self._recorder, self._clock, self._endurance, orders, chooser).run()
+        except _NotStartedError as error:
+            return error.ending
+        except BoatctlError as error:
+            return "failed", f"The survey could not start. {error}"
+        finally:
+            self._clock.cancel(status)
+
+    def _ask(self, question: str) -> None:
+        self._heed_stop()
+        self._heed_stop(declined=not self._clock.offload(lambda: self._operator.confirm(question)))
+
+    def _heed_stop(self, *, declined: bool = False) -> None:
+        if declined or self._operator.orders.stop_wanted:
+            if self._run_state.sonde_down:
+                raise _NotStartedError("failed", "Not resumed. THE SONDE MAY STILL BE DOWN: do not drive the boat.")
+            raise _NotStartedError("stopped", "Stopped before arming.")
+
+    def _recover_sonde(self) -> None:
+        """First of all, and even with no link to the boat, which may be drifting with the sonde on the bed."""
+        if self._run_state.launches_s and self._preflight.linked("Winch link") and not self._vessel.sonde_stowed():
+            self._ask("The sonde may be down. Wind it in?")
+            self._vessel.recover_sonde()
+
+    def _check(self, need: Need | None) -> None:
+        checks = self._preflight.checks(need, resuming=bool(self._run_state.launches_s))
+        self._heed_stop()
+        self._clock.offload(lambda: self._operator.show_checks(checks))
+        for check in checks:
+            if check.verdict == "warn":
+                self._recorder.event("warning", f"Preflight, {check.name.lower()}: {check.finding}")
+        if failures := [check for check in checks if check.verdict == "fail"]:
+            reason = "Preflight failed. " + " ".join(f"{c.name}: {c.finding} {c.remedy}" for c in failures)
+            if self._run_state.sonde_down:
+                reason += " THE SONDE MAY STILL BE DOWN: do not drive the boat."
+            raise _NotStartedError("failed", reason)
+
+    def _launch(self, earlier_wh: float | None) -> None:
+        if self._recorder.fault and not self._run_state.launches_s:
+            raise _NotStartedError("failed", f"{self._recorder.fault} Free some space, and start again.")
+        self._ask("Stand clear of the thrusters and the winch. Arm the boat and go?")
+        if self._preflight.may_fence:
+            self._set_fence()
+        if self._vessel.at_launch or not self._run_state.launches_s:
+            self._recorder.announce(records.Launched(t_s=self._recorder.t_s))
+        elif earlier_wh is not None:
+            # Nobody swapped a battery in mid-lake, whatever a rebooted autopilot says of it.
+            self._endurance.energy_wh = min(self._endurance.energy_wh, earlier_wh)
+        self._heed_stop()
+        self._vessel.regain()
+
+    def _set_fence(self) -> None:
+        site, room_m = self._run_state.site, self._preflight.fence_room_m
+        fence = self._clock.offload(lambda: design_fence(site.lake, site.reachable, site.home, site.router, room_m))
+        rings = [[site.lake.frame.to_geo(point) for point in ring] for ring in (fence.boundary, *fence.exclusions)]
+        try:
+            self._devices.boat.set_fence(rings[0], rings[1:])
+        except DeviceError as error:
+            raise DeviceError(
+                f"{error} Resume to try again; or set boat.fence to false, and resume with --rig."
+            ) from error
+        self._recorder.event("info", " ".join(["The geofence is on, and was read back.", *fence.notes]))

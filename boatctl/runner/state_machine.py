@@ -1,0 +1,96 @@
+"""The states of a survey, the legal changes between them, and its queue of orders. All three are journalled."""
+
+import queue
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from boatctl.journal import records
+from boatctl.journal.records import OrderName, SurveyState
+from boatctl.runner.recorder import Recorder
+
+_ENDED = "The run has ended."
+
+
+class Orders:
+    """Orders on their way to the control thread. Those that it takes then queue in the journal's state."""
+
+    def __init__(self, *, attended: bool = False, stops_with: "Orders | None" = None) -> None:
+        self.attended = attended
+        """Someone can give orders, so a run that loses the boat to a pilot or a failsafe waits for `continue`."""
+        self._stop: list[bool] = stops_with._stop if stops_with else [False]
+        """A cell that a forecast shares with the run that waits for it. An Event is not safe in a signal handler."""
+        self._waiting: queue.SimpleQueue[tuple[OrderName, Future[str | None]]] = queue.SimpleQueue()
+        self._closed = False
+
+    @property
+    def stop_wanted(self) -> bool:
+        return self._stop[0]
+
+    def want_stop(self) -> None:
+        """Safe in a signal handler."""
+        self._stop[0] = True
+
+    def submit(self, name: OrderName) -> Future[str | None]:
+        """The result is None if the order is taken, and otherwise why not. Cancelling it withdraws the order."""
+        answer: Future[str | None] = Future()
+        self._waiting.put((name, answer))
+        if self._closed:
+            self.answer(lambda _: _ENDED)
+        return answer
+
+    def answer(self, decide: Callable[[OrderName], str | None]) -> None:
+        while not self._waiting.empty():
+            try:
+                name, answer = self._waiting.get_nowait()
+            except queue.Empty:
+                return
+            if answer.set_running_or_notify_cancel():
+                answer.set_result(decide(name))
+
+    def close(self) -> None:
+        self._closed = True
+        self.answer(lambda _: _ENDED)
+
+
+TRANSITIONS: dict[SurveyState, tuple[SurveyState, ...]] = {
+    "starting": ("planning", "ended"),
+    "planning": ("transit", "casting", "paused", "overridden", "returning", "ended"),
+    "transit": ("planning", "casting", "paused", "overridden", "returning", "ended"),
+    "casting": ("planning", "paused", "overridden", "returning", "ended"),
+    "paused": ("planning", "casting", "overridden", "returning", "ended"),
+    "overridden": ("planning", "returning", "ended"),
+    "returning": ("casting", "paused", "overridden", "ended"),
+    "ended": ("starting",),
+}
+
+
+class StateMachine:
+    """It keeps nothing of its own: it writes to the journal, and reads back the state that is folded from it."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._run_state = recorder.run_state
+
+    def enter(self, state: SurveyState) -> None:
+        before = self._run_state.state
+        if state not in (before, *TRANSITIONS[before]):
+            raise RuntimeError(f"the survey cannot go from {before} to {state}")
+        if state != before:
+            self._recorder.write(records.Transition(t_s=self._recorder.t_s, state=state))
+
+    def receive(self, name: OrderName, refusal: str | None) -> None:
+        """Journal an order. Unless it is refused, that puts it in the queue."""
+        number = self._run_state.orders_given + 1
+        self._recorder.write(records.Order(t_s=self._recorder.t_s, name=name, refusal=refusal, number=number))
+
+    def settle(self, order: records.Order, refusal: str | None = None) -> None:
+        """Take an order out of the queue: carried out, or refused with the reason."""
+        if order.number is not None and order in self._run_state.orders:
+            t_s = self._recorder.t_s
+            self._recorder.write(records.OrderOutcome(t_s=t_s, number=order.number, name=order.name, refusal=refusal))
+
+    def clear(self, refusal: str, *, fulfilled: OrderName | None = None) -> None:
+        """Refuse the orders that are waiting, but for any that is `fulfilled` by what is happening. A stop stays."""
+        for order in list(self._run_state.orders):
+            if order.name != "stop" or fulfilled == "stop":
+                self.settle(order, None if order.name == fulfilled else refusal)
