@@ -9,17 +9,17 @@ from boatctl.lake import LatLon
 
 @dataclass(frozen=True, slots=True)
 class BoatState:
-    """The latest news of the boat. Each age is infinite until its value has been heard once."""
+    """The boat's latest telemetry. Each age is infinite until its value is first heard."""
 
     link_age_s: float
-    """Since the boat's last heartbeat."""
+    """Time since the last heartbeat."""
     mode: str
     """The autopilot's name for it, such as GUIDED, LOITER, HOLD or MANUAL."""
     armed: bool
     failsafe: str | None
     """Which failsafe is active, in plain words."""
     overridden: str | None
-    """Why the boat is not ours: a mode change, disarm or reboot that we did not ask for. `take_control` clears it."""
+    """Why control was lost: a mode change, disarm or reboot we did not ask for. `take_control` clears it."""
 
     position: LatLon | None
     position_age_s: float
@@ -40,7 +40,7 @@ class BoatState:
     """Since the autopilot booted."""
     battery_fraction: float | None
     battery_low: bool
-    """The autopilot's own verdict."""
+    """As reported by the autopilot."""
     battery_age_s: float
 
     fence_breached: bool
@@ -54,14 +54,14 @@ class BoatState:
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """Something for the operator: a text from the autopilot, or the driver's own finding about the link."""
+    """A message for the operator, from the autopilot or the driver."""
 
     text: str
     serious: bool
 
 
 class Boat(Protocol):
-    """Commands wait for confirmation on the clock, and raise DeviceError with the reason if there is none."""
+    """The boat interface. Commands wait for confirmation, and raise DeviceError without it."""
 
     def connect(self, timeout_s: float) -> None:
         """Find the boat and ask for telemetry. Heartbeats flow from here until `close`. Changes nothing on board."""
@@ -70,10 +70,10 @@ class Boat(Protocol):
         """Never waits and never raises."""
 
     def notices(self) -> list[Notice]:
-        """Those since the last call."""
+        """The notices since the last call."""
 
     def parameters(self, names: Sequence[str]) -> dict[str, float]:
-        """Those that the firmware does not have are left out."""
+        """Values by name, omitting any the firmware lacks."""
 
     def set_parameter(self, name: str, value: float) -> None: ...
 

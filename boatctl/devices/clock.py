@@ -28,7 +28,7 @@ class Task:
 
 
 class Clock(ABC):
-    """Subclasses say what time it is and how it passes."""
+    """A time source that runs periodic tasks during waits."""
 
     def __init__(self) -> None:
         self._tasks: tuple[Task, ...] = ()
@@ -107,8 +107,6 @@ class Clock(ABC):
 
 
 class RealClock(Clock):
-    """The wall clock."""
-
     def now_s(self) -> float:
         return time.monotonic()
 

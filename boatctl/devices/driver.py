@@ -12,7 +12,7 @@ OptionsT = TypeVar("OptionsT", bound=Section)
 
 
 class SerialDriver:
-    """The device's name in messages, and its factory line settings."""
+    """Base of serial drivers: display name and factory line settings."""
 
     NAME: ClassVar[str]
     BAUD: ClassVar[int] = 9600

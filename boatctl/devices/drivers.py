@@ -41,7 +41,7 @@ _TUNNEL = re.compile(r"autopilot://SERIAL([1-9])", re.IGNORECASE)
 
 
 def load_plugin(group: str, name: str, built_in: Mapping[str, str]) -> Any:
-    """What is built in under that name, else what an installed package offers, else None."""
+    """The built-in or installed class of that name, or None."""
     found = [EntryPoint(name, built_in[name], group)] if name in built_in else entry_points(group=group, name=name)
     for entry in found:
         try:
@@ -87,7 +87,7 @@ def check_rig(rig: Rig) -> None:
 def make_instruments(
     rig: Rig, clock: Clock, autopilot: "ArduPilotBoat | None", opener: Opener | None = None
 ) -> tuple[Sonde, Winch]:
-    """With their ports open, but not yet connected. Use this sonde: a PWM winch listens in on its depths."""
+    """The sonde and winch, opened but not connected. Use this sonde: a PWM winch shares its depths."""
     check_rig(rig)
 
     def link(role: str, instrument: InstrumentRig, driver: type[SerialDriver]) -> Link:

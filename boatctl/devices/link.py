@@ -15,7 +15,7 @@ _MOST_BYTES = 2048
 
 
 class Link:
-    """A driver's end of the wire. Requests are repeated, so each must be harmless when it arrives twice."""
+    """A request-reply link. Requests are repeated, so each must be harmless when it arrives twice."""
 
     def __init__(self, port: Port, clock: Clock, device: str, baud: int) -> None:
         self.clock = clock

@@ -20,7 +20,7 @@ from boatctl.errors import DeviceError, InputError
 
 
 class Port(Protocol):
-    """Never blocks: a driver that must wait for a reply does so on its clock."""
+    """A non-blocking byte stream. Drivers wait for replies on their clock."""
 
     @property
     def name(self) -> str:
@@ -196,7 +196,7 @@ class _ReopeningPort:
         self._clock = clock
         self._connect = connect
         self._opening: Future[_Stream] | None = None
-        self._trouble = ""
+        self._fault = ""
         self._backoff_s = _FIRST_BACKOFF_S
         self._retry_s = 0.0
         try:
@@ -223,7 +223,7 @@ class _ReopeningPort:
         self._drop_stream()
         if self._opening is not None:
             self._opening.add_done_callback(_close_unwanted)
-        self._opening, self._retry_s, self._trouble = None, float("inf"), "it was closed"
+        self._opening, self._retry_s, self._fault = None, float("inf"), "it was closed"
 
     def _reopened(self) -> _Stream:
         """Opening can take seconds, so it is done aside while heartbeats on other ports go on."""
@@ -231,7 +231,7 @@ class _ReopeningPort:
             self._opening = Future()
             threading.Thread(target=self._open_into, args=(self._opening,), daemon=True).start()
         if self._opening is None or not self._opening.done():
-            raise DeviceError(f"{self.name} is down: {self._trouble}")
+            raise DeviceError(f"{self.name} is down: {self._fault}")
         opening, self._opening = self._opening, None
         self._stream = opening.result()
         return self._stream
@@ -244,10 +244,10 @@ class _ReopeningPort:
 
     def _went_down(self, error: OSError) -> DeviceError:
         self._drop_stream()
-        self._trouble = error.strerror or str(error)
+        self._fault = error.strerror or str(error)
         self._retry_s = self._clock.now_s() + self._backoff_s
         self._backoff_s = min(2 * self._backoff_s, _LONGEST_BACKOFF_S)
-        return DeviceError(f"{self.name} is down: {self._trouble}")
+        return DeviceError(f"{self.name} is down: {self._fault}")
 
     def _drop_stream(self) -> None:
         stream, self._stream = self._stream, None

@@ -1,4 +1,4 @@
-"""How much oxygen water holds in balance with the air."""
+"""Oxygen saturation of water."""
 
 import math
 
@@ -6,7 +6,7 @@ ATMOSPHERE_MBAR = 1013.25
 
 
 def air_pressure_atm(altitude_m: float) -> float:
-    """In the standard atmosphere. Weather moves it by about 2 %."""
+    """Standard-atmosphere pressure. Weather moves it by about 2 %."""
     return math.pow(1 - 2.25577e-5 * altitude_m, 5.25588)
 
 

@@ -28,13 +28,13 @@ class SondeTraits:
 
 
 class Sonde(Protocol):
-    """Calls wait on the clock, each for a bounded time, and raise DeviceError when they get no sense."""
+    """The sonde interface. Calls wait a bounded time, and raise DeviceError without a valid reply."""
 
     @property
     def traits(self) -> SondeTraits: ...
 
     def connect(self) -> str:
-        """Wake and set up the instrument, and say what it is. May be called again after trouble."""
+        """Wake and set up the instrument, and say what it is. May be called again after a fault."""
 
     def read(self) -> Reading: ...
 

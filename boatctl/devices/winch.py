@@ -18,7 +18,7 @@ class WinchState:
 
 
 class Winch(Protocol):
-    """Calls wait on the clock, each for a bounded time, and raise DeviceError when they get no sense."""
+    """The winch interface. Calls wait a bounded time, and raise DeviceError without a valid reply."""
 
     @property
     def measures_line(self) -> bool:

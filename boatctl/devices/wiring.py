@@ -29,7 +29,7 @@ class Devices:
     winch: Winch
 
     def close(self) -> None:
-        """The winch first, since its stop may have to travel through the boat's link."""
+        """Close the winch first, since its stop may travel over the boat's link."""
         for device in (self.winch, self.sonde, self.boat):
             with contextlib.suppress(DeviceError):
                 device.close()
@@ -49,7 +49,7 @@ def checked_rig(path: Path | None) -> Rig:
 def wire(
     rig: Rig, clock: Clock, boat_port: Port | None = None, opener: Opener | None = None
 ) -> tuple[Devices, Callable[[BinaryIO], None]]:
-    """The drivers, on real ports unless others are given; and a way to start the telemetry log."""
+    """The drivers, on real ports by default, and a callback that starts the telemetry log."""
     tlog = _LateFile()
     with contextlib.ExitStack() as on_failure:
         port = boat_port or open_port(rig.boat.connection, rig.boat.baud, clock)
@@ -61,7 +61,7 @@ def wire(
 
 
 class _LateFile:
-    """The ports are opened before the run's folder exists, and closed after its files are."""
+    """A log file attached later: ports open before the run's folder exists, and close after its files."""
 
     def __init__(self) -> None:
         self._file: BinaryIO | None = None

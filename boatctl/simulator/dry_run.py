@@ -27,22 +27,15 @@ from boatctl.runner.session import Session, start_record
 from boatctl.runner.start_up import Operator
 from boatctl.runner.vessel import AT_LAUNCH_M
 from boatctl.simulator.ideal import IdealRig, IdealVessel
+from boatctl.simulator.radio import MemoryPort
 from boatctl.simulator.scorecard import Scorecard
 from boatctl.simulator.truth import simulated_lake
-from boatctl.simulator.vehicle import Device, SimVehicle
+from boatctl.simulator.vehicle import SimVehicle
 from boatctl.simulator.world import World
 
-
-class MemoryPort:
-    latency_s = 0.05
-
-    def __init__(self, name: str, device: Device) -> None:
-        self.name = name
-        self.write = device.receive
-        self.read = device.transmit
-
-    def close(self) -> None:
-        """There is nothing to release."""
+# Fixed, so that one seed gives the same files twice.
+_START_UNIX_S = datetime(2026, 8, 1, 14, tzinfo=UTC).timestamp()
+_LEAST_NAP_S = 0.005
 
 
 class JournalOnSimulatedDisk(Journal):
@@ -63,13 +56,10 @@ class JournalOnSimulatedDisk(Journal):
         return written
 
 
-# Fixed, so that one seed gives the same files twice.
-_START_UNIX_S = datetime(2026, 8, 1, 14, tzinfo=UTC).timestamp()
-_LEAST_NAP_S = 0.005
-
-
 @dataclass(frozen=True)
 class DryRun:
+    """The settings of one simulated survey."""
+
     site: Site
     rig: Rig
     scenario: Scenario
@@ -116,13 +106,11 @@ def resume_dry_run(
     """The simulator starts again where the journal left the boat and the line, with the faults mended."""
     start = run_state.start
     scenario = Scenario.model_validate(start.scenario).model_copy(update={"faults": []})
-    simulation = _Simulation(
-        DryRun(run_state.site, rig or run_state.rig, scenario, start.seed, start.ideal, speedup), run_state
-    )
+    run = DryRun(run_state.site, rig or run_state.rig, scenario, start.seed, start.ideal, speedup)
+    simulation = _Simulation(run, run_state)
     simulation.scorecard.carry_on_from(journal.folder)
-    return simulation.play(
-        Session.resume(journal, run_state, rig, simulation.clock, operator), planner_of(run_state), None
-    )
+    session = Session.resume(journal, run_state, rig, simulation.clock, operator)
+    return simulation.play(session, planner_of(run_state), None)
 
 
 class _Simulation:

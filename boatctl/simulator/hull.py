@@ -16,7 +16,7 @@ _COAST_S = 5.0
 
 
 class Hull:
-    """Vectors inside the simulator are complex numbers: east + j north."""
+    """The boat's motion and battery. Vectors are complex: east + j north."""
 
     def __init__(self, position: Point, heading_deg: float, battery: BatteryRig) -> None:
         self.battery = battery
@@ -28,7 +28,7 @@ class Hull:
         """Over the ground."""
         self.current_mps: Point = (0.0, 0.0)
         self.moored = False
-        """A person holds it."""
+        """True while a person holds the boat."""
         self.fouled = False
         """Weed in the propeller: power is drawn, and nothing comes of it."""
         self.extra_w = 0.0

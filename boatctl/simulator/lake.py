@@ -22,6 +22,8 @@ _SURFACE_MG_L, _OXYCLINE_MG_L, _FLOOR_MG_L = 8.6, 2.0, 0.0
 _SURFACE_C, _DEEP_C = 22.0, 6.0
 _TRUTH_CELLS = 40_000
 _COLUMN_STEP_M = 0.05
+_SAME_PLACE_M = 0.1
+_LEAST_DEPTH_M = 0.3
 
 
 def stratified(oxycline: Surface) -> Oxygen:
@@ -65,7 +67,7 @@ class WaterColumn:
 
 
 class SimLake:
-    """What the instruments sample, and what a survey's zone is judged against."""
+    """The ground truth that instruments sample and surveys are scored against."""
 
     def __init__(self, lake: Lake, bed: Surface, oxygen: Oxygen, notes: Sequence[str] = ()) -> None:
         self.lake = lake
@@ -118,12 +120,8 @@ class SimLake:
         return self._bottom_mg_l[key] < threshold_mg_l
 
 
-_SAME_PLACE_M = 0.1
-_LEAST_DEPTH_M = 0.3
-
-
 class WaterUnderBoat:
-    """Looks the lake up again only when the boat has moved, since the instruments ask many times a second."""
+    """The water under the boat, cached until it moves: the instruments ask many times a second."""
 
     def __init__(self, sim_lake: SimLake, mission: Mission, position: Callable[[], Point]) -> None:
         self.shoaling_m = 0.0

@@ -1,13 +1,34 @@
-"""The telemetry link between laptop and autopilot: it can lose, delay and repeat packets, and has a capacity."""
+"""Simulated byte streams, and a telemetry radio of limited capacity that loses, delays and repeats packets."""
 
 import heapq
 import itertools
 import random
+from typing import Protocol
 
 _V1_START, _V2_START = 0xFE, 0xFD
 _BITS_A_BYTE = 10
 # A radio's buffer is small: what would wait longer than this is dropped.
 _BACKLOG_S = 2.0
+
+
+class Device(Protocol):
+    """The far end of a byte stream."""
+
+    def receive(self, data: bytes) -> None: ...
+
+    def transmit(self) -> bytes: ...
+
+
+class MemoryPort:
+    """A Port wired straight to a simulated device."""
+
+    def __init__(self, name: str, device: Device, latency_s: float = 0.05) -> None:
+        self.name = name
+        self.latency_s = latency_s
+        self.write, self.read = device.receive, device.transmit
+
+    def close(self) -> None:
+        """There is nothing to release."""
 
 
 def split_frames(buffer: bytearray) -> list[bytes]:
@@ -61,7 +82,7 @@ class Radio:
 
 
 class Channel:
-    """One direction."""
+    """One direction of the radio link."""
 
     def __init__(self, radio: Radio) -> None:
         self._radio = radio

@@ -1,4 +1,4 @@
-"""The simulator's own account of a run, from its true state and never from the controller's word."""
+"""Scores a run from the simulator's true state, never from the controller's reports."""
 
 import json
 import math
@@ -28,7 +28,7 @@ class Scorecard:
     aground_s: float = 0.0
     no_go_s: float = 0.0
     towed_m: float = 0.0
-    """Under power with the sonde down, station keeping aside."""
+    """Distance driven with the sonde down, station keeping aside."""
     bottom_strikes: int = 0
     bottom_touches: int = 0
     """Slow contacts where neither sounder nor chart gave a depth."""

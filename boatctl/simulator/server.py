@@ -20,10 +20,10 @@ from boatctl.devices.paced_clock import TIME
 from boatctl.errors import InputError
 from boatctl.files import replacing
 from boatctl.lake import Site
-from boatctl.simulator.radio import split_frames
+from boatctl.simulator.radio import Device, split_frames
 from boatctl.simulator.sitl import SitlVehicle
 from boatctl.simulator.truth import simulated_lake
-from boatctl.simulator.vehicle import Device, Sounder
+from boatctl.simulator.vehicle import Sounder
 from boatctl.simulator.world import STEP_S, World
 
 HOST = "127.0.0.1"
@@ -32,6 +32,7 @@ _IDLE_WAIT_S = 0.005
 _CATCH_UP_S = 0.05
 _LONGEST_JUMP_S = 2.0
 _MOST_UNSENT_BYTES = 1 << 20
+_RIG_HEADER = "# Written by `boatctl sim`. It reaches simulated devices, for as long as that command runs.\n"
 
 
 @dataclass(eq=False)
@@ -44,7 +45,7 @@ class _Client:
 
 
 class DeviceServer:
-    """Any number of clients may share the MAVLink port, as they would a router's."""
+    """Serves the devices over TCP. Any number of clients may share the MAVLink port."""
 
     def __init__(
         self, world: World, speedup: float, mavlink_port: int = 0, outside_now_s: Callable[[], float] | None = None
@@ -164,7 +165,7 @@ class DeviceServer:
             del client.unsent[: client.connection.send(client.unsent)]
         except BlockingIOError:
             if len(client.unsent) > _MOST_UNSENT_BYTES:
-                client.unsent.clear()  # a watcher that cannot keep up misses some
+                client.unsent.clear()  # a client that cannot keep up misses some
         except OSError:
             self._drop(client)
 
@@ -173,9 +174,6 @@ class DeviceServer:
             self._clients.remove(client)
             self._selector.unregister(client.connection)
             client.connection.close()
-
-
-_RIG_HEADER = "# Written by `boatctl sim`. It reaches simulated devices, for as long as that command runs.\n"
 
 
 def serve(

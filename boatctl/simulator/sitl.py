@@ -15,7 +15,7 @@ from boatctl.devices.clock import Clock, RealClock
 from boatctl.devices.ports import Port, open_port, split_address
 from boatctl.errors import BoatctlError, DeviceError, InputError
 from boatctl.lake import Frame, Point, Site
-from boatctl.simulator.autopilot.outputs import UartDevice
+from boatctl.simulator.radio import Device, MemoryPort
 from boatctl.simulator.vehicle import Sounder, heading_out_deg
 
 OWN_SYSTEM = 253
@@ -29,6 +29,13 @@ _CONNECT_S = 30.0
 _RETRY_S = 0.5
 _BAUD = 57600
 _RETURNING = ("RTL", "SMART_RTL")
+_NOT_POSSIBLE = {"autopilot_reboot", "low_battery", "no_progress", "second_boat", "second_station", "strong_current"}
+_COAST_M = 16.0
+"""SITL's motorboat coasts astern from boot until it is armed: 8 m in the first minute, and 13 m in three."""
+_RUN_UP_M = 10.0
+_HELD_M = 20.0
+_ELSEWHERE_M = 200.0
+_PATIENCE_S = 240.0
 
 
 class SitlBoat:
@@ -68,7 +75,7 @@ class SitlBoat:
         self._mode_before_pilot: int | None = None
         self._ask_again_s = self._dial_again_s = -inf
         self._placed = False
-        self._uarts: dict[int, tuple[UartDevice, Port | None]] = {}
+        self._uarts: dict[int, tuple[Device, Port | None]] = {}
 
         self._prepare(sounder is not None, parameters or {})
         self._port = self._open()
@@ -81,7 +88,7 @@ class SitlBoat:
     def servo_us(self, channel: int) -> int:
         return int(getattr(self._servos, f"servo{channel}_raw", 0))
 
-    def attach_uart(self, serial_number: int, device: UartDevice) -> None:
+    def attach_uart(self, serial_number: int, device: Device) -> None:
         """SITL serves SERIAL5 to SERIAL8 on the TCP ports that end in the same digit as they do."""
         parts = split_address(self._address)
         if parts is None or parts[0] != "tcp" or not 5 <= serial_number <= 8:
@@ -116,7 +123,7 @@ class SitlBoat:
             self._pass_uarts()
 
     def set_fault(self, kind: str, active: bool, amount: float | None = None) -> None:
-        """One of `FAULTS`."""
+        """Switch one of `FAULTS` on or off."""
         if kind == "sounder_silent":
             self._sounder_silent = active
         elif kind == "gps_loss":
@@ -262,17 +269,8 @@ class SitlClock(Clock):
             self._sitl.poll()
 
 
-_NOT_POSSIBLE = {"autopilot_reboot", "low_battery", "no_progress", "second_boat", "second_station", "strong_current"}
-_COAST_M = 16.0
-"""SITL's motorboat coasts astern from boot until it is armed: 8 m in the first minute, and 13 m in three."""
-_RUN_UP_M = 10.0
-_HELD_M = 20.0
-_ELSEWHERE_M = 200.0
-_PATIENCE_S = 240.0
-
-
 class SitlVehicle:
-    """A boat that is on land, or is coasting there, is first driven to the berth: a person would carry it."""
+    """SITL as a Vehicle. A boat on land, or coasting there, is first driven home."""
 
     def __init__(self, address: str, site: Site, scenario: Scenario, sounder: Sounder) -> None:
         if kinds := sorted(_NOT_POSSIBLE.intersection(fault.kind for fault in scenario.faults)):
@@ -321,7 +319,7 @@ class SitlVehicle:
                 f"SITL's boat is not at the launch. Start it with --home {lat:.7f},{lon:.7f},100,{out_deg:.0f}"
             )
         clock, rig = SitlClock(sitl), BoatRig(connection="sitl", own_system_id=OWN_SYSTEM)
-        with closing(ArduPilotBoat(_UartRelay(sitl), clock, rig)) as driver:
+        with closing(ArduPilotBoat(MemoryPort("SITL", sitl, latency_s=0.0), clock, rig)) as driver:
             driver.connect(_PATIENCE_S)
             driver.take_control(frame.to_geo(site.home), _PATIENCE_S)
             # From the land's side, so that it ends with its bow, and its last way, towards open water.
@@ -331,19 +329,6 @@ class SitlVehicle:
                     raise DeviceError("SITL's boat is on land, and could not be driven to the launch.")
             driver.disarm()
         sitl.now_s, sitl.fence_breaches = 0.0, 0
-
-
-class _UartRelay:
-    """SITL as a Port."""
-
-    name = "SITL"
-    latency_s = 0.0
-
-    def __init__(self, sitl: SitlBoat) -> None:
-        self.write, self.read = sitl.receive, sitl.transmit
-
-    def close(self) -> None:
-        pass
 
 
 def _ahead(point: Point, heading_deg: float, distance_m: float) -> Point:

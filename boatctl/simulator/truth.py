@@ -1,4 +1,4 @@
-"""From a scenario to a lake: read what it gives, and make up something plausible for the rest."""
+"""Builds the true lake from a scenario, making up what it leaves out."""
 
 import math
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The boat as the simulated world sees it, and the built-in one: our autopilot in our hull."""
+"""The Vehicle protocol, and the built-in autopilot and hull that implement it."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from boatctl.devices.ardupilot import read_signing_key
 from boatctl.lake import Point, Site
 from boatctl.simulator.autopilot import Autopilot
 from boatctl.simulator.hull import Hull
+from boatctl.simulator.radio import Device
 
 Sounder = Callable[[], float]
 """The true depth under the boat, with a sounder's noise."""
@@ -20,16 +21,8 @@ Sounder = Callable[[], float]
 _HELD_M = 10.0
 
 
-class Device(Protocol):
-    """The far end of a byte stream."""
-
-    def receive(self, data: bytes) -> None: ...
-
-    def transmit(self) -> bytes: ...
-
-
 class Vehicle(Device, Protocol):
-    """Its bytes are whole MAVLink frames."""
+    """A simulated boat that exchanges whole MAVLink frames."""
 
     @property
     def position(self) -> Point: ...
@@ -114,6 +107,6 @@ class SimVehicle:
 
 
 def heading_out_deg(site: Site) -> float:
-    """Bow to the open water, as a person would put it in."""
+    """The launch heading, away from the nearest shore."""
     shore, home = shapely.shortest_line(site.lake.open_water.boundary, shapely.Point(site.home)).coords
     return math.degrees(math.atan2(home[0] - shore[0], home[1] - shore[1]))

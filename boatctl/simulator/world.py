@@ -1,4 +1,4 @@
-"""Everything on the far side of the byte streams, moved along together."""
+"""The simulated world and its fault schedule."""
 
 import math
 import random
@@ -15,9 +15,9 @@ from boatctl.devices.winches.pwm import PwmOptions
 from boatctl.lake import Point, Site
 from boatctl.simulator.instruments import Instruments
 from boatctl.simulator.lake import SimLake, WaterUnderBoat
-from boatctl.simulator.radio import Radio
+from boatctl.simulator.radio import Device, Radio
 from boatctl.simulator.scorecard import DOWN_M, Scorecard
-from boatctl.simulator.vehicle import Device, SimVehicle, Sounder, Vehicle
+from boatctl.simulator.vehicle import SimVehicle, Sounder, Vehicle
 
 DEFAULT_AMOUNTS: dict[FaultKind, float] = {
     "packet_loss": 0.1,
@@ -29,9 +29,17 @@ DEFAULT_AMOUNTS: dict[FaultKind, float] = {
 
 Switch = Callable[[FaultKind, bool, float | None], None]
 """Turns a kind of fault on or off, at a size."""
+STEP_S = 0.2
+_FEELING_MPS = 0.13
+_CHART_SWING_M = 4.0
+_SOUNDER_NOISE_M = 0.02
+_PHASE_S = 2.0
+_RADIO_FAULTS = {"packet_loss": "loss", "packet_duplication": "duplication", "packet_delay": "delay_s"}
 
 
 class FaultSchedule:
+    """Starts and ends a scenario's faults."""
+
     def __init__(self, faults: Sequence[Fault], switch: Switch) -> None:
         self.begun: list[tuple[float, Fault]] = []
         self._switch = switch
@@ -53,16 +61,8 @@ class FaultSchedule:
             self._switch(fault.kind, True, DEFAULT_AMOUNTS.get(fault.kind) if fault.amount is None else fault.amount)
 
 
-STEP_S = 0.2
-_FEELING_MPS = 0.13
-_CHART_SWING_M = 4.0
-_SOUNDER_NOISE_M = 0.02
-_PHASE_S = 2.0
-_RADIO_FAULTS = {"packet_loss": "loss", "packet_duplication": "duplication", "packet_delay": "delay_s"}
-
-
 class World:
-    """`mavlink`, `sonde` and `winch` are the three streams that a controller connects to."""
+    """Steps the vehicle, radio and instruments. A controller connects to `mavlink`, `sonde` and `winch`."""
 
     def __init__(
         self,
@@ -92,9 +92,8 @@ class World:
             if outside_vehicle
             else SimVehicle(site, rig, scenario, seed, self._sound, start)
         )
-        self._radio = Radio(
-            None if split_address(rig.boat.connection) else rig.boat.baud, random.Random(f"radio {seed}")
-        )
+        baud = None if split_address(rig.boat.connection) else rig.boat.baud
+        self._radio = Radio(baud, random.Random(f"radio {seed}"))
         self.mavlink: Device = _OverRadio(self, self._radio)
         self.sonde: Device = _Instrument(self, self.instruments.sonde)
         self.winch: Device = _Instrument(self, self.instruments.winch)
@@ -171,7 +170,7 @@ class World:
         return chart.least_depth_m(self.scorecard.position, _CHART_SWING_M) is not None
 
     def _settled_phase(self) -> FaultPhase | None:
-        """A fault is to come well within its phase, and not on its edge."""
+        """The phase once it has lasted a while, so that no fault starts on its edge."""
         phase = self._true_phase()
         if phase != self._phase[0]:
             self._phase = (phase, self.now_s)

@@ -1,4 +1,4 @@
-"""Requests that must get through a link which loses, delays and doubles packets: commands and parameters."""
+"""MAVLink commands and parameters, retried over a link that loses, delays and doubles packets."""
 
 import re
 from collections import Counter
@@ -18,6 +18,12 @@ _RESULTS = {
     mavlink.MAV_RESULT_DENIED: "denied",
     mavlink.MAV_RESULT_UNSUPPORTED: "this firmware does not support it",
 }
+_NAME = re.compile("[A-Za-z][A-Za-z0-9_]{0,15}")
+_ALWAYS_THERE = "FRAME_CLASS"
+_BATCH = 15
+"""The firmware queues 20 requests, and drops the rest."""
+_TRIES_ON_A_CLEAN_LINK = 3
+_TRIES_ON_A_LOSSY_LINK = 12
 
 
 class Commands:
@@ -81,7 +87,7 @@ class Commands:
         self.repeat(what, lambda: self._link.send(message), settled)
 
     def accepted(self, what: str, command: int, since: int) -> bool:
-        """Raises if the boat has refused."""
+        """Whether the command was accepted. Raises if it was refused."""
         ack = self.ack(command, since)
         if ack is None or ack[1] == mavlink.MAV_RESULT_IN_PROGRESS:
             return False
@@ -90,7 +96,7 @@ class Commands:
         return True
 
     def reasons(self, since: int) -> str:
-        """The texts that explain a refusal follow it, so this waits for them."""
+        """Wait for the status texts that follow a refusal, and return them."""
         self._link.clock.sleep(1.0 + self._link.reply_s)
         texts = [text for serial, text in self._telemetry.texts if serial > since]
         checks = [text.partition(": ")[2] for text in texts if text.startswith(("Arm: ", "PreArm: "))]
@@ -99,14 +105,6 @@ class Commands:
     def _on_ack(self, message: Message, serial: int) -> None:
         if self._link.is_for_us(message) and serial >= self._acks.get(message.command, (0, 0))[0]:
             self._acks[message.command] = (serial, message.result)
-
-
-_NAME = re.compile("[A-Za-z][A-Za-z0-9_]{0,15}")
-_ALWAYS_THERE = "FRAME_CLASS"
-_BATCH = 15
-"""The firmware queues 20 requests, and drops the rest."""
-_TRIES_ON_A_CLEAN_LINK = 3
-_TRIES_ON_A_LOSSY_LINK = 12
 
 
 def read_parameter_file(path: Path) -> dict[str, float]:
@@ -128,7 +126,7 @@ def read_parameter_file(path: Path) -> dict[str, float]:
 
 
 class Parameters:
-    """Replies are matched by name, since values also arrive unasked."""
+    """Reads and writes parameters. Replies are matched by name, since values also arrive unasked."""
 
     def __init__(self, link: MavlinkConnection, commands: Commands) -> None:
         self._link = link
@@ -177,7 +175,7 @@ class Parameters:
             raise DeviceError(f"The autopilot stored {name} as {echo:g}, not {value:g}.") from None
 
     def _ask(self, names: list[str]) -> int:
-        """Returns how many attempts it took to hear from the boat."""
+        """Request the parameters, and return the attempts needed."""
         link = self._link
         since, attempts = link.timeline.newest, 0
 

@@ -24,7 +24,7 @@ _LONGEST_PULSE_S = 32.0
 
 
 class ArduPilotBoat:
-    """See `Boat` for the methods. The tlog stays the caller's to close."""
+    """Implements `Boat` over MAVLink. The caller closes the tlog."""
 
     def __init__(self, port: Port, clock: Clock, rig: BoatRig, tlog: BinaryIO | None = None) -> None:
         self._clock = clock
@@ -47,28 +47,28 @@ class ArduPilotBoat:
             self._link.warn("The boat speaks MAVLink 1, which has no water depth or fence: set SERIALn_PROTOCOL to 2.")
 
     def state(self) -> BoatState:
-        news, leg, peers = self._telemetry, self._guidance.leg, self._link.peers
+        telemetry, leg, peers = self._telemetry, self._guidance.leg, self._link.peers
         now_s = self._clock.now_s()
-        breached, blocking = news.fence(now_s)
+        breached, blocking = telemetry.fence(now_s)
         return BoatState(
-            link_age_s=now_s - news.heartbeat_s,
-            mode="unknown" if news.mode is None else mode_name(news.mode),
-            armed=news.armed,
-            failsafe=news.failsafe(),
+            link_age_s=now_s - telemetry.heartbeat_s,
+            mode="unknown" if telemetry.mode is None else mode_name(telemetry.mode),
+            armed=telemetry.armed,
+            failsafe=telemetry.failsafe(),
             overridden=self._guidance.overridden,
-            position=news.position,
-            position_age_s=max(0.0, now_s - news.position_s),
-            position_trusted=news.trusted(now_s),
-            heading_deg=news.heading_deg,
-            speed_mps=news.speed_mps,
+            position=telemetry.position,
+            position_age_s=max(0.0, now_s - telemetry.position_s),
+            position_trusted=telemetry.trusted(now_s),
+            heading_deg=telemetry.heading_deg,
+            speed_mps=telemetry.speed_mps,
             arrived=leg is not None and leg.arrived,
-            water_depth_m=news.depth_m,
-            water_depth_age_s=max(0.0, now_s - news.depth_s),
-            battery_v=news.battery_v,
-            battery_used_wh=news.battery_used_wh,
-            battery_fraction=news.battery_fraction,
-            battery_low=news.battery_low,
-            battery_age_s=now_s - news.battery_s,
+            water_depth_m=telemetry.depth_m,
+            water_depth_age_s=max(0.0, now_s - telemetry.depth_s),
+            battery_v=telemetry.battery_v,
+            battery_used_wh=telemetry.battery_used_wh,
+            battery_fraction=telemetry.battery_fraction,
+            battery_low=telemetry.battery_low,
+            battery_age_s=now_s - telemetry.battery_s,
             fence_breached=breached,
             fence_blocking=blocking,
             other_stations=peers.other_stations,

@@ -26,18 +26,15 @@ class Vertex(NamedTuple):
 
 
 class FenceStore:
-    """The mission protocol, for the fence."""
+    """Uploads and verifies the fence over the mission protocol."""
 
     def __init__(self, link: MavlinkConnection, commands: Commands) -> None:
         self._link = link
         self._commands = commands
         self._newest: dict[str, tuple[int, int]] = {}
         self._vertices: dict[int, tuple[int, Vertex]] = {}
-        link.subscribe(mavlink.MAVLINK_MSG_ID_MISSION_COUNT, self._on_message)
-        link.subscribe(mavlink.MAVLINK_MSG_ID_MISSION_REQUEST, self._on_message)
-        link.subscribe(mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT, self._on_message)
-        link.subscribe(mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT, self._on_message)
-        link.subscribe(mavlink.MAVLINK_MSG_ID_MISSION_ACK, self._on_message)
+        for name in ("COUNT", "REQUEST", "REQUEST_INT", "ITEM_INT", "ACK"):
+            link.subscribe(getattr(mavlink, f"MAVLINK_MSG_ID_MISSION_{name}"), self._on_message)
 
     def store(self, boundary: Sequence[LatLon], exclusions: Sequence[Sequence[LatLon]]) -> None:
         rings = [boundary, *exclusions]

@@ -1,4 +1,4 @@
-"""Who has the boat, and where it is sent.
+"""Guidance: position targets, and detecting that control was lost.
 
 Only `take_control` ever changes the mode. Legs and stops are targets, which the firmware denies outside GUIDED, so
 neither a retry nor a late packet can take the boat back from a person or a failsafe.
@@ -20,6 +20,21 @@ PointE7 = tuple[int, int]
 """Latitude and longitude, in 1e-7 degrees."""
 
 _METRES_PER_E7 = 0.011_132
+_REPOSITION = mavlink.MAV_CMD_DO_REPOSITION
+_CHANGE_SPEED = mavlink.MAV_CMD_DO_CHANGE_SPEED
+_SLOWEST_MPS = 0.05
+_BRAKING_MPS2 = 0.5
+_STOPPING_SLACK_M = 3.0
+_ASTERN_DEG = 160.0
+_SHORT_LEG_M = 2.0
+_QUARTER_M = 5.0
+_TURNED_DEG = 40.0
+_TURN_WAIT_S = 10.0
+_ON_TARGET_M = 0.5
+_AT_REST_S = 20.0
+_ECHO_WAIT_S = 1.0
+_CAUSE_WINDOW_S = 6.0
+_FOREIGN_TARGET = "the boat's target changed: another ground station set one, or someone took the mode for a moment"
 
 
 def offset_m(origin: PointE7, point: PointE7) -> complex:
@@ -44,7 +59,7 @@ class LegStatus(Enum):
 
 @dataclass
 class LegTracker:
-    """With no target, this is the station keeping that GUIDED begins with."""
+    """Tracks one leg by the autopilot's target echoes. With no target, it is GUIDED's first station keeping."""
 
     target: PointE7 | None
     reach_m: float
@@ -54,7 +69,7 @@ class LegTracker:
     speed_mps: float | None = None
     """None for a stop."""
     earlier: tuple[PointE7, ...] = ()
-    """Our last few targets."""
+    """The previous few targets."""
     former: "LegTracker | None" = field(default=None, repr=False)
     sent_s: float = -inf
     taken: int | None = None
@@ -99,30 +114,13 @@ class LegTracker:
         return self.station is None and (self.taken is None or self.near(point))
 
 
-_REPOSITION = mavlink.MAV_CMD_DO_REPOSITION
-_CHANGE_SPEED = mavlink.MAV_CMD_DO_CHANGE_SPEED
-_SLOWEST_MPS = 0.05
-_BRAKING_MPS2 = 0.5
-_STOPPING_SLACK_M = 3.0
-_ASTERN_DEG = 160.0
-_SHORT_LEG_M = 2.0
-_QUARTER_M = 5.0
-_TURNED_DEG = 40.0
-_TURN_WAIT_S = 10.0
-_ON_TARGET_M = 0.5
-_AT_REST_S = 20.0
-_ECHO_WAIT_S = 1.0
-_CAUSE_WINDOW_S = 6.0
-_FOREIGN_TARGET = "the boat's target changed: another ground station set one, or someone took the mode for a moment"
-
-
 class Guidance:
-    """`overridden` latches until the next `begin`."""
+    """Sends position targets and detects overrides. `overridden` latches until the next `begin`."""
 
     def __init__(self, link: MavlinkConnection, telemetry: Telemetry, commands: Commands) -> None:
         self.overridden: str | None = None
         self.leg: LegTracker | None = None
-        """None while the boat is not ours."""
+        """None while boatctl is not in control."""
         self._link = link
         self._telemetry = telemetry
         self._commands = commands
@@ -276,7 +274,7 @@ class Guidance:
         self.overridden, self.leg = reason, None
 
     def _on_heartbeat(self, message: Message, serial: int) -> None:
-        """A late heartbeat counts too, if it was sent on our watch: it may be all we hear of a brief takeover."""
+        """Detect overrides. A late heartbeat counts too: it may be all we hear of a brief takeover."""
         now_s = self._link.clock.now_s()
         # The cause of a change may be reported after the change itself.
         if (self.leg is None and now_s - self._overridden_s > _CAUSE_WINDOW_S) or serial <= self._since:
@@ -321,7 +319,7 @@ class Guidance:
             leg.arrived = now_s - leg.touched_s > _AT_REST_S and within_radius
 
     def _on_reached(self, _message: Message, serial: int) -> None:
-        """It does not say which target was reached, so it must be newer than the news of this one."""
+        """The message names no target, so it counts only if sent after ours was accepted."""
         leg = self.leg
         if leg is not None and leg.echoed and serial > (leg.taken or serial):
             leg.arrived |= self._off_target_m(leg) <= leg.reach_m

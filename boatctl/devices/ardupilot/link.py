@@ -15,10 +15,34 @@ from boatctl.devices.ports import Port
 from boatctl.errors import DeviceError
 
 _FLUSH_PERIOD_S = 5.0
+Address = tuple[int, int]
+"""System and component."""
+# With FRAME_CLASS left at its default a boat calls itself a rover, which is for preflight to point out.
+_ROVER_TYPES = (mavlink.MAV_TYPE_SURFACE_BOAT, mavlink.MAV_TYPE_GROUND_ROVER)
+_FORGET_S = 10.0
+Handler = Callable[[Message, int], None]
+"""Takes a message and its serial. Duplicates never reach it, but late messages do."""
+PUMP_PERIOD_S = 0.1
+# Mission Planner and QGroundControl are both 190: an id of our own keeps their ACKs apart from ours.
+OWN_COMPONENT = mavlink.MAV_COMP_ID_USER1
+_SYNC_PERIOD_S = 10.0
+_SECOND_BOAT_WAIT_S = 2.5
+_STAMPED = {
+    mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
+    mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT,
+    mavlink.MAVLINK_MSG_ID_WATER_DEPTH,
+}
+_HEARTBEAT = mavlink.MAVLINK_MSG_ID_HEARTBEAT
+_REJECTIONS = {
+    SignatureCheck.UNSIGNED: "Messages from system {} are rejected because they have no signature. "
+    "Set up signing on the autopilot, or take boat.signing_key_file out of the rig file.",
+    SignatureCheck.WRONG_KEY: "Messages from system {} are rejected because their signature is wrong. "
+    "Check that boat.signing_key_file holds the autopilot's key.",
+}
 
 
 class Tlog:
-    """The log is a convenience, so a write that fails ends the log and nothing else."""
+    """The telemetry log. A failed write ends the log and nothing else."""
 
     def __init__(self, file: BinaryIO | None, clock: Clock, warn: Callable[[str], None]) -> None:
         self._file = file
@@ -38,14 +62,6 @@ class Tlog:
         except (OSError, ValueError) as error:
             self._file = None
             self._warn(f"The telemetry log cannot be written, and ends here: {error}")
-
-
-Address = tuple[int, int]
-"""System and component."""
-
-# With FRAME_CLASS left at its default a boat calls itself a rover, which is for preflight to point out.
-_ROVER_TYPES = (mavlink.MAV_TYPE_SURFACE_BOAT, mavlink.MAV_TYPE_GROUND_ROVER)
-_FORGET_S = 10.0
 
 
 class Peers:
@@ -72,11 +88,11 @@ class Peers:
         return sorted(boat for boat in self._boats if self._rig.system_id in (None, boat[0]))
 
     def choose(self) -> None:
-        self.boat, *others = self.candidates()
-        if others:
-            systems = " and ".join(str(system) for system, _ in self.candidates())
-            self.boat = None
+        candidates = self.candidates()
+        if len(candidates) > 1:
+            systems = " and ".join(str(system) for system, _ in candidates)
             raise DeviceError(f"Several boats are on the link: systems {systems}. Set boat.system_id in the rig file.")
+        self.boat = candidates[0]
 
     def systems_heard(self) -> list[int]:
         return sorted({system for system, _ in self._boats})
@@ -101,30 +117,8 @@ class Peers:
         self._announced |= boats | stations
 
 
-Handler = Callable[[Message, int], None]
-"""Takes a message and its serial. Duplicates never reach it, but late messages do."""
-
-PUMP_PERIOD_S = 0.1
-# Mission Planner and QGroundControl are both 190: an id of our own keeps their ACKs apart from ours.
-OWN_COMPONENT = mavlink.MAV_COMP_ID_USER1
-_SYNC_PERIOD_S = 10.0
-_SECOND_BOAT_WAIT_S = 2.5
-_STAMPED = {
-    mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
-    mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT,
-    mavlink.MAVLINK_MSG_ID_WATER_DEPTH,
-}
-_HEARTBEAT = mavlink.MAVLINK_MSG_ID_HEARTBEAT
-_REJECTIONS = {
-    SignatureCheck.UNSIGNED: "Messages from system {} are rejected because they have no signature. "
-    "Set up signing on the autopilot, or take boat.signing_key_file out of the rig file.",
-    SignatureCheck.WRONG_KEY: "Messages from system {} are rejected because their signature is wrong. "
-    "Check that boat.signing_key_file holds the autopilot's key.",
-}
-
-
 class MavlinkConnection:
-    """Only the chosen boat's messages reach the handlers."""
+    """Sends and receives MAVLink. Only the chosen boat's messages reach the handlers."""
 
     def __init__(self, port: Port, clock: Clock, rig: BoatRig, tlog: BinaryIO | None) -> None:
         self.clock = clock
@@ -134,7 +128,7 @@ class MavlinkConnection:
         self.timeline = Timeline()
         self.notices: deque[Notice] = deque(maxlen=200)
         self.counts: dict[int, int] = defaultdict(int)
-        """Messages by id. For whoever measures rates to clear."""
+        """Message counts by id. `Streams` clears them."""
         self.speaks_version_2 = False
         self._rig = rig
         key_file = rig.signing_key_file
@@ -277,11 +271,8 @@ class MavlinkConnection:
             self.warn(text)
 
     def _beat(self) -> None:
-        self.send(
-            mavlink.MAVLink_heartbeat_message(
-                mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE, 3
-            )
-        )
+        kind, autopilot = mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID
+        self.send(mavlink.MAVLink_heartbeat_message(kind, autopilot, 0, 0, mavlink.MAV_STATE_ACTIVE, 3))
         now_s = self.clock.now_s()
         if self.peers.boat is not None and now_s >= self._sync_due_s:
             # An answer puts the next one off; without one, we ask again sooner.

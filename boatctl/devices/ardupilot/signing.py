@@ -56,16 +56,13 @@ class Signer:
             return SignatureCheck.WRONG_KEY
         stream = bytes((frame[5], frame[6], frame[-13]))
         timestamp = int.from_bytes(frame[-12:-6], "little")
-        if timestamp <= self._streams.get(stream, self._heard - _NEW_STREAM_SLACK):
+        # Not our own time: a boat with no GPS fix yet does not know the date.
+        newest = max(self._streams.values(), default=0)
+        if timestamp <= self._streams.get(stream, newest - _NEW_STREAM_SLACK):
             return SignatureCheck.REPLAYED
         self._streams[stream] = timestamp
         self._timestamp = max(self._timestamp, timestamp)
         return SignatureCheck.GOOD
-
-    @property
-    def _heard(self) -> int:
-        # Not our own time: a boat with no GPS fix yet does not know the date.
-        return max(self._streams.values(), default=0)
 
 
 def is_signed(frame: bytes) -> bool:

@@ -35,7 +35,7 @@ _SET_INTERVAL = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
 
 
 class Streams:
-    """Uses SET_MESSAGE_INTERVAL only, since REQUEST_DATA_STREAM would rewrite stored parameters."""
+    """Keeps message rates with SET_MESSAGE_INTERVAL: REQUEST_DATA_STREAM would rewrite stored parameters."""
 
     def __init__(self, link: MavlinkConnection, telemetry: Telemetry, commands: Commands) -> None:
         self._link = link
@@ -106,7 +106,7 @@ class Streams:
             # What never comes at all is most likely not fitted, and is asked for less often.
             if undone or counts.get(message_id) or self._reviews % 3 == 0:
                 self.ask(message_id)
-        if not self._link.peers.other_stations:  # Someone who is watching wants the rest.
+        if not self._link.peers.other_stations:  # Another ground station wants the rest.
             self._quieten()
         if undone and undisturbed and self._as_asked and not self._warned:
             self._warned = True

@@ -1,4 +1,4 @@
-"""Taking the boat: from whatever state it is in, to armed and keeping station in GUIDED with no old target."""
+"""Takes control: from any state to armed and keeping station in GUIDED, with no old target."""
 
 from boatctl.devices.ardupilot.commands import Commands
 from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, MavlinkConnection
@@ -12,7 +12,7 @@ _STATUS = mavlink.MAVLINK_MSG_ID_SYS_STATUS
 
 
 class Takeover:
-    """Gives up as soon as anyone else changes the mode, so that even this never wrestles with a pilot."""
+    """Enters GUIDED and arms. Gives up if anyone else changes the mode, so it never fights a pilot."""
 
     def __init__(self, link: MavlinkConnection, telemetry: Telemetry, commands: Commands) -> None:
         self._link = link

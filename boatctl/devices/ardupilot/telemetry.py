@@ -1,4 +1,4 @@
-"""What the boat has last said about itself, each value with its time."""
+"""The latest telemetry values, each with its time."""
 
 from collections import deque
 from collections.abc import Callable
@@ -21,13 +21,13 @@ _NO_CELL = 0xFFFF
 
 
 class Telemetry:
-    """A message never replaces one of its kind that was sent after it."""
+    """The boat's latest state. A late message never replaces a newer one."""
 
     def __init__(self, link: MavlinkConnection) -> None:
         self._link = link
         self._now_s = link.clock.now_s
         self.serials: dict[int, int] = {}
-        """Of the newest message, by id."""
+        """The newest message's serial, by id."""
 
         self.heartbeat_s = -inf
         self.mode: int | None = None

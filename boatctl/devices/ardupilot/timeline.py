@@ -19,7 +19,7 @@ class Timeline:
         self.received = 0
         self.reboots = 0
         self.round_trip_s = 0.0
-        """The worst of late."""
+        """The recent peak, decaying."""
         self._advanced_s = -inf
         self._gap_s = -inf
         self._seen = [(0, -1)] * 256  # Serial and checksum, by sequence number.

@@ -18,7 +18,7 @@ _MOST_BYTES = 65536
 
 
 class Tunnel:
-    """The autopilot forwards nothing unasked, so reading polls it. Lost pieces stay lost, as on a noisy cable."""
+    """A Port that polls the autopilot, which forwards nothing unasked. Lost pieces stay lost."""
 
     def __init__(self, link: MavlinkConnection, telemetry: Telemetry, serial_number: int, baud: int) -> None:
         self.name = f"autopilot://SERIAL{serial_number}"

@@ -40,7 +40,7 @@ class ExoOptions(Section):
 
 
 class Exo(SondeDriver):
-    """Takes the adapter as it finds it: echo on or off, asleep or streaming, columns in any order."""
+    """EXO driver for any adapter state: echo on or off, asleep or streaming, columns in any order."""
 
     NAME = "YSI EXO"
     OPTIONS = ExoOptions
@@ -101,7 +101,7 @@ class Exo(SondeDriver):
         self._codes = codes
 
     def _read_codes(self) -> list[int]:
-        """Twice alike: a damaged list would put every later value in the wrong column."""
+        """Read the column codes until two replies agree: a damaged list would shift every value."""
         seen: list[str] = []
 
         def attempt() -> str | None:

@@ -99,7 +99,7 @@ class _InSitu(SondeDriver):
     def _on_waking(self) -> None: ...
 
     def _value(self, parameter: int) -> tuple[float | None, int]:
-        """In our units, or None for a sentinel; and its quality id."""
+        """The value in our units (None for a sentinel), and its quality id."""
 
         def is_right_block(block: bytes) -> bool:
             second, _, fourth = struct.unpack_from(">HHH", block, 4)

@@ -1,4 +1,4 @@
-"""The base of every winch whose controller counts turns: lengths, keep-alives, and the watch on a move."""
+"""Base of winches whose controller counts turns: lengths, keep-alives and move monitoring."""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ from boatctl.errors import DeviceError, InputError
 STOWED_COUNT = -100_000_000
 
 _FRESH_S = 0.1
-_WATCH_S = 1.6
+_MONITOR_S = 1.6
 _STALL_S = 1.5
 _ARRIVED_M = 0.01
 _OVERRUN_M = 0.25
@@ -46,7 +46,7 @@ class WinchOptions(Section):
 
 @dataclass(frozen=True, slots=True)
 class Signals:
-    """What a controller can tell besides its count."""
+    """Controller status besides the count."""
 
     error: str | None = None
     overload: str | None = None
@@ -64,7 +64,7 @@ class _Move:
     direction: int
     """+1 paying out, -1 winding in."""
     best_m: float
-    """The farthest that it has got, and when."""
+    """The furthest length reached, at time `best_s`."""
     best_s: float
 
 
@@ -137,7 +137,7 @@ class WinchDriver(SerialDriver, ABC):
             identity = self.set_up()
             if not self._tasks:
                 every = self.link.clock.every
-                self._tasks = [every(self.KEEP_ALIVE_S, self._keep_alive), every(_WATCH_S / 2, self._watch)]
+                self._tasks = [every(self.KEEP_ALIVE_S, self._keep_alive), every(_MONITOR_S / 2, self._monitor)]
             self._observe()
         return identity
 
@@ -212,14 +212,12 @@ class WinchDriver(SerialDriver, ABC):
             self._busy = False
 
     def _keep_alive(self) -> None:
-        try:
+        with suppress(DeviceError):  # the next call that waits for a reply reports it
             self.keep_alive(self._move is not None)
-        except DeviceError:
-            return  # the next call that waits for a reply reports it
 
-    def _watch(self) -> None:
-        """Keeps an eye on a move while the caller is busy elsewhere."""
-        if self._move is not None and not self._busy and self.link.clock.now_s() - self._seen_s > _WATCH_S:
+    def _monitor(self) -> None:
+        """Monitor a move while the caller is busy."""
+        if self._move is not None and not self._busy and self.link.clock.now_s() - self._seen_s > _MONITOR_S:
             with suppress(DeviceError), self._talking():
                 self._observe()
 
@@ -280,7 +278,7 @@ class WinchDriver(SerialDriver, ABC):
         elif move is not None or line_m is None or abs(line_m) > _ARRIVED_M:
             early_m = line_m if move is not None and line_m is not None and not self._doubt_m else 0.0
             self._declare(0.0)
-            if early_m > _SEEK_M + self._rig.speed_mps * _WATCH_S:
+            if early_m > _SEEK_M + self._rig.speed_mps * _MONITOR_S:
                 self._fault = f"the sonde came home {early_m:.1f} m early, so it did not go as deep as was counted"
         else:
             self._span_m = (0.0, 0.0)
@@ -324,7 +322,7 @@ class WinchDriver(SerialDriver, ABC):
         self._span_m, self._doubt_m = (line_m, line_m), 0.0
 
     def _forget(self, why: str) -> None:
-        """In the controller too, so that a later process does not believe the count either."""
+        """Clear the zero, in the controller too, so that a later process does not trust the count."""
         self._abort(why)
         self._line_m = None
         self.set_count(0)

@@ -1,4 +1,4 @@
-"""Between turns of the drum and metres of line."""
+"""Converts drum turns to metres of line."""
 
 import math
 from bisect import bisect_right

@@ -146,7 +146,7 @@ class PwmWinch:
                 raise DeviceError(f"{name} is {found[name]:g}. Set it to {value}, or the winch cannot be stopped.")
         self.stop()
         if not self._tasks:
-            self._tasks = [self._clock.every(_TICK_S, self._drive), self._clock.every(2 * _TICK_S, self._watch)]
+            self._tasks = [self._clock.every(_TICK_S, self._drive), self._clock.every(2 * _TICK_S, self._monitor)]
         return f"PWM winch on output {channel}"
 
     def state(self) -> WinchState:
@@ -169,7 +169,7 @@ class PwmWinch:
         self._end(None)
 
     def set_line_out(self, line_out_m: float) -> None:
-        """Holds only until the sonde next says otherwise."""
+        """Set the length until the sonde's next depth."""
         check_move(self._rig, line_out_m, self._rig.speed_mps)
         self.stop()
         self._depth_m, self._run_m, self._sure_s = line_out_m, 0.0, self._clock.now_s()
@@ -197,7 +197,7 @@ class PwmWinch:
             with suppress(DeviceError):
                 self._gauge.read()
 
-    def _watch(self) -> None:
+    def _monitor(self) -> None:
         if self._target_m is not None and self._clock.now_s() - self._gauge.tried_s > _FRESH_S:
             self._look()
 
@@ -228,7 +228,7 @@ class PwmWinch:
             self._depth_m, self._run_m = depth_m, 0.0
 
     def _check_progress(self) -> None:
-        """The pulses should have moved the sonde, and have not."""
+        """Handle pulses that have not moved the sonde."""
         allowed_m = _SLACK_M + abs(self._pulse_mps) * _RUN_ON_S
         at_surface = (self._depth_m or 0.0) <= _CRADLE_M
         if self._target_m is None:

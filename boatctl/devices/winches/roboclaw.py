@@ -113,7 +113,7 @@ class RoboClaw(WinchDriver):
         self.link.retry(attempt)
 
     def _timeout(self) -> bytes:
-        """In tenths of a second. A lossy link must drop five keep-alives in a row to trip it."""
+        """The timeout in 0.1 s. A lossy link must drop five keep-alives in a row to trip it."""
         return bytes([20 if self.link.lossy else 10])
 
     def _arm_timeout(self) -> None:

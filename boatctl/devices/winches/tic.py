@@ -142,9 +142,8 @@ class Tic(WinchDriver):
 
         def attempt() -> bool | None:
             self.keep_alive(moving=False)
-            return (
-                self.link.clock.wait_for(lambda: not self._read(self._tic.get_current_velocity), _RAMP_S, 0.2) or None
-            )
+            stopped = self.link.clock.wait_for(lambda: not self._read(self._tic.get_current_velocity), _RAMP_S, 0.2)
+            return stopped or None
 
         self.link.retry(attempt)
 

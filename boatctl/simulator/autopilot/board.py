@@ -1,4 +1,4 @@
-"""The autopilot as the world sees it: bytes in, bytes out, time, and faults."""
+"""The simulated autopilot's interface: bytes, time and faults."""
 
 from collections.abc import Callable, Mapping
 
@@ -10,16 +10,20 @@ from boatctl.errors import InputError
 from boatctl.lake import Frame, LatLon
 from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.firmware import Firmware
-from boatctl.simulator.autopilot.outputs import UartDevice
 from boatctl.simulator.autopilot.parameters import initial_parameters
 from boatctl.simulator.autopilot.sensors import Estimator
 from boatctl.simulator.hull import Hull
+from boatctl.simulator.radio import Device
 
 _STREAM_REQUEST_PERIOD_S = 15
+_WARM_UPTIME_S = 60.0
+_LONGEST_STEP_S = 0.25
+_LOW_CHARGE = 0.12
+_BANNER = b"\n\nInit ArduRover V4.6.2 (simulated)\n\n"
 
 
 class SecondStation:
-    """Like MAVProxy as it comes: it sends as system 255, and keeps setting its own stream rate."""
+    """A ground station like default MAVProxy: system 255, resetting the stream rates."""
 
     def __init__(self, rate_hz: float, signer: Signer | None) -> None:
         self._encoder = Encoder(255, mavlink.MAV_COMP_ID_MISSIONPLANNER, signer)
@@ -35,7 +39,7 @@ class SecondStation:
 
 
 class SecondBoat:
-    """All that it says would mislead a controller that took it for its own."""
+    """Another boat on the link, whose messages must be ignored."""
 
     def __init__(self, system: int, position: LatLon, signer: Signer | None) -> None:
         self._encoder = Encoder(system, 1, signer)
@@ -51,12 +55,6 @@ class SecondBoat:
             mavlink.MAVLink_mission_item_reached_message(0),
         ]
         return b"".join(map(self._encoder.encode, messages))
-
-
-_WARM_UPTIME_S = 60.0
-_LONGEST_STEP_S = 0.25
-_LOW_CHARGE = 0.12
-_BANNER = b"\n\nInit ArduRover V4.6.2 (simulated)\n\n"
 
 
 class Autopilot:
@@ -83,7 +81,7 @@ class Autopilot:
         self._sounder_silent = False
         self._estimator = Estimator(hull, rng, gps_noise_m)
         self._fence = FenceMonitor(frame, self.parameters)
-        self._uart_devices: dict[int, UartDevice] = {}
+        self._uart_devices: dict[int, Device] = {}
         # With no date of its own, its timestamps count up and follow the laptop's.
         self._signer = Signer(signing_key, lambda: 0.0) if signing_key else None
         self._decoder = Decoder()
@@ -121,10 +119,10 @@ class Autopilot:
         return self._earlier_breaches + self._rover.breaches
 
     def servo_us(self, channel: int) -> int:
-        """0 for no pulses."""
+        """The output's pulse width, or 0 if it is off."""
         return self._firmware.outputs.servo_us.get(channel, 0)
 
-    def attach_uart(self, serial_number: int, device: UartDevice) -> None:
+    def attach_uart(self, serial_number: int, device: Device) -> None:
         self._uart_devices[serial_number] = device
 
     def receive(self, data: bytes) -> None:

@@ -81,7 +81,7 @@ class CommandHandler:
         return ACCEPTED
 
     def _change_speed(self, speed_mps: float) -> bool:
-        """Only during a leg."""
+        """Succeeds only during a leg."""
         if self._rover.leg is None or speed_mps < _SLOWEST_MPS:
             return False
         self._rover.speed_mps = speed_mps

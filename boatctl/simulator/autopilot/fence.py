@@ -23,7 +23,7 @@ _WORLD = shapely.box(-1e8, -1e8, 1e8, 1e8)
 
 
 class FenceMonitor:
-    """The items outlast a reboot."""
+    """Stores and enforces the fence, which outlasts a reboot."""
 
     def __init__(self, frame: Frame, parameters: dict[str, float]) -> None:
         self.items: list[Message] = []

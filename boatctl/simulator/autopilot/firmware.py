@@ -8,12 +8,13 @@ from boatctl.lake import Frame
 from boatctl.simulator.autopilot.commands import GLOBAL_FRAMES, CommandHandler
 from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.missions import Missions
-from boatctl.simulator.autopilot.outputs import ServoOutputs, UartDevice, Uarts
+from boatctl.simulator.autopilot.outputs import ServoOutputs, Uarts
 from boatctl.simulator.autopilot.parameters import STREAM_GROUPS, as_stored, wire_type
 from boatctl.simulator.autopilot.rover import Rover
 from boatctl.simulator.autopilot.sensors import Estimator
 from boatctl.simulator.autopilot.telemetry import TelemetryStreams
 from boatctl.simulator.hull import Hull
+from boatctl.simulator.radio import Device
 
 _LONGEST_STALL_MS = 110
 _MISSION_MESSAGES = ("COUNT", "ITEM_INT", "CLEAR_ALL", "REQUEST_LIST", "REQUEST", "REQUEST_INT")
@@ -21,7 +22,7 @@ _IGNORE_POSITION = 0b11
 
 
 class Firmware:
-    """The arguments are what outlasts a reboot."""
+    """Dispatches messages. Only its arguments outlast a reboot."""
 
     def __init__(
         self,
@@ -30,7 +31,7 @@ class Firmware:
         parameters: dict[str, float],
         estimator: Estimator,
         fence: FenceMonitor,
-        uart_devices: Mapping[int, UartDevice],
+        uart_devices: Mapping[int, Device],
     ) -> None:
         self.outbox: list[Message] = []
         self.wants_reboot = False

@@ -22,7 +22,7 @@ class _Upload:
 
 
 class Missions:
-    """A failed upload leaves the old fence in place."""
+    """Handles fence transfers. A failed upload keeps the old fence."""
 
     def __init__(self, rover: Rover) -> None:
         self._rover = rover

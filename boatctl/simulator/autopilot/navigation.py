@@ -32,7 +32,7 @@ class LegController:
         self._run_on_m: float | None = None
 
     def steer(self, hull: Hull, position: complex, speed_mps: float, dt_s: float) -> Demand | None:
-        """None on arrival."""
+        """The speed and heading demand, or None on arrival."""
         way_m = self.target - position
         if self._dither_s is not None:
             self._dither_s -= dt_s

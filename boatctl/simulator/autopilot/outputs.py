@@ -2,22 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from math import inf
-from typing import Protocol
 
 from boatctl.devices.ardupilot.wire import Message, mavlink
+from boatctl.simulator.radio import Device
 
 _PIECE = 70
 _UART_BUFFER = 512
 
 
-class UartDevice(Protocol):
-    def receive(self, data: bytes) -> None: ...
-
-    def transmit(self) -> bytes: ...
-
-
 class ServoOutputs:
-    """A value stays through link loss, failsafe and disarm. Only the one repeat timer ever takes it back."""
+    """Servo and relay outputs. Values outlast link loss and disarming; only the repeat timer resets one."""
 
     def __init__(self, parameters: dict[str, float]) -> None:
         self.servo_us: dict[int, int] = {}
@@ -67,7 +61,7 @@ class ServoOutputs:
 class Uarts:
     """SERIAL_CONTROL. Nothing is forwarded unasked, and a port is closed until it is given a baud rate."""
 
-    def __init__(self, devices: Mapping[int, UartDevice]) -> None:
+    def __init__(self, devices: Mapping[int, Device]) -> None:
         self._devices = devices
         self._waiting: dict[int, bytes] = {}
 

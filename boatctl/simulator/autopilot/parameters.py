@@ -12,7 +12,7 @@ from boatctl.examples import example
 NOMINAL_V = 15.0
 STREAM_GROUPS = {2: "SR0_EXT_STAT", 3: "SR0_RC_CHAN", 6: "SR0_POSITION", 10: "SR0_EXTRA1", 11: "SR0_EXTRA2"}
 STREAM_GROUPS |= {12: "SR0_EXTRA3"}
-"""By their id in REQUEST_DATA_STREAM."""
+"""Rate parameters by REQUEST_DATA_STREAM id."""
 
 # The firmware's own defaults, by the size that it keeps them in.
 _INT8 = {

@@ -29,7 +29,7 @@ _TRAIL_POINTS = 500
 
 
 class Rover:
-    """Knows nothing of commands or streams. It only has texts and events to `send`."""
+    """Modes, arming and failsafes, apart from commands and streams."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""What the autopilot believes: its position, from GPS and estimator, and its battery."""
+"""The autopilot's position and battery estimates."""
 
 from cmath import rect
 from math import exp, inf, sqrt, tau
@@ -18,7 +18,7 @@ _EMPTY_V, _FULL_V = 13.2, 16.8
 
 
 class Estimator:
-    """The times are those measured on the firmware, from power-on and from a loss of GPS."""
+    """Simulated GPS and EKF, with timings measured on the firmware."""
 
     def __init__(self, hull: Hull, rng: np.random.Generator, noise_m: float) -> None:
         self._hull = hull
@@ -33,7 +33,7 @@ class Estimator:
         self.fix_type = 0
         self.flags = 0
         self.failed = False
-        """For long enough that the EKF failsafe acts."""
+        """True once the EKF failsafe should act."""
 
     @property
     def good(self) -> bool:
@@ -68,7 +68,7 @@ class Estimator:
 
 
 class BatteryMonitor:
-    """It counts from power-on, so after a reboot it takes any battery for a full one. The voltage does not lie."""
+    """Counts charge from power-on, so after a reboot only the voltage is right."""
 
     def __init__(self, hull: Hull, parameters: dict[str, float]) -> None:
         self._hull = hull

@@ -236,7 +236,7 @@ class TelemetryStreams:
         )
 
     def _rangefinder(self) -> Message:
-        """It repeats the last value for ever."""
+        """RANGEFINDER repeats the last depth for ever."""
         rover = self._rover
         return mavlink.MAVLink_rangefinder_message(rover.depth_m, 0) if rover.parameters["RNGFND1_TYPE"] else None
 

@@ -1,4 +1,4 @@
-"""A rig's sonde and winch, put together, with the faults that a scenario can give them."""
+"""Assembles a rig's emulated sonde and winch, and injects their faults."""
 
 import math
 from collections.abc import Mapping
@@ -62,7 +62,7 @@ class Cable:
 
 
 class Instruments:
-    """`sonde` and `winch` take and give bytes; the other attributes are the truth."""
+    """The emulated instruments: `sonde` and `winch` are byte streams, the rest is ground truth."""
 
     def __init__(self, rig: Rig, water: Water, rng: np.random.Generator | Random) -> None:
         check_rig(rig)

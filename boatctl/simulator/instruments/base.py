@@ -68,7 +68,7 @@ class WinchEmulator(Emulator):
     def reboot(self) -> None: ...
 
     def wound(self, turns: float) -> None:
-        """The drum was put somewhere, as if by an earlier run. A counting controller has kept up."""
+        """Update the count for turns made before this run."""
 
     def set_servo(self, channel: int, pwm_us: float) -> None:
         """An autopilot output has changed."""

@@ -12,7 +12,7 @@ _HALF_WIPE_S = 6.0
 
 
 class ExoEmulator(SondeEmulator):
-    """It starts asleep, with echo on, and with its owner's choice of columns."""
+    """An EXO that starts asleep, with echo on and preset columns."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
@@ -71,9 +71,8 @@ class ExoEmulator(SondeEmulator):
         measured = self.measure()
         if self.now_s < self.wipe_ends_s:  # the brush covers the optode
             measured = measured._replace(do_mg_l=measured.do_mg_l / 10)
-        return " ".join(
-            self._column(code, *measured, self.probe.saturation(measured, sea_level=True)) for code in self.codes
-        )
+        saturation = self.probe.saturation(measured, sea_level=True)
+        return " ".join(self._column(code, *measured, saturation) for code in self.codes)
 
     def _column(self, code: int, do_mg_l: float, temp_c: float, depth_m: float, saturation: float) -> str:
         match code:

@@ -10,7 +10,7 @@ _READING_S, _SETTING_S = 0.6, 0.3
 
 
 class EzoEmulator(SondeEmulator):
-    """It starts as it leaves the factory: streaming mg/L, and reckoning on water of 20 °C."""
+    """An EZO in its factory state: streaming mg/L, compensated for 20 °C."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
@@ -58,7 +58,7 @@ class EzoEmulator(SondeEmulator):
         return None
 
     def _values(self) -> str:
-        """It senses a share of saturation, and makes mg/L of that with whatever it was told."""
+        """The reading: sensed saturation, converted to mg/L with the stored compensation."""
         share, told = self.probe.saturation(self.measure()), self._settings
         do_mg_l = share * solubility_mg_l(min(told["t"], 100), told["s"], told["p"] / 101.325)
         values = [f"{do_mg_l:.2f}"] * self.switches["o,mg"] + [f"{100 * share:.1f}"] * self.switches["o,%"]

@@ -108,7 +108,7 @@ class RdoProEmulator(_InSituEmulator):
 
 
 class AquaTrollEmulator(_InSituEmulator):
-    """Its depth is in feet, as it may be from the factory."""
+    """An Aqua TROLL with its depth in feet, as from the factory."""
 
     def registers(self, address: int) -> bytes | None:
         measured = self.sample()
@@ -123,7 +123,7 @@ class AquaTrollEmulator(_InSituEmulator):
 
 
 class Y504Emulator(_Slave):
-    """An older one, which gives zeros until some seconds after it is started."""
+    """An older Y504, which gives zeros for some seconds after starting."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)

@@ -23,7 +23,7 @@ class Water(Protocol):
 
 
 class Drum:
-    """It has a hard stop at each end of the line, and does not turn unless driven."""
+    """A winch drum with a hard stop at each end of the line. It turns only when driven."""
 
     def __init__(self, rig: WinchRig) -> None:
         self.line_out_m = 0.0
@@ -114,7 +114,7 @@ class Probe:
         return self._last
 
     def saturation(self, measured: Measurement, *, sea_level: bool = False) -> float:
-        """As a fraction of what the lake's own air would give it, or air at sea level."""
+        """Oxygen as a fraction of saturation, at the lake's altitude or at sea level."""
         pressure_atm = 1.0 if sea_level else math.exp(-self._rig.altitude_m / 8300)
         return measured.do_mg_l / solubility_mg_l(measured.temp_c, self._rig.salinity_psu, pressure_atm)
 

@@ -11,7 +11,7 @@ _GAIN_DOWN, _GAIN_UP = 1.1, 0.85
 
 
 class ServoEmulator(WinchEmulator):
-    """It turns for as long as the output says so."""
+    """Turns the drum at the speed that the output commands."""
 
     def __init__(self, drum: Drum, rig: WinchRig) -> None:
         super().__init__(drum, rig)

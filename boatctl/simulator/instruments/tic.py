@@ -51,12 +51,9 @@ class TicEmulator(WinchEmulator):
 
     def drive(self, dt_s: float) -> None:
         self._check_timeout()
-        if self._stopping or self.errors:
-            self._speed, steps = ramp(self._speed, -self._speed, 0.0, self._acceleration, dt_s)
-        else:
-            self._speed, steps = ramp(
-                self._speed, self._target - self.position, self._top_speed, self._acceleration, dt_s
-            )
+        stopping = self._stopping or self.errors
+        to_go, top_speed = (-self._speed, 0.0) if stopping else (self._target - self.position, self._top_speed)
+        self._speed, steps = ramp(self._speed, to_go, top_speed, self._acceleration, dt_s)
         turns = self._sign * steps / self._options.counts_per_turn
         if turns and (self._slack() if turns > 0 else self._stowed()):
             self._speed, self.uncertain = 0.0, True
