@@ -143,7 +143,7 @@ class Draft:
             self._earlier.pop()
 
     def revert(self) -> None:
-        """To the file as it now is."""
+        """Discard edits and reload the file."""
         if (text := self._on_disk()) is not None:
             earlier, self._site = self.version, None
             self._adopt(text)

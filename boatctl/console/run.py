@@ -96,7 +96,7 @@ class Run:
         return record if isinstance(record, kind) else None
 
     def state(self, line: int | None = None) -> State:
-        """As it is now, or as it was at a line of the journal."""
+        """The run as it is now, or as it was at a line of the journal."""
         tail, mission = self.tail, self.run_state.site.mission
         live, line = line is None, line or tail.lines
         ended, (survey_state, paused) = self._end_line(line) > 0, tail.survey_state(line)
@@ -123,7 +123,7 @@ class Run:
         )
 
     def cast(self, number: int) -> records.Cast:
-        """With its readings."""
+        """The cast, with its readings."""
         cast = self.tail.record(self.tail.nth("cast", number))
         assert isinstance(cast, records.Cast)
         return cast

@@ -83,7 +83,7 @@ class Stations:
             link.offer(station)
 
     def _link(self) -> RunClient:
-        """To a run that can still take stations."""
+        """The link to a run that can still take stations."""
         run, tail = self.run, self.run.tail
         if (planner := run.run_state.site.mission.survey.planner) != "remote":
             raise HTTPException(409, f"This mission's planner is {planner}. For a script, set survey.planner: remote.")

@@ -55,7 +55,7 @@ class Tiles:
         )
 
     def picture(self, z: int, x: int, y: int) -> tuple[bytes, str] | None:
-        """With its media type."""
+        """The tile and its media type."""
         if self.file is None or not (0 <= z <= _DEEPEST_ZOOM and 0 <= x < 2**z and 0 <= y < 2**z):
             return None
         where = "zoom_level = ? AND tile_column = ? AND tile_row = ?"

@@ -19,8 +19,8 @@ STORE_BYTES = 672
 """ArduPilot's fence store on common boards. A fence must stay strictly under it."""
 ROOM_M = 8.0
 """From any route to the fence: a U-turn of 4 m or station keeping, FENCE_MARGIN's 2 m, and GPS error."""
-_BERTH_ROOM_M = 12.0
-"""More, round the berth, since a boat outside its fence will not arm."""
+_HOME_ROOM_M = 12.0
+"""Extra room round home, since a boat outside its fence will not arm."""
 _DRAFT_VERTICES = 600
 _EARTH_RADIUS_M = 6.371e6
 
@@ -48,7 +48,7 @@ def design_fence(
     # Inside a wide margin the fence lies half way to the shore, so that a boat which has drifted is still within it.
     room_m = max(room_m, lake.margin_m / 2) + _bowing_m(lake)
     way_out = _way_out(reachable, home, router or Router(lake)).buffer(room_m, quad_segs=4)
-    launch_area = way_out.union(shapely.Point(home).buffer(room_m + _BERTH_ROOM_M, quad_segs=4))
+    launch_area = way_out.union(shapely.Point(home).buffer(room_m + _HOME_ROOM_M, quad_segs=4))
     area = enclose(_draft(reachable, launch_area, room_m), lambda sizes: stored_bytes(sizes) < STORE_BYTES)
     boundary, *exclusions = ([(x, y) for x, y in ring.coords[:-1]] for ring in (area.exterior, *area.interiors))
     return Fence(boundary, exclusions, area, _describe(lake, area, launch_area.buffer(room_m / 2)))
@@ -62,7 +62,7 @@ def _bowing_m(lake: Lake) -> float:
 
 
 def _way_out(reachable: BaseGeometry, home: Point, router: Router) -> BaseGeometry:
-    """All the ways between the berth and the navigable water."""
+    """All the ways between home and the navigable water."""
     route = router.route(home, nearest_point(reachable, home))
     ways: list[BaseGeometry] = [LineString(route) if route[0] != route[-1] else shapely.Point(home)]
     # A route may cut the corner where it leaves the margin, by half as much again as that last step.

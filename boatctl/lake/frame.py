@@ -66,11 +66,11 @@ class Frame:
         return self._transform_rows(xy, "INVERSE")
 
     def project(self, geometry: Geometry) -> Geometry:
-        """From lon, lat to metres."""
+        """Project from lon, lat to metres."""
         return shapely.transform(geometry, self.to_local_array)
 
     def unproject(self, geometry: Geometry) -> Geometry:
-        """From metres to lon, lat, vertex by vertex. For a file, use `to_geojson`."""
+        """Project from metres to lon, lat, vertex by vertex. For a file, use `to_geojson`."""
         return shapely.transform(geometry, self.to_geo_array)
 
     def to_geojson(self, geometry: BaseGeometry) -> dict[str, Any]:

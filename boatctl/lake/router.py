@@ -101,7 +101,7 @@ class Router:
         return bool(afloat and line_m > 0 and line_m >= 0.8 * min(a_m, b_m, self._lake.margin_m))
 
     def _find_way_out(self, start: Point) -> list[Point]:
-        """From any point to navigable water."""
+        """The way from any point to navigable water."""
         if not math.isfinite(sum(start)):
             raise NoRouteError("no route to or from a position that is not a number")
         if self._waterways.holds(np.array(start)):

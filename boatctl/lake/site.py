@@ -63,11 +63,11 @@ class Site:
     chart: DepthChart | None
     router: Router
     launch: Point
-    """As the mission gives it."""
+    """The launch point as the mission gives it."""
     home: Point
     """Where the boat really starts and ends: the launch, moved if need be to 3 m off the shore."""
     reachable: Polygon
-    """The navigable water that can be reached from the berth. Every station lies in it."""
+    """The navigable water that can be reached from home. Every station lies in it."""
     earlier_zone: BaseGeometry | None = None
     """The zone that `survey.edge_slope` names."""
     file_notes: tuple[str, ...] = ()
@@ -101,7 +101,7 @@ class Site:
 
     @cached_property
     def spine(self) -> LineString | None:
-        """As the mission gives it."""
+        """The spine that the mission gives, if any."""
         spine = self.mission.survey.spine
         return None if spine is None else LineString([self.lake.frame.to_local(p.lat, p.lon) for p in spine])
 

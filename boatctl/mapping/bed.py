@@ -20,7 +20,7 @@ _LENGTHS = np.array([0.1, 0.22, 0.5, 1.1])
 _CHART_LENGTH, _BOWL_LENGTH = 0.5, 0.3
 # A bed changes faster across the bowl's contours than along them, so from shore to middle counts as this much more.
 _ACROSS = 0.4
-# How wrong the prior is thought to be, as a share of the greatest depth, and how many depths that opinion is worth.
+# How wrong the prior is thought to be, as a share of the greatest depth, and how many depths that guess is worth.
 _CHART_ERROR, _BOWL_ERROR, _PRIOR_WEIGHT = 0.05, 0.18, 4.0
 _GAP_FACTOR = 4.0
 _KNOTS = 24
@@ -32,7 +32,7 @@ _SHAPE, _SPREAD, _TRENDS = 3, 4, 5
 
 
 class BedPrior:
-    """What is known before the boat moves. Its shape is depth as a share of the greatest."""
+    """The prior on depth. Its shape is depth as a share of the greatest."""
 
     def __init__(self, cells: Raster, chart: DepthChart | None) -> None:
         self.cells = cells
@@ -74,7 +74,7 @@ class BedPrior:
 
 
 class BedModel:
-    """From rows of x_m, y_m, depth_m. It learns how wrong the prior is, and over what distance."""
+    """A Gaussian process on the prior's error, fitted to rows of x_m, y_m, depth_m."""
 
     def __init__(self, prior: BedPrior, soundings: Array, at_casts: Array) -> None:
         self._prior = prior
@@ -104,17 +104,15 @@ class BedModel:
         return self._process.predict(places, self.deepest_m * places[:, _SHAPE])
 
     def novelty(self, cells: Indices) -> Array:
-        """From 0 to 1. A sounding next to earlier ones is averaged in with them, and so adds little."""
+        """The weight of a new sounding, 0 to 1. One next to earlier ones is averaged in, and adds little."""
         squared = squared_distances(self._prior.places[cells, :2], self._measured).min(axis=1, initial=np.inf)
         return np.asarray(np.minimum(squared * (self._prior.cells.scale_m / self._side_m) ** 2, 1.0))
 
     def _adapted(self, places: Array) -> Array:
         """Where the water proves shallower than the bowl, as at the head of a reservoir, its bed varies less too."""
         if self._trend.any():
-            ratio = (np.maximum(places[:, _SHAPE] + places[:, _TRENDS:] @ self._trend, 0) + 0.2) / (
-                places[:, _SHAPE] + 0.2
-            )
-            places[:, _SPREAD] *= ratio
+            fitted = np.maximum(places[:, _SHAPE] + places[:, _TRENDS:] @ self._trend, 0)
+            places[:, _SPREAD] *= (fitted + 0.2) / (places[:, _SHAPE] + 0.2)
         return places
 
     def _fit(self, places: Array, misfit_m: Array) -> tuple[float, float]:

@@ -51,8 +51,6 @@ class Coverage:
 
 @dataclass(frozen=True, slots=True)
 class Volume:
-    """The volume of hypoxic water."""
-
     m3: float | None
     basis: str
     """How it was got, or why there is none, for the report."""
@@ -64,7 +62,7 @@ class Volume:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Estimate:
-    """The best map so far."""
+    """The best map of the zone so far."""
 
     zone: BaseGeometry
     """Polygons, clipped to the lake. Empty when there is no hypoxia."""

@@ -40,8 +40,6 @@ class Visit:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Evidence:
-    """All that is known so far."""
-
     position: Point
     visits: Sequence[Visit] = ()
     soundings: Array = field(default_factory=lambda: np.empty((0, 3)))

@@ -1,4 +1,4 @@
-"""A quantity that the casts measure or bound: slope × depth, plus a smooth field whose scales are learnt."""
+"""Gaussian process regression on censored observations: slope × depth, plus a smooth field."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,7 @@ from boatctl.lake import Array
 from boatctl.mapping.gaussian_process import GaussianProcess, Kernel, Prediction, leave_one_out, squared_distances
 from boatctl.mapping.raster import Mask
 
-Normals = tuple[Array, Array]
-"""Means and variances."""
+Normals = tuple[Array, Array]  # means and variances
 
 # The scales that are weighed against each other: lengths in √area, and multiples of the prior's sd and noise.
 _LENGTHS = np.array([0.1, 0.18, 0.32, 0.6, 1.6])
@@ -32,15 +31,14 @@ class FieldPrior:
     depth_m: float
     slope: float
     slope_sds: tuple[float, float]
-    """If the slope is as expected, and if it is not."""
+    """The slope's sd in each part of a mixture: as expected, and otherwise."""
     other_slope_probability: float
-    """The chance that it is not."""
     sd: float
-    """Of the smooth field: the middle of a broad prior."""
+    """The median of a log-normal prior on the smooth field's sd."""
     sd_log_sd: float
-    """The standard deviation of that prior, in natural logarithms."""
+    """That prior's sd, in natural logarithms."""
     length_odds: tuple[float, ...]
-    """For each of the lengths that are weighed."""
+    """The prior weight of each of `_LENGTHS`."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -50,10 +48,12 @@ class Observations:
     values: Array
     sds: Array
     sides: Array
-    """0 for a value; +1 or −1 where the truth is only known to lie above or below it."""
+    """0 for an exact value; +1 or −1 for a censored one, where the truth lies above or below."""
 
 
 class CensoredField:
+    """The posterior of one field, with its kernel scales learnt."""
+
     def __init__(self, prior: FieldPrior, readings: Observations) -> None:
         self._prior = prior
         places, sides = readings.places, readings.sides
@@ -67,14 +67,13 @@ class CensoredField:
         surprise = (values - mean) / np.sqrt(variance + noise * self.noise_factor)
         strained = sides * surprise > 2
         self.outliers = _outliers(places, np.where(exact | strained, surprise, 0.0), exact)
-        """Which readings are disbelieved."""
         if self.outliers.any() or strained.any():
             counted = (exact | strained) & ~self.outliers
             self._fit(places[counted], values[counted], noise[counted])
             noise = np.where(self.outliers, 100 * prior.level_sd**2, noise * self.noise_factor)
             sites, (mean, variance) = self._absorb(places, values, noise, np.where(self.outliers, 0, sides))
         self.held_out = mean + self._prior_mean(places), variance
-        """Mean and variance at each reading, from the other readings."""
+        """Leave-one-out mean and variance at each reading."""
         self._process = GaussianProcess(Kernel(self._covariance, self._variance), places, *sites)
         self.slope = prior.slope + self._slope_variance * float(self._trend(places) @ self._process.weights())
 
@@ -102,9 +101,10 @@ class CensoredField:
         """Averages the kernel over the posterior of its scales, which keeps it wary while casts are few."""
         prior = self._prior
         sds, slope_variances = prior.sd * _SIZES, np.square(prior.slope_sds)
+        slope_odds = [1 - prior.other_slope_probability, prior.other_slope_probability]
         # Axes: length, size, noise, slope.
         score = np.log(np.array(prior.length_odds)[:, None, None, None] * _NOISE_ODDS[:, None])
-        score = score + np.log([1 - prior.other_slope_probability, prior.other_slope_probability])
+        score = score + np.log(slope_odds)
         score = score - (np.log(_SIZES)[:, None, None] / prior.sd_log_sd) ** 2 / 2
         if len(values) > 1:
             columns = np.column_stack([values, np.full(len(values), prior.level_sd), self._trend(places)])
@@ -116,16 +116,14 @@ class CensoredField:
         variances = sd_sums[kept] ** 2 / shares[kept] / shares[kept].sum()
         self._scales: list[tuple[float, float]] = list(zip(_LENGTHS[kept].tolist(), variances.tolist(), strict=True))
         self._slope_variance = float(weights.sum(axis=(0, 1, 2)) @ prior.slope_sds) ** 2
-        as_expected, otherwise = (
-            weights.sum(axis=(0, 1, 2)) / [1 - prior.other_slope_probability, prior.other_slope_probability] + 1e-12
-        )
+        as_expected, otherwise = weights.sum(axis=(0, 1, 2)) / slope_odds + 1e-12
         self.slope_support = float(np.log(as_expected / otherwise))
         """The log of the Bayes factor for the slope being as expected."""
         self.noise_factor = float(weights.sum(axis=(0, 1, 3)) @ _NOISES) ** 2
         """How much more variance the readings have than they claim."""
 
     def _absorb(self, places: Array, values: Array, noise: Array, sides: Array) -> tuple[Normals, Normals]:
-        """Readings that stand in for the bounds, by expectation propagation; and what the others predict of each."""
+        """Gaussian sites for the censored values, by expectation propagation, and leave-one-out predictions."""
         covariance = self._covariance(places, places)
         bounds = sides != 0
         least = 1e-4 / self._prior.level_sd**2

@@ -1,4 +1,4 @@
-"""A Gaussian process, conditioned on noisy values."""
+"""Gaussian process regression."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Prediction:
         return np.asarray(prior - self._explained[rows] @ self._explained[columns].T)
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
-        """Departures from the mean, one row for each draw."""
+        """Posterior samples less the mean, one to a row."""
         covariance = self.covariance(slice(None), slice(None))
         # Pivoting copes with a covariance of low rank, and stops there.
         factor, order, rank, _ = lapack.dpstrf(covariance, lower=1, tol=1e-4 * float(self.variance.mean()))
@@ -38,7 +38,7 @@ class Prediction:
 
 
 class GaussianProcess:
-    """Of prior mean zero."""
+    """A zero-mean Gaussian process, conditioned on noisy values."""
 
     def __init__(self, kernel: Kernel, places: Array, values: Array, noise: Array) -> None:
         self._kernel, self._places = kernel, places
@@ -59,7 +59,7 @@ class GaussianProcess:
 
 
 def squared_distances(a: Array, b: Array) -> Array:
-    """As one product of matrices, which is several times quicker than scipy's cdist."""
+    """All pairs by one matrix product, several times quicker than scipy's cdist."""
     left, right = np.ones((len(a), a.shape[1] + 2)), np.ones((len(b), b.shape[1] + 2))
     left[:, 2:], left[:, 0] = a, np.einsum("ij,ij->i", a, a) + 1e-10  # so that rounding leaves none negative
     right[:, 2:], right[:, 1] = -2 * b, np.einsum("ij,ij->i", b, b)

@@ -66,7 +66,7 @@ class Layout:
         self.strips = {(s.section, s.side): replace(s, spans=self._spans(s)) for s in self._part(rays)}
 
     def points(self, along_m: ArrayLike) -> Array:
-        """On the spine, which runs straight on past its ends."""
+        """Points on the spine, extended straight past its ends."""
         places_m = np.asarray(along_m, dtype=float)
         inside_m = np.clip(places_m, 0, self._along_m[-1])
         xy = np.column_stack([np.interp(inside_m, self._along_m, column) for column in self._vertices.T])

@@ -1,7 +1,6 @@
 """The paper's map: a piecewise-linear outline through the edges that were found on the strips."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -14,23 +13,17 @@ from boatctl.mapping.estimate import Coverage, Estimate, Extent, TourEdges
 from boatctl.mapping.layout import LEFT, RIGHT, Layout, Strip, layout_of
 
 _SHARES = np.linspace(0, 1, 9)
-
-
-@dataclass(frozen=True)
-class _Edges:
-    """A tour's edges, set on its layout."""
-
-    extents: dict[Strip, Extent | None]
-    ends_m: dict[tuple[int, int], float]
+_Ends = dict[tuple[int, int], float]
 
 
 def outline_map(site: Site, coverage: Coverage) -> Estimate:
     """The zone by the first tour, or by the close-up tour once that is finished or the first found nothing."""
     first, finished = coverage.tours[0], coverage.fraction_done == 1
-    layout = _layout(site, first)
+    layout = layout_of(site, tuple(first.spine_m), first.sections)
     zone = _outline(layout, first)
     if len(coverage.tours) > 1 and (finished or zone.is_empty):
-        closer = _outline(_layout(site, coverage.tours[1]), coverage.tours[1])
+        second = coverage.tours[1]
+        closer = _outline(layout_of(site, tuple(second.spine_m), second.sections), second)
         zone = zone if closer.is_empty else closer
     if finished:
         return Estimate(zone)
@@ -39,27 +32,22 @@ def outline_map(site: Site, coverage: Coverage) -> Estimate:
     return Estimate(zone, unsurveyed, coverage.fraction_done)
 
 
-def _layout(site: Site, tour: TourEdges) -> Layout:
-    return layout_of(site, tuple(tour.spine_m), tour.sections)
-
-
 def _outline(layout: Layout, tour: TourEdges) -> BaseGeometry:
     """Straight lines from edge to edge, bent as the spine bends, and along the shore where the zone reaches it."""
     extents = {layout.strips[section, side]: extent for section, side, extent in tour.extents}
-    edges = _Edges(extents, {(section, way): end_m for section, way, end_m in tour.ends_m})
-    found = {strip: extent for strip, extent in edges.extents.items() if extent}
+    ends_m = {(section, way): end_m for section, way, end_m in tour.ends_m}
+    found = {strip: extent for strip, extent in extents.items() if extent}
     if not found:
         return Polygon()
-    pieces = [piece for side in (LEFT, RIGHT) for piece in _bands(layout, edges, side)]
+    pieces = [piece for side in (LEFT, RIGHT) for piece in _bands(layout, extents, ends_m, side)]
     if any(extent.to_shore for extent in found.values()):
         full = {strip for strip, extent in found.items() if extent.to_shore and extent.near_m == 0}
-        pieces += [sector for sector, around, way in _sectors(layout) if around <= full and _open(layout, edges, way)]
+        pieces += [sector for sector, around, way in _sectors(layout) if around <= full and _open(layout, ends_m, way)]
     holes = [hole for strip, extent in found.items() for hole in _holes(layout, strip, extent)]
     zone = _union(pieces).difference(_union(holes)).intersection(layout.site.lake.water)
     # A corner that reaches over a headland into the next bay was never sampled.
-    sampled = shapely.multilinestrings(
-        [strip.line(*span) for strip, extent in found.items() for span in extent.spans_m]
-    )
+    lines = [strip.line(*span) for strip, extent in found.items() for span in extent.spans_m]
+    sampled = shapely.multilinestrings(lines)
     return MultiPolygon([part for part in polygons(zone.simplify(0.01)) if part.dwithin(sampled, 0.1)])
 
 
@@ -69,18 +57,18 @@ def _union(pieces: list[BaseGeometry]) -> BaseGeometry:
     return shapely.union_all(shapely.buffer(valid, 0.005, join_style="mitre", mitre_limit=2)) if valid else Polygon()
 
 
-def _bands(layout: Layout, edges: _Edges, side: int) -> Iterator[BaseGeometry]:
+def _bands(layout: Layout, extents: dict[Strip, Extent | None], ends_m: _Ends, side: int) -> Iterator[BaseGeometry]:
     """The zone between each two strips on one side, and its ends."""
-    known = sorted((strip for strip in edges.extents if strip.side == side), key=lambda strip: strip.section)
+    known = sorted((strip for strip in extents if strip.side == side), key=lambda strip: strip.section)
     for before, strip, after in zip([None, *known], known, [*known[1:], None], strict=False):
-        extent = edges.extents[strip]
+        extent = extents[strip]
         if extent is None:
             continue
         here_m = layout.sections_m[strip.section]
         for other, way in ((before, -1), (after, 1)):
             # Where the zone leaves the spine, if it does.
-            end_m = edges.ends_m.get((strip.section, way)) if extent.near_m == 0 else None
-            if other is None or (neighbour := edges.extents[other]) is None:
+            end_m = ends_m.get((strip.section, way)) if extent.near_m == 0 else None
+            if other is None or (neighbour := extents[other]) is None:
                 # A smooth edge turns the end on a parabola. A straight taper would lose a quarter of that end.
                 along_m = (layout.spacing_m / 2 if end_m is None else end_m) * _SHARES * (2 - _SHARES)
                 tip_m = extent.near_m and (extent.near_m + extent.far_m) / 2
@@ -106,11 +94,11 @@ def _holes(layout: Layout, strip: Strip, extent: Extent) -> Iterator[BaseGeometr
             yield Polygon([strip.at(near_m), middle + aside, strip.at(far_m), middle - aside])
 
 
-def _open(layout: Layout, edges: _Edges, way: int) -> bool:
+def _open(layout: Layout, ends_m: _Ends, way: int) -> bool:
     """Whether the zone runs to the shore past this end of the spine. Way 0 is no end."""
     if way == 0:
         return True
-    end_m = edges.ends_m.get((0 if way < 0 else len(layout.sections_m) - 1, way), 0.0)
+    end_m = ends_m.get((0 if way < 0 else len(layout.sections_m) - 1, way), 0.0)
     return end_m >= layout.spacing_m / 2 + layout.overruns_m[way][1] - 0.01
 
 

@@ -1,4 +1,4 @@
-"""Two accounts of the oxygen at the bed, each trusted as far as it predicts casts that it was not shown.
+"""Two models of bottom oxygen, with mixture weights from their leave-one-out scores.
 
 In the first, the lake is layered: the bed is hypoxic where it lies under an oxycline. In the second, bottom
 oxygen is a field of its own, which may or may not follow depth.
@@ -27,14 +27,14 @@ _CUSHION_MG_L = 2.0
 
 @dataclass(frozen=True, slots=True, eq=False)
 class OxygenModel:
-    """A field, and what its values mean."""
+    """A latent field, and its mapping to oxygen."""
 
     field: CensoredField
     do_mg_l: Callable[[Array], Array]
     edges: Array
     """Values at which hypoxia begins and ends in turn."""
-    legible: tuple[float, float]
-    """Outside this range, a cast only bounds the field."""
+    uncensored: tuple[float, float]
+    """Outside this range, an observation is censored."""
     noise: float
     """The variance of a usual reading."""
 
@@ -45,14 +45,14 @@ class OxygenModel:
         nearest = np.abs(values[..., None] - self.edges).min(axis=-1)
         return np.asarray(np.where(np.searchsorted(self.edges, values) % 2, nearest, -nearest))
 
-    def worth(self, mean: Array, sd: Array) -> Array:
+    def variance_share(self, mean: Array, sd: Array) -> Array:
         """The share of the variance at a place that a cast there is expected to remove."""
-        beyond = np.array([self.legible[0] - mean, mean - self.legible[1]]) / sd
+        beyond = np.array([self.uncensored[0] - mean, mean - self.uncensored[1]]) / sd
         return np.asarray(1 - (ndtr(beyond) * (1 - truncation(beyond)[1])).sum(axis=0))
 
 
 class OxygenEnsemble:
-    """From usable casts, and for each a row of x and y in √area and the depth of its bottom reading in metres."""
+    """The two models and their mixture weights. `places` are as in `Observations`."""
 
     def __init__(self, casts: Sequence[Visit], places: Array, threshold_mg_l: float, deepest_m: float) -> None:
         top_mg_l = surface_mg_l(casts, threshold_mg_l)
@@ -62,8 +62,8 @@ class OxygenEnsemble:
         first, second = (_log_score(model, bottom_mg_l, top_mg_l) for model in self.models)
         # An oxycline that keeps its depth over beds of different depths is what only a layered lake would show.
         support = np.clip(self.layered.field.slope_support, -2, 5)
-        trust = float(expit(np.log(_LAYERED_ODDS) + _TEMPER * (first - second) + support))
-        self.weights = np.array([trust, 1 - trust])
+        weight = float(expit(np.log(_LAYERED_ODDS) + _TEMPER * (first - second) + support))
+        self.weights = np.array([weight, 1 - weight])
 
 
 def _layered(
@@ -79,7 +79,7 @@ def _layered(
 
     # A cast that stops short of the oxycline still shows how near it came, unless its water is well aired.
     aired_mg_l = threshold_mg_l + 0.8 * (top_mg_l - threshold_mg_l)
-    reach_m = float(shape.height_m(np.array(aired_mg_l)))
+    aired_m = float(shape.height_m(np.array(aired_mg_l)))
     height_m = shape.height_m(np.minimum(np.nan_to_num(bottom_mg_l), aired_mg_l))
     hypoxic, short = np.array([bool(cast.hypoxic) for cast in casts], dtype=bool), np.isnan(tops_m)
     told = bool(found) & ~hypoxic & (bottom_mg_l < aired_mg_l)
@@ -101,7 +101,7 @@ def _layered(
         length_odds=(0.04, 0.16, 0.35, 0.25, 0.2),
     )
     field = CensoredField(prior, readings)
-    return OxygenModel(field, shape.do_mg_l, shape.edges_m, (-0.6 * reach_m, np.inf), sd_m**2 * field.noise_factor)
+    return OxygenModel(field, shape.do_mg_l, shape.edges_m, (-0.6 * aired_m, np.inf), sd_m**2 * field.noise_factor)
 
 
 def _patchy(
@@ -137,13 +137,13 @@ def _patchy(
         length_odds=(0.15, 0.4, 0.33, 0.1, 0.02),
     )
     field = CensoredField(prior, readings)
-    legible = float(stretch(highest_mg_l)) - zero, float(stretch(lowest_mg_l)) - zero
+    uncensored = float(stretch(highest_mg_l)) - zero, float(stretch(lowest_mg_l)) - zero
     noise = float(np.median(readings.sds)) ** 2 if len(casts) else 0.0
-    return OxygenModel(field, do_mg_l, np.zeros(1), legible, noise * field.noise_factor)
+    return OxygenModel(field, do_mg_l, np.zeros(1), uncensored, noise * field.noise_factor)
 
 
 def _log_score(model: OxygenModel, bottom_mg_l: Array, top_mg_l: float) -> float:
-    """How well each cast's bottom oxygen follows from the other casts."""
+    """The leave-one-out log predictive density of bottom oxygen."""
     mean, variance = model.field.held_out
     expected_mg_l = model.do_mg_l(mean[:, None] + np.sqrt(variance + model.noise)[:, None] * _QUANTILES)
     # Far from the threshold, the exact value matters less.

@@ -1,4 +1,4 @@
-"""Bed and oxygen together: the chance of hypoxia anywhere in the lake, given the evidence."""
+"""Bed and oxygen together: the posterior probability of hypoxia anywhere in the lake."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -20,38 +20,38 @@ _LEAST_ZONE, _UNSEEN_ZONE = 0.005, 0.02
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ModelPrediction:
-    """What one account makes of some cells."""
+    """One oxygen model's prediction at some cells."""
 
     model: OxygenModel
     weight: float
     field: Prediction
     variance: Array
-    """Of the field and the bed together."""
+    """The variance of field and bed combined."""
     score: Array
     """The margin in standard deviations: positive where hypoxia is more likely than not."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class CellPosterior:
-    """The belief at some cells."""
+    """The posterior at some cells."""
 
     cells: Indices
     places: Array
-    """As a `Field` takes them."""
+    """Rows as in `Observations.places`."""
     bed: Prediction
     predictions: list[ModelPrediction]
-    """The most trusted first."""
+    """In falling order of mixture weight."""
     probability: Array
 
     @property
     def misclassification(self) -> Array:
-        """The chance that each cell is wrongly classed."""
+        """Each cell's probability of misclassification."""
         return np.minimum(self.probability, 1 - self.probability)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ImportanceSample:
-    """Cells that stand for the whole lake, thickest where the doubt is."""
+    """Weighted cells, densest where misclassification is likeliest."""
 
     local: CellPosterior
     area_m2: Array
@@ -60,8 +60,6 @@ class ImportanceSample:
 
 
 class LakePrior:
-    """What is known of a site before any evidence."""
-
     def __init__(self, site: Site) -> None:
         self.mission = site.mission
         self.cells = raster_of(site.lake.water)
@@ -80,6 +78,8 @@ class LakePrior:
 
 
 class LakePosterior:
+    """The joint posterior of depth and bottom oxygen."""
+
     def __init__(self, prior: LakePrior, evidence: Evidence) -> None:
         self.cells = prior.cells
         self.clearance_m = prior.mission.cast.clearance_m
@@ -89,9 +89,8 @@ class LakePosterior:
 
     def at(self, cells: Indices) -> CellPosterior:
         bed = self.bed.predict(cells)
-        places = np.column_stack(
-            [self.cells.xy[cells] / self.cells.scale_m, np.maximum(bed.mean - self.clearance_m, 0)]
-        )
+        depths_m = np.maximum(bed.mean - self.clearance_m, 0)
+        places = np.column_stack([self.cells.xy[cells] / self.cells.scale_m, depths_m])
         weights = np.where(self.oxygen.weights < _NEGLIGIBLE, 0.0, self.oxygen.weights)
         predictions = []
         for index in np.argsort(-weights)[: np.count_nonzero(weights)]:
@@ -116,7 +115,7 @@ class LakePosterior:
 
     @cached_property
     def _importance(self) -> Array:
-        """Each cell's share of a sample. A first, thin look finds the doubt, and the edges that pass between cells."""
+        """Each cell's sampling probability, from a coarse pass that finds uncertain water and edges between cells."""
         coarse_sample, around = self.cells.coarse_sample
         probability = self.at(coarse_sample).probability[around]
         misclassification = np.minimum(probability.max(axis=0), 1 - probability.min(axis=0)).clip(0, 0.3)

@@ -1,4 +1,4 @@
-"""A belief as results: the zone, the chance of hypoxia, and area and volume with their intervals."""
+"""Posterior summaries: the zone, probability contours, and credible intervals of area and volume."""
 
 from functools import cached_property
 
@@ -16,7 +16,7 @@ _BLOCK = 500
 _SAMPLE = 900
 _DRAWS = 400
 # The scales are themselves uncertain, so draws have the heavier tails of Student's t.
-_FREEDOM = 5
+_T_DOF = 5
 # The middle of a zone is thinly sampled and seldom visited, so the volume errs more than its draws do.
 _WIDER_VOLUME = 1.25
 _BASIS = f"{BASIS} Its value and both intervals come from many lakes drawn at random from the model."
@@ -27,7 +27,7 @@ class ProbabilityMap:
         self._posterior = posterior
 
     def likelier_than(self, probability: float) -> MultiPolygon:
-        # Where the map is sharp the chance jumps from cell to cell, but the leading account's score is still smooth.
+        # Where the map is sharp the chance jumps from cell to cell, but the leading model's score is still smooth.
         weight, score, others = self._everywhere
         needed = ndtri(np.clip((probability - others) / weight, 0, 1))
         return self._posterior.cells.outline(np.clip(score - needed, -1e3, 1e3))
@@ -57,7 +57,7 @@ class ProbabilityMap:
 
     @cached_property
     def _everywhere(self) -> tuple[float, Array, Array]:
-        """The leading account's weight, its score at every cell, and what the other adds to the chance."""
+        """The leading model's weight, its score at every cell, and what the other adds to the chance."""
         scores, others, count = [], [], len(self._posterior.cells)
         for block in np.array_split(np.arange(count), 1 + count // _BLOCK):
             local = self._posterior.at(block)
@@ -67,9 +67,9 @@ class ProbabilityMap:
         return leader.weight, np.concatenate(scores), np.concatenate(others)
 
     def _draw(self, sample: ImportanceSample) -> tuple[Array, Array]:
-        """The hypoxic area and volume of lakes drawn from the belief."""
+        """The hypoxic area and volume of posterior samples."""
         posterior, local, rng = self._posterior, sample.local, np.random.default_rng(0)
-        tails = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (_DRAWS, 1)))
+        tails = np.sqrt(_T_DOF / rng.chisquare(_T_DOF, (_DRAWS, 1)))
         bed_m = tails * local.bed.draws(_DRAWS, rng)
         values = {}
         for model in dict.fromkeys([posterior.oxygen.layered, *(prediction.model for prediction in local.predictions)]):
@@ -80,7 +80,7 @@ class ProbabilityMap:
         margins = (prediction.model.margin(values[prediction.model]) for prediction in (leader, last))
         hypoxic = np.where(led, *margins) > 0
 
-        # Whichever account places the zone, only the layered one knows how thick the layer is.
+        # Whichever model places the zone, only the layered one knows how thick the layer is.
         layer_m = layer_thickness_m(posterior, values[posterior.oxygen.layered], local.bed.mean + bed_m)
         return hypoxic @ sample.area_m2, (hypoxic * layer_m) @ sample.area_m2
 

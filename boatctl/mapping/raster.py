@@ -25,7 +25,7 @@ _DITHER_BITS = 5
 
 
 class Raster:
-    """Arrays hold one value for each wet cell, in the order of `xy`."""
+    """A grid over the water. Arrays hold one value for each wet cell, in the order of `xy`."""
 
     def __init__(self, water: BaseGeometry, count: int = _WET_CELLS, *, centred: bool = True) -> None:
         """About `count` cells of water, ringed by land. Unless `centred`, their centres start on the bounding box."""

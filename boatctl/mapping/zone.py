@@ -14,7 +14,6 @@ from boatctl.mapping.probability import ProbabilityMap
 
 
 def model_map(site: Site, evidence: Evidence) -> Estimate:
-    """The model's map, from the evidence of any survey."""
     return ProbabilityMap(LakePosterior(LakePrior(site), evidence)).estimate()
 
 
@@ -28,9 +27,8 @@ def map_zone(site: Site, evidence: Evidence, coverage: Coverage, guides: Guides,
             return outline_map(site, coverage)
         elif planner == "grid":
             stations = shapely.get_coordinates(guides[0][1])
-            estimate = nearest_cast_map(
-                site, evidence.visits, stations[round(coverage.fraction_done * len(stations)) :]
-            )
+            done = round(coverage.fraction_done * len(stations))
+            estimate = nearest_cast_map(site, evidence.visits, stations[done:])
         else:
             return nearest_cast_map(site, evidence.visits)
     except Exception as error:  # whatever it was, the casts are still worth a map

@@ -19,7 +19,7 @@ _LABEL = "grid "
 
 
 def station_count(site: Site) -> int:
-    """Roughly, and without laying them out."""
+    """The approximate number of stations, without laying them out."""
     return max(1, round(site.reachable.area / (2 * site.mission.survey.resolution_m) ** 2))
 
 

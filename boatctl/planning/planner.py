@@ -25,7 +25,7 @@ class Planner(Protocol):
         """What to draw of its plan."""
 
     def next_station(self, evidence: Evidence) -> Station | None:
-        """None when the survey is done."""
+        """The next station, or None when the survey is done."""
 
     def coverage(self, evidence: Evidence) -> Coverage:
         """How far it has got, for the journal. The runner itself notes when there are no more stations."""

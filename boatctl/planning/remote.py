@@ -25,7 +25,7 @@ def objection(site: Site, point: Point) -> str | None:
 
 
 class RemotePlanner:
-    """It has no stations of its own: the run is given a chooser that speaks for the script."""
+    """A planner with no stations: the run's chooser takes them from the script."""
 
     @property
     def choices(self) -> dict[str, JsonValue]:

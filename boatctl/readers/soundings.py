@@ -32,7 +32,7 @@ class Soundings:
 
     rows: Array
     name: str
-    """Of the column, attribute or band."""
+    """The name of the column, attribute or band."""
     unit: str = ""
 
 

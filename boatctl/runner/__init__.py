@@ -1,1 +1,1 @@
-"""The survey loop, the cast, the guard, preflight and the journal."""
+"""The survey loop, the cast, the guard and preflight."""

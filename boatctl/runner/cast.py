@@ -31,7 +31,7 @@ _SHORT_LINE_M = 0.5
 
 
 class CastSequence:
-    """One cast. It is the descent's lookout."""
+    """Runs one cast, as the `Supervisor` of its descent."""
 
     def __init__(
         self, guard: Guard, monitor: Monitor, sonde: Sonde, recorder: Recorder, clock: Clock, checkpoint: Checkpoint
@@ -44,16 +44,13 @@ class CastSequence:
         self._checkpoint = checkpoint
         self._run_state = recorder.run_state
         self._mission = self._run_state.site.mission
+        self._threshold_mg_l = self._mission.hypoxia.below_mg_l
         self._finder = BedFinder(guard, self._run_state)
         self._descent = Descent(sonde, guard.winch, self, clock, self._run_state.rig.winch, self._threshold_mg_l)
         self._anchor: Point = self._run_state.position
         self._position: Point = self._run_state.position
-        """The last that was fresh."""
+        """The last fresh position."""
         self._lowering = False
-
-    @property
-    def _threshold_mg_l(self) -> float:
-        return self._mission.hypoxia.below_mg_l
 
     def take(self, station: records.StationRecord, stower: Stower, *, last_try: bool) -> records.Cast:
         try:
@@ -118,16 +115,13 @@ class CastSequence:
             if not warned:
                 self._recorder.event("warning", f"The sonde is not fit to lower: {complaint}. Waiting for it.")
                 warned = True
-            self._look_after_range()
+            if reason := self._guard.out_of_range(self._guard.position(self._monitor.look(self._checkpoint))):
+                raise TurnHomeError(reason)
             if self._clock.now_s() > deadline_s:
                 raise TurnHomeError(f"The sonde has failed: {complaint}. See to it at the launch, then resume.")
             self._clock.sleep(_SONDE_REST_S)
             with contextlib.suppress(DeviceError):
                 self._sonde.connect()
-
-    def _look_after_range(self) -> None:
-        if reason := self._guard.out_of_range(self._guard.position(self._monitor.look(self._checkpoint))):
-            raise TurnHomeError(reason)
 
     def _settle(self) -> Bed:
         def look() -> BoatState:

@@ -11,7 +11,7 @@ from boatctl.devices.winch import WinchState
 from boatctl.errors import DeviceError
 from boatctl.journal.records import CastPhase
 from boatctl.runner import quality
-from boatctl.runner.bed import ContactDetector
+from boatctl.runner.bed import UNKNOWN, ContactDetector
 from boatctl.runner.faults import StationError
 from boatctl.runner.guard import FEELING_MPS, Bed, WinchGuard
 from boatctl.runner.stowing import Stower
@@ -22,7 +22,7 @@ _MOST_BAD_READINGS = 6
 _RETARGET_M = 0.15
 _MISCOUNT_M = 0.25
 # A chart may be wrong, so the last of its depth is taken slowly.
-_CHART_DOUBT_M, _CHART_DOUBT_SHARE = 1.0, 0.15
+_CHART_ERROR_M, _CHART_ERROR_SHARE = 1.0, 0.15
 _SLACK_S = 120.0
 
 
@@ -30,10 +30,10 @@ class Supervisor(Protocol):
     """What a descent needs from around it, on the water or at the dock."""
 
     def bed(self, bed: Bed) -> Bed:
-        """The latest on the bed. Raises if the descent may not go on."""
+        """The latest estimate of the bed. Raises if the descent may not go on."""
 
     def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
-        """Through the guard."""
+        """Move the winch through the guard."""
 
     def show(self, sample: quality.Sample) -> None: ...
 
@@ -49,7 +49,7 @@ class Descent:
         threshold_mg_l: float,
     ) -> None:
         self.samples: list[quality.Sample] = []
-        self.bed = Bed(None, "felt")
+        self.bed = UNKNOWN
         self.touched_unexpectedly = False
         self._sonde = sonde
         self._winch = winch
@@ -118,10 +118,10 @@ class Descent:
 
     def _speed_mps(self, line_m: float, target_m: float) -> float:
         depth_m = self.bed.depth_m
-        doubtful = depth_m is None or (
-            self.bed.source == "chart" and 0 < target_m - line_m < _CHART_DOUBT_M + _CHART_DOUBT_SHARE * depth_m
+        uncertain = depth_m is None or (
+            self.bed.source == "chart" and 0 < target_m - line_m < _CHART_ERROR_M + _CHART_ERROR_SHARE * depth_m
         )
-        return min(FEELING_MPS, self._rig.speed_mps) if doubtful else self._rig.speed_mps
+        return min(FEELING_MPS, self._rig.speed_mps) if uncertain else self._rig.speed_mps
 
     def _miscount_m(self) -> float:
         """A sonde cannot hang deeper than its line is long, so if it says so the winch undercounts."""

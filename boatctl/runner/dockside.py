@@ -17,12 +17,12 @@ from boatctl.devices.wiring import Devices, wire
 from boatctl.errors import DeviceError, InputError, RefusedError
 from boatctl.journal.records import Flag
 from boatctl.runner import quality
+from boatctl.runner.bed import UNKNOWN
 from boatctl.runner.descent import Descent
 from boatctl.runner.faults import StationError
 from boatctl.runner.guard import DEPTH_FRESH_S, FEELING_MPS, Bed, WinchGuard
 from boatctl.runner.stowing import SURFACE_M, Stower
 
-_NO_BED = Bed(None, "felt")
 _THRESHOLD_MG_L = 2.0
 _BOAT_S = 10.0
 _UNDER_WAY_MPS = 0.7
@@ -96,7 +96,7 @@ class Dock:
         return state
 
     def stow(self) -> WinchState:
-        """Also after a restart, if the sonde can say how deep it is."""
+        """Wind the sonde in. This works after a restart too, if the sonde can say how deep it is."""
         self._connect_winch()
         if self._devices.sonde.traits.has_depth:
             try:
@@ -124,9 +124,8 @@ class Dock:
             )
         turns, factor = DrumGeometry(shape, length_m).turns(line_m), shape.calibration
         for _ in range(20):  # the factor also moves where each layer begins
-            factor *= measured_m / DrumGeometry(shape.model_copy(update={"calibration": factor}), length_m).line_out_m(
-                turns
-            )
+            drum = DrumGeometry(shape.model_copy(update={"calibration": factor}), length_m)
+            factor *= measured_m / drum.line_out_m(turns)
         return factor
 
     def cast(self, water_depth_m: float | None, show: Callable[[quality.Sample], None]) -> DockCast:
@@ -159,11 +158,10 @@ class Dock:
 
     def _move(self, line_out_m: float) -> WinchState:
         speed_mps = min(FEELING_MPS, self._rig.winch.speed_mps)
-        self._guard.lower(line_out_m, speed_mps, _NO_BED)
+        self._guard.lower(line_out_m, speed_mps, UNKNOWN)
+        timeout_s = 3 * self._rig.winch.line_length_m / speed_mps
         try:
-            self._clock.wait_for(
-                lambda: not self._guard.state().moving, 3 * self._rig.winch.line_length_m / speed_mps, _POLL_S
-            )
+            self._clock.wait_for(lambda: not self._guard.state().moving, timeout_s, _POLL_S)
             return self._guard.state()
         finally:
             self._guard.stop()
@@ -173,9 +171,9 @@ class Dock:
             self._connect_boat()
         except DeviceError as error:
             self._say(f"No depth from the boat. {error}")
-            return _NO_BED
+            return UNKNOWN
         self._clock.wait_for(lambda: self._check_boat() is not None, DEPTH_FRESH_S, _POLL_S)
-        return self._check_boat() or _NO_BED
+        return self._check_boat() or UNKNOWN
 
     def _check_boat(self) -> Bed | None:
         """What its sounder says, if the boat is in touch."""
@@ -254,7 +252,7 @@ class _DockSupervisor:
 
 
 class _LazyPort:
-    """Opened when it is first used."""
+    """A port that opens on first use."""
 
     def __init__(self, name: str, open_now: Callable[[], Port]) -> None:
         self.name = name

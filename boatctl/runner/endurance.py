@@ -22,7 +22,7 @@ _BATTERY_FRESH_S = 10.0
 
 @dataclass
 class _Rate:
-    """A running mean over time, in which the past fades."""
+    """An exponentially weighted mean over time."""
 
     value: float
     memory_s: float = _MEMORY_S
@@ -62,13 +62,12 @@ class Endurance:
         limit_h, run_state = self._site.mission.limits.duration_h, self._recorder.run_state
         if limit_h is None:
             return math.inf
-        return limit_h * 3600 - (
-            self._recorder.t_s + run_state.unattended_s - run_state.launches_s[-1] if run_state.launches_s else 0.0
-        )
+        used_s = self._recorder.t_s + run_state.unattended_s - run_state.launches_s[-1] if run_state.launches_s else 0.0
+        return limit_h * 3600 - used_s
 
     @property
     def time_left_s(self) -> float:
-        """Of surveying and returning, by the day or by the battery if that is shorter."""
+        """The time left to survey and return, by the day or the battery."""
         if self._battery is None:
             return self.day_left_s
         mean_w = (self._sailing_w.value + self._holding_w.value) / 2

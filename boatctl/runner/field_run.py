@@ -52,8 +52,7 @@ def preflight(
         clock.offload(lambda: show(checks))
         cures = {name: value for check in checks for name, value in check.parameters.items()}
         listed = ", ".join(f"{name} = {value:g}" for name, value in cures.items())
-        agreed = clock.offload(lambda: bool(cures) and consent(f"Store {listed} on the autopilot?"))
-        if agreed:
+        if clock.offload(lambda: bool(cures) and consent(f"Store {listed} on the autopilot?")):
             inspection.set_parameters(cures)
             checks = inspection.checks(need)
             clock.offload(lambda: show(checks))

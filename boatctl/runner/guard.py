@@ -58,7 +58,7 @@ class WinchGuard:
         self._heard_s = -math.inf
 
     def open(self) -> None:
-        """On a person's word."""
+        """Allow moves. Call it only on a person's word."""
         self._open = True
 
     @property
@@ -67,7 +67,7 @@ class WinchGuard:
 
     @property
     def line_out_m(self) -> float | None:
-        """As last heard, without asking. None if that is unknown or old."""
+        """The line out as last reported, or None if that is unknown or old."""
         return self._state.line_out_m if self._clock.now_s() - self._heard_s <= WINCH_FRESH_S else None
 
     def state(self) -> WinchState:

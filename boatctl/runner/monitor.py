@@ -1,4 +1,4 @@
-"""The watch: reports how things stand, and turns the guard's objections into the trouble that they mean."""
+"""The monitor: journals the boat's status, and raises the guard's objections as faults."""
 
 import math
 
@@ -9,6 +9,7 @@ from boatctl.journal import records
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.faults import Checkpoint, OverriddenError, StayError
 from boatctl.runner.guard import LINK_FRESH_S, Guard
+from boatctl.runner.quality import rounded
 from boatctl.runner.recorder import Recorder
 
 POLL_S = 0.5
@@ -19,10 +20,6 @@ _READING_FRESH_S = 5.0
 _PILOTED_MODES = ("MANUAL", "ACRO", "STEERING", "SIMPLE", "LOITER", "GUIDED", "AUTO")
 
 
-def _rounded(value: float | None, digits: int) -> float | None:
-    return round(value, digits) if value is not None and math.isfinite(value) else None
-
-
 class Monitor:
     def __init__(self, boat: Boat, guard: Guard, recorder: Recorder, endurance: Endurance, clock: Clock) -> None:
         self._boat = boat
@@ -30,17 +27,13 @@ class Monitor:
         self._recorder = recorder
         self._endurance = endurance
         self._clock = clock
-        self._phase: records.Phase = "preflight"
+        self.phase: records.Phase = "preflight"
         self._reading = Reading(None)
         self._reading_s = self._reported_s = -math.inf
 
-    @property
-    def phase(self) -> records.Phase:
-        return self._phase
-
     def enter(self, phase: records.Phase) -> None:
-        if phase != self._phase:
-            self._phase = phase
+        if phase != self.phase:
+            self.phase = phase
             self.report()
 
     def show(self, reading: Reading) -> None:
@@ -55,7 +48,7 @@ class Monitor:
         return state
 
     def hazard(self) -> str | None:
-        """Of a boat that is not ours. A reboot shows before the heartbeat that says what it left."""
+        """The danger to an overridden boat, if any. Waits, since a reboot shows before its next heartbeat."""
         self._clock.sleep(LINK_FRESH_S)
         state = self._boat.state()
         if state.link_age_s < LINK_FRESH_S and state.armed:
@@ -76,7 +69,7 @@ class Monitor:
         return self.look(checkpoint)
 
     def report_news(self) -> None:
-        """For someone who is watching: each position as soon as it comes, and a status now and then without one."""
+        """Report each new position at once, for a live display, and a status now and then without one."""
         since_s = self._clock.now_s() - self._reported_s
         if since_s >= _QUIET_S or (since_s >= _QUIET_S / 2 and self._boat.state().position_age_s < since_s):
             self.report()
@@ -85,32 +78,29 @@ class Monitor:
         """Journal a status, from what is already known: this runs as a task, and must not wait."""
         state, endurance = self._boat.state(), self._endurance
         self._reported_s = self._clock.now_s()
-        endurance.observe(state, sailing=self._phase in ("transit", "returning"))
-        self._pass_on_notices()
+        endurance.observe(state, sailing=self.phase in ("transit", "returning"))
+        for notice in self._boat.notices():
+            if notice.serious:
+                self._recorder.event("warning", notice.text)
         located = state.position if not self._guard.stale(state) else None
         reading = self._reading if self._clock.now_s() - self._reading_s < _READING_FRESH_S else Reading(None)
         self._recorder.write(
             records.Status(
                 t_s=self._recorder.t_s,
-                phase=self._phase,
+                phase=self.phase,
                 lat=located.lat if located else None,
                 lon=located.lon if located else None,
                 heading_deg=round(state.heading_deg) if located else None,
                 speed_mps=round(state.speed_mps, 2) if located else None,
                 mode=state.mode if state.link_age_s <= LINK_FRESH_S else None,
-                link_age_s=_rounded(state.link_age_s, 1),
-                gps_age_s=_rounded(state.position_age_s, 1) if state.position_trusted else None,
-                water_depth_m=_rounded(self._guard.sounding_m(state), 2),
-                line_out_m=_rounded(self._guard.winch.line_out_m, 2),
-                sonde_depth_m=_rounded(reading.depth_m, 2),
-                do_mg_l=_rounded(reading.do_mg_l, 2) if reading.problem is None else None,
-                battery_wh=_rounded(endurance.energy_wh, 1),
-                home_wh=_rounded(endurance.home_wh(self._recorder.run_state.position), 1),
-                time_left_s=_rounded(endurance.time_left_s, 0),
+                link_age_s=rounded(state.link_age_s, 1),
+                gps_age_s=rounded(state.position_age_s, 1) if state.position_trusted else None,
+                water_depth_m=rounded(self._guard.sounding_m(state), 2),
+                line_out_m=rounded(self._guard.winch.line_out_m, 2),
+                sonde_depth_m=rounded(reading.depth_m, 2),
+                do_mg_l=rounded(reading.do_mg_l, 2) if reading.problem is None else None,
+                battery_wh=rounded(endurance.energy_wh, 1),
+                home_wh=rounded(endurance.home_wh(self._recorder.run_state.position), 1),
+                time_left_s=rounded(endurance.time_left_s, 0),
             )
         )
-
-    def _pass_on_notices(self) -> None:
-        for notice in self._boat.notices():
-            if notice.serious:
-                self._recorder.event("warning", notice.text)

@@ -79,16 +79,15 @@ class Preflight:
             checks.append(self._sonde())
         checks.append(self._line())
         if resuming and self.linked("Autopilot") and self._away_m(self._devices.boat.state()) > AT_LAUNCH_M:
-            return [
-                replace(c, verdict="warn") if c.verdict == "fail" and c.name in _NOT_NEEDED_HOME else c for c in checks
-            ]
+            waived = [c for c in checks if c.verdict == "fail" and c.name in _NOT_NEEDED_HOME]
+            return [replace(c, verdict="warn") if c in waived else c for c in checks]
         return checks
 
     def _away_m(self, state: BoatState) -> float:
         return math.dist(self._site.lake.frame.to_local(*state.position), self._site.home) if state.position else 0.0
 
     def set_parameters(self, values: Mapping[str, float]) -> None:
-        """Only with a person's consent."""
+        """Store parameters on the autopilot. The caller must have consent."""
         for name, value in values.items():
             self._devices.boat.set_parameter(name, value)
         self._parameters = self._devices.boat.parameters(preflight_parameters.NAMES)
@@ -149,11 +148,10 @@ class Preflight:
         finding = f"{state.battery_fraction:.0%} charged: {max(usable_wh, 0):.0f} Wh above the reserve."
         if usable_wh <= 0 or state.battery_low:
             return Check("Battery", "fail", finding, "Charge it, or swap it.")
-        if need is None:
-            return Check("Battery", "pass", finding)
-        finding += f" The survey may need {need.energy_wh:.0f} Wh."
-        if need.energy_wh > usable_wh:
-            return Check("Battery", "warn", finding, "The boat will turn home in time. Bring a spare, and resume.")
+        if need is not None:
+            finding += f" The survey may need {need.energy_wh:.0f} Wh."
+            if need.energy_wh > usable_wh:
+                return Check("Battery", "warn", finding, "The boat will turn home in time. Bring a spare, and resume.")
         return Check("Battery", "pass", finding)
 
     def _sounder(self, state: BoatState) -> Check:
@@ -170,9 +168,8 @@ class Preflight:
         needed_m = self._deepest_m or self._rig.winch.line_length_m
         if range_m < needed_m:
             finding = f"Its range is set to {range_m:g} m, and the water may be {needed_m:.0f} m deep."
-            return Check.setting(
-                "Sounder", "warn", finding, RNGFND1_MAX_CM=min(32_000, math.ceil(needed_m * 1.2) * 100)
-            )
+            range_cm = min(32_000, math.ceil(needed_m * 1.2) * 100)
+            return Check.setting("Sounder", "warn", finding, RNGFND1_MAX_CM=range_cm)
         return Check("Sounder", "pass", "Depths are coming in.")
 
     def _winch(self) -> Check:
@@ -201,9 +198,8 @@ class Preflight:
                 return str(error)
             return quality.check_surface(readings, sonde.traits)
 
-        if not self._clock.wait_for(lambda: not complaint() or self._abandoned(), _WARM_UP_S, 2.0) and (
-            finding := complaint()
-        ):
+        ready = self._clock.wait_for(lambda: not complaint() or self._abandoned(), _WARM_UP_S, 2.0)
+        if not ready and (finding := complaint()):
             remedy = "Check its cap and its calibration, and that it is stowed with its sensors in the water."
             return Check("Sonde", "fail", f"Not plausible: {finding.rstrip('.')}.", remedy)
         return Check("Sonde", "pass", f"{readings[-1].do_mg_l or 0:.1f} mg/L at the surface.")

@@ -14,25 +14,6 @@ from boatctl.lake import Site
 
 Verdict = Literal["pass", "warn", "fail"]
 
-
-@dataclass(frozen=True, slots=True)
-class Check:
-    name: str
-    verdict: Verdict
-    finding: str
-    remedy: str = ""
-    parameters: Mapping[str, float] = field(default_factory=dict)
-    """Stored parameters that would cure it. They are set only with consent."""
-    in_mission: bool = False
-    """The remedy is in the mission file, which a resume does not read again."""
-
-    @classmethod
-    def setting(cls, name: str, verdict: Verdict, finding: str, **parameters: float) -> "Check":
-        """A finding whose remedy is to set parameters."""
-        listed = ", ".join(f"{key} to {value:g}" for key, value in parameters.items())
-        return cls(name, verdict, finding, f"Set {listed} (`boatctl preflight --fix` offers to).", parameters)
-
-
 NAMES = (
     "FRAME_CLASS",
     "LOIT_RADIUS",
@@ -59,6 +40,24 @@ _FENCE_CIRCLE, _FENCE_POLYGON = 2, 4
 _GPS_ERROR_M = 2.0
 
 Parameters = Mapping[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    name: str
+    verdict: Verdict
+    finding: str
+    remedy: str = ""
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """Stored parameters that would cure it. They are set only with consent."""
+    in_mission: bool = False
+    """The remedy is in the mission file, which a resume does not read again."""
+
+    @classmethod
+    def setting(cls, name: str, verdict: Verdict, finding: str, **parameters: float) -> "Check":
+        """A finding whose remedy is to set parameters."""
+        listed = ", ".join(f"{key} to {value:g}" for key, value in parameters.items())
+        return cls(name, verdict, finding, f"Set {listed} (`boatctl preflight --fix` offers to).", parameters)
 
 
 def check_parameters(values: Parameters, state: BoatState, site: Site, rig: BoatRig) -> Iterator[Check]:
@@ -99,9 +98,8 @@ def _station_keeping(values: Parameters, site: Site) -> Iterator[Check]:
     resolution_m, margin_m = site.mission.survey.resolution_m, site.lake.margin_m
     finding = f"{resolution_m:g} m asked; the boat keeps station to {loiter_m:g} m."
     if resolution_m < loiter_m:
-        yield Check(
-            "Resolution", "fail", finding, f"Raise survey.resolution_m to {loiter_m:g} or more.", in_mission=True
-        )
+        remedy = f"Raise survey.resolution_m to {loiter_m:g} or more."
+        yield Check("Resolution", "fail", finding, remedy, in_mission=True)
     elif loiter_m < 1:
         yield Check.setting("Resolution", "warn", f"{finding} So tight, it may circle over its line.", LOIT_RADIUS=2)
     else:

@@ -1,4 +1,4 @@
-"""What a cast's readings say about the bottom water, and whether to believe it."""
+"""A cast's bottom oxygen, its standard deviation and its quality flag."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from boatctl.devices.sonde import Reading, SondeTraits
 from boatctl.journal.records import Flag, ProfileReading
 from boatctl.runner.quality_checks import ALIVE_MG_L, NEGATIVE_MG_L, Sample, Verdict, gross_check, screen
 
-__all__ = ["Assessment", "Sample", "assess", "check_surface", "dwell_limit_s", "settled"]
+__all__ = ["Assessment", "Sample", "assess", "check_surface", "dwell_limit_s", "rounded", "settled"]
 
 _FEWEST_READINGS = 6
 _SETTLED_SD_MG_L = 0.04  # a fifth of the 0.2 mg/L that a bottom value may be out
@@ -72,9 +72,9 @@ def assess(samples: Sequence[Sample], traits: SondeTraits, threshold_mg_l: float
         return Assessment(readings, None, 0.0, *_why_no_value(samples, verdicts))
     if fit.do_mg_l < NEGATIVE_MG_L - 3 * fit.sd_mg_l:
         return Assessment(readings, None, 0.0, Flag.FAIL, "the readings head below zero: check the calibration")
-    doubt = _doubt(samples, verdicts, fit, threshold_mg_l)
-    flag = Flag.SUSPECT if doubt else Flag.PASS
-    return Assessment(readings, round(max(fit.do_mg_l, 0.0), 3), round(fit.sd_mg_l, 3), flag, doubt or "")
+    note = _suspicion(samples, verdicts, fit, threshold_mg_l)
+    flag = Flag.SUSPECT if note else Flag.PASS
+    return Assessment(readings, round(max(fit.do_mg_l, 0.0), 3), round(fit.sd_mg_l, 3), flag, note or "")
 
 
 def check_surface(readings: Sequence[Reading], traits: SondeTraits) -> str | None:
@@ -94,7 +94,7 @@ def check_surface(readings: Sequence[Reading], traits: SondeTraits) -> str | Non
     return None
 
 
-def _doubt(samples: Sequence[Sample], verdicts: Sequence[Verdict], fit: _Fit, threshold_mg_l: float) -> str | None:
+def _suspicion(samples: Sequence[Sample], verdicts: Sequence[Verdict], fit: _Fit, threshold_mg_l: float) -> str | None:
     """Why a bottom value may not be used, though there is one."""
     dwell = _dwell(samples)
     downcast = range(dwell.stop)
@@ -160,7 +160,7 @@ def _fit_exponential(t_s: np.ndarray, do_mg_l: np.ndarray, traits: SondeTraits) 
     weights /= weights.sum()
     level = weights @ levels
     scatter = weights @ (variance * (1 / count + mean_decay**2 / spread) + (levels - level) ** 2)
-    # No real sensor is exactly first order, so a tenth of the way still to go is doubt as well.
+    # No real sensor is exactly first order, so a tenth of the way still to go counts as error too.
     beyond = 0.1 * weights @ (gaps * decay[:, -1])
     best = int(weights.argmax())
     leverage = 1 / count + centred[best] ** 2 / spread[best]
@@ -190,25 +190,25 @@ def _row(sample: Sample, verdict: Verdict, corrected_mg_l: float | None, traits:
             verdict, corrected_mg_l = Verdict(Flag.SUSPECT, "below zero once corrected for lag"), None
         else:
             corrected_mg_l = 0.0
-    depth_m = _finite(reading.depth_m)
+    depth_m = rounded(reading.depth_m)
     from_line = depth_m is None and sample.line_out_m is not None
     return ProfileReading(
         t_s=round(sample.t_s, 2),
         phase=sample.phase,
-        depth_m=_finite(sample.line_out_m, 3) if from_line else depth_m,
+        depth_m=rounded(sample.line_out_m, 3) if from_line else depth_m,
         depth_from_line=from_line,
-        line_out_m=_finite(sample.line_out_m, 3),
-        do_mg_l=_finite(reading.do_mg_l),
-        do_corrected_mg_l=_finite(corrected_mg_l, 3),
-        saturation_pct=_finite(reading.saturation_pct),
-        temp_c=_finite(reading.temp_c),
+        line_out_m=rounded(sample.line_out_m, 3),
+        do_mg_l=rounded(reading.do_mg_l),
+        do_corrected_mg_l=rounded(corrected_mg_l, 3),
+        saturation_pct=rounded(reading.saturation_pct),
+        temp_c=rounded(reading.temp_c),
         flag=verdict.flag,
         note=verdict.note,
     )
 
 
-def _finite(value: float | None, digits: int = 5) -> float | None:
-    """Five decimals are more than any sonde resolves."""
+def rounded(value: float | None, digits: int = 5) -> float | None:
+    """None unless finite. Five decimals are more than any sonde resolves."""
     return round(value, digits) if value is not None and math.isfinite(value) else None
 
 

@@ -72,18 +72,15 @@ def gross_check(reading: Reading) -> Verdict | None:
 
 
 def screen(samples: Sequence[Sample], traits: SondeTraits, *, tentative: bool = False) -> list[Verdict]:
-    """A verdict on each. `tentative` also doubts the newest few if they may be the start of a flat line."""
+    """A verdict on each sample. `tentative` also flags the newest few if they may be the start of a flat line."""
     verdicts: list[Verdict] = []
     points: list[_Point] = []
     for index, sample in enumerate(samples):
         reading = sample.reading
         verdict = gross_check(reading)
         if verdict is None and reading.do_mg_l is not None:
-            if (
-                points
-                and sample.t_s - points[-1].t_s < 0.9 * traits.period_s
-                and reading == samples[points[-1].at].reading
-            ):
+            too_soon = points and sample.t_s - points[-1].t_s < 0.9 * traits.period_s
+            if too_soon and reading == samples[points[-1].at].reading:
                 verdict = _CACHED
             else:
                 points.append(_Point(index, sample.t_s, reading.do_mg_l))

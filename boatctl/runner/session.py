@@ -132,9 +132,8 @@ class Session:
                 stop_winch()
             down = self.recorder.run_state.sonde_down
             reason = "Left at once, on request." + (" THE SONDE MAY STILL BE DOWN: resume to raise it." * down)
-            self.recorder.write(
-                records.End(t_s=self.recorder.t_s, status="failed" if down else "stopped", reason=reason)
-            )
+            status = "failed" if down else "stopped"
+            self.recorder.write(records.End(t_s=self.recorder.t_s, status=status, reason=reason))
             raise
         finally:
             self.operator.orders.close()
@@ -142,15 +141,13 @@ class Session:
         _quietly(self.journal.sync)
 
     def survey(self, devices: Devices, planner: Planner, need: Need | None) -> None:
-        """Start the devices up, and survey with them."""
         start_up = StartUp(devices, self.recorder, self.clock, self.operator)
         self.conduct(lambda: start_up.conduct(planner, need), devices.winch.stop)
 
     def results(self, *, report: bool) -> RunResults:
-        """Offloaded, so that a boat left keeping station still gets its heartbeats."""
-        return self.clock.offload(
-            lambda: write_results(self.journal.folder, catch_up(self.recorder.run_state), report=report)
-        )
+        """Write the results, offloaded so that a boat left keeping station still gets its heartbeats."""
+        folder, run_state = self.journal.folder, self.recorder.run_state
+        return self.clock.offload(lambda: write_results(folder, catch_up(run_state), report=report))
 
 
 def _quietly(action: Callable[[], object]) -> None:

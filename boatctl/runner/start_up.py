@@ -23,7 +23,7 @@ _NEWS_POLL_S = 0.1
 
 @dataclass
 class Operator:
-    """Whoever runs the survey, at a terminal or a page. The default one agrees to everything and looks away."""
+    """Whoever runs the survey, at a terminal or a page. The default one agrees to everything."""
 
     orders: Orders = field(default_factory=Orders)
     listeners: list[Listener] = field(default_factory=list)
@@ -46,9 +46,8 @@ class StartUp:
         self._operator = operator
         self._endurance = Endurance(recorder, self._run_state.rig.battery)
         self._vessel = WiredVessel(devices, recorder, self._endurance, clock)
-        self._preflight = Preflight(
-            devices, self._run_state.site, self._run_state.rig, clock, lambda: operator.orders.stop_wanted
-        )
+        site, rig = self._run_state.site, self._run_state.rig
+        self._preflight = Preflight(devices, site, rig, clock, lambda: operator.orders.stop_wanted)
 
     def conduct(self, planner: Planner, need: Need | None) -> Ending:
         orders = self._operator.orders
@@ -120,7 +119,6 @@ class StartUp:
         try:
             self._devices.boat.set_fence(rings[0], rings[1:])
         except DeviceError as error:
-            raise DeviceError(
-                f"{error} Resume to try again; or set boat.fence to false, and resume with --rig."
-            ) from error
+            remedy = "Resume to try again; or set boat.fence to false, and resume with --rig."
+            raise DeviceError(f"{error} {remedy}") from error
         self._recorder.event("info", " ".join(["The geofence is on, and was read back.", *fence.notes]))

@@ -27,7 +27,7 @@ class Orders:
         return self._stop[0]
 
     def want_stop(self) -> None:
-        """Safe in a signal handler."""
+        """Ask the run to stop. Safe in a signal handler."""
         self._stop[0] = True
 
     def submit(self, name: OrderName) -> Future[str | None]:
@@ -65,7 +65,7 @@ TRANSITIONS: dict[SurveyState, tuple[SurveyState, ...]] = {
 
 
 class StateMachine:
-    """It keeps nothing of its own: it writes to the journal, and reads back the state that is folded from it."""
+    """Journals state changes and orders. All its state is the run state folded from the journal."""
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder

@@ -66,13 +66,13 @@ class WiredVessel:
         self.monitor.enter("holding")
 
     def station_keeping_fault(self) -> str | None:
-        def doubt() -> str | None:
+        def fault() -> str | None:
             state = self._devices.boat.state()
             unstopped = "The boat could not be stopped." if self._navigator.under_way else None
             return self._guard.overridden(state) or self._guard.stale(state) or unstopped
 
-        self._clock.wait_for(lambda: not doubt(), LINK_FRESH_S, POLL_S)
-        return doubt()
+        self._clock.wait_for(lambda: not fault(), LINK_FRESH_S, POLL_S)
+        return fault()
 
     def hazard(self) -> str | None:
         return self.monitor.hazard()
@@ -107,7 +107,7 @@ class WiredVessel:
             raise TurnHomeError(reason)
 
     def moor(self) -> None:
-        """Disarmed, since someone is about to reach for the boat."""
+        """Disarm, since someone is about to reach for the boat."""
         try:
             self._guard.disarm()
         except (DeviceError, RefusedError) as error:

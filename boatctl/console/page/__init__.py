@@ -35,5 +35,5 @@ def mount(server: FastAPI, context: Context) -> None:
 
 
 def is_open() -> bool:
-    """In any browser."""
+    """Whether any browser has the page open."""
     return any(client.has_socket_connection for client in Client.instances.values())

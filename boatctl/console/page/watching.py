@@ -136,7 +136,7 @@ class WatchingPage:
         return past_line is None and self._alarm.visible and (linked or self._acknowledge.visible)
 
     def _dismiss(self) -> None:
-        """For every page, unless an onlooker does it."""
+        """Dismiss it on every page, unless an onlooker does it."""
         self._acknowledged_line = self._shown_alarm_line
         if self._commanding and self._run:
             self._run.acknowledged_line = max(self._run.acknowledged_line, self._shown_alarm_line)

@@ -1,4 +1,4 @@
-"""The outing ahead: stops are put into a route one at a time, each for the most error removed per second added.
+"""The lookahead route: stops are inserted greedily, each for the most error removed per second added.
 
 Only the first stop is sailed before all is planned again. The rest keep the boat from leaving work behind it.
 """
@@ -18,7 +18,21 @@ from boatctl.lake import Array, Point, Router
 from boatctl.mapping.posterior import ImportanceSample, LakePosterior
 from boatctl.mapping.raster import Indices, Mask, Raster
 
+Shares = NDArray[np.float32]
+
 _HUBS = 100
+_TERMS = 160
+_DISAGREEMENT_SHARE = 0.5
+_MOST_STOPS = 14
+# A route is long enough once it would leave this share of the error.
+_HORIZON = 0.8
+# It then takes only stops that repay their time at this share of its average rate, such as those on its way.
+_PICKY = 0.7
+_LEG_POINTS = 8
+# In √area: how near a leg must pass a station to sound it, and the shortest leg that is sailed only for soundings.
+_PASSING, _SHORTEST_LEG = 0.045, 0.15
+_STOP_S = 15.0
+_SLOWING, _TURNS_S = 1.15, 80.0
 
 
 class TravelDistances:
@@ -40,7 +54,7 @@ class TravelDistances:
         self._detours_m: dict[int, Array] = {}
 
     def distances_m(self, starts: Array, ends: Indices) -> Array:
-        """From each of some points to each of some cells."""
+        """The sailing distance from each point to each cell."""
         detours_m = np.array([self._detours_from(hub) for hub in self._hub[self._cells.nearest(starts)].tolist()])
         return np.asarray(cdist(starts, self._cells.xy[ends]) + detours_m[:, self._hub[ends]])
 
@@ -56,14 +70,8 @@ def travel_on(cells: Raster, router: Router, reachable: Polygon) -> TravelDistan
     return TravelDistances(cells, router, reachable)
 
 
-Shares = NDArray[np.float32]
-
-_TERMS = 160
-_VERDICT = 0.5
-
-
 class VarianceReduction:
-    """The expected error is a sum of terms: one for each account's doubt at each cell, and one for their dispute.
+    """The expected error is a sum of terms: each model's misclassification at each cell, and their disagreement.
 
     Along an edge, the area wrongly classed is proportional to the standard deviation there. So a measurement that
     removes a share of a term's variance leaves √(1 − share) of it. `bed` and `oxygen` hold those shares, with a row
@@ -74,25 +82,23 @@ class VarianceReduction:
         local = sample.local
         misclassified_m2 = np.array([each.weight * ndtr(-np.abs(each.score)) * area_m2 for each in local.predictions])
         terms_m2 = _thinned(misclassified_m2.ravel()).reshape(misclassified_m2.shape)
-        sounding_worth = posterior.bed.novelty(local.cells[stations]) / (
-            local.bed.variance[stations] + posterior.bed.noise_m2
-        )
+        novelty = posterior.bed.novelty(local.cells[stations])
+        sounding_worth = novelty / (local.bed.variance[stations] + posterior.bed.noise_m2)
         bed, oxygen, errors_m2 = [], [], []
         for prediction, row_m2 in zip(local.predictions, terms_m2, strict=True):
             cells, model, field = np.flatnonzero(row_m2), prediction.model, prediction.field
-            by_sounding = local.bed.covariance(stations, cells) ** 2 * (
-                model.field.slope**2 / prediction.variance[cells]
-            )
+            sensitivity = model.field.slope**2 / prediction.variance[cells]
+            by_sounding = local.bed.covariance(stations, cells) ** 2 * sensitivity
             bed.append(by_sounding * sounding_worth[:, None])
-            worth = model.worth(field.mean[stations], np.sqrt(prediction.variance[stations]))
+            worth = model.variance_share(field.mean[stations], np.sqrt(prediction.variance[stations]))
             by_cast = field.covariance(stations, cells) ** 2 / prediction.variance[cells]
             oxygen.append(by_cast * (worth / (field.variance[stations] + model.noise))[:, None])
             errors_m2.append(row_m2[cells])
         if len(local.predictions) > 1:
-            # A cast where the accounts differ goes some way to settle which is right.
+            # A cast where the models differ goes some way to settle which is right.
             first, second = (ndtr(prediction.score[stations]) for prediction in local.predictions)
             bed.append(np.zeros((len(stations), 1)))
-            oxygen.append(_VERDICT * np.abs(first - second)[:, None])
+            oxygen.append(_DISAGREEMENT_SHARE * np.abs(first - second)[:, None])
             errors_m2.append(np.array([max(local.misclassification @ area_m2 - misclassified_m2.sum(), 0.0)]))
         self.bed: Shares = np.hstack(bed).astype(np.float32)
         self.oxygen: Shares = np.hstack(oxygen).astype(np.float32)
@@ -111,18 +117,6 @@ def _thinned(terms: Array) -> Array:
     return np.asarray(step * np.diff(np.floor(np.cumsum(terms) / step + 0.5), prepend=0))
 
 
-_MOST_STOPS = 14
-# An outing is long enough once it would leave this share of the error.
-_HORIZON = 0.8
-# It then takes only stops that repay their time at this share of its average rate, such as those on its way.
-_PICKY = 0.7
-_LEG_POINTS = 8
-# In √area: how near a leg must pass a station to sound it, and the shortest leg that is sailed only for soundings.
-_PASSING, _SHORTEST_LEG = 0.045, 0.15
-_STOP_S = 15.0
-_SLOWING, _TURNS_S = 1.15, 80.0
-
-
 @dataclass(frozen=True, slots=True)
 class TravelBudget:
     position: Point
@@ -133,7 +127,7 @@ class TravelBudget:
     time_left_s: float
 
     def has_time(self, sailing_m: Array | float, casts: Indices | int) -> Mask:
-        """With the allowance for wind and turns that the runner makes before it lets a station be sailed."""
+        """Whether a route fits the time left, with the runner's allowance for wind and turns."""
         return np.asarray(_SLOWING * sailing_m / self.speed_mps + _TURNS_S + casts * self.cast_s <= self.time_left_s)
 
 
@@ -149,7 +143,7 @@ class Stop:
 
 
 class Lookahead:
-    """Of all the measurements in an outing, each term of the error takes the sounding and the cast that tell most."""
+    """A greedy route. Each term of the error counts only its most informative sounding and cast."""
 
     def __init__(
         self, cells: Raster, travel: TravelDistances, budget: TravelBudget, stations: Indices, gains: VarianceReduction

@@ -25,7 +25,7 @@ _STATIONS = 110
 # A move that removes less than this share of the target error is not worth making.
 _LEAST_GAIN = 0.002
 _LEAST_WATER_M = 0.5
-# In √area: how wide a berth is given to a station that gave nothing, and to one that has been cast.
+# In √area: the exclusion radius round a station that gave nothing, and round one that has been cast.
 _FAILED_RADIUS, _CAST_RADIUS = 0.06, 0.008
 _SOUNDER_LAG_M = 30.0
 # Water this far from every cast, in √area, is untested. It matters if it is this share of the lake.
@@ -57,9 +57,8 @@ class AdaptivePlanner:
         budget = self._budget(evidence)
         candidates: Iterable[tuple[Sequence[float], bool]] = ()
         if len(stations):
-            candidates = (
-                (posterior.cells.xy[cell].tolist(), cast) for cell, cast in self._candidates(evidence, budget, stations)
-            )
+            xy = posterior.cells.xy
+            candidates = ((xy[cell].tolist(), cast) for cell, cast in self._candidates(evidence, budget, stations))
         elif not tries:  # the margin leaves next to no water
             candidates = [(self._site.reachable.point_on_surface().coords[0], True)]
         for (x, y), cast in candidates:
@@ -93,10 +92,8 @@ class AdaptivePlanner:
         if _is_unconfirmed(evidence, posterior):
             yield self._nearest(budget, cells), True
         # The sample is small, so a larger one must agree before the boat goes home.
-        if (
-            self._error(posterior, sample) > self._target
-            or self._error(posterior, posterior.sample(_CHECK)) > self._target
-        ):
+        above_target = self._error(posterior, sample) > self._target
+        if above_target or self._error(posterior, posterior.sample(_CHECK)) > self._target:
             lookahead = self._lookahead(posterior, sample, budget, stations)
             if lookahead.gain_m2 >= _LEAST_GAIN * self._target * posterior.zone_m2(sample) * len(lookahead.stops):
                 yield from ((int(cells[stop.station]), stop.cast) for stop in lookahead.stops)
@@ -125,16 +122,15 @@ class AdaptivePlanner:
     def _untested(self, evidence: Evidence, posterior: LakePosterior) -> Indices:
         """The heart of the deep or hypoxic water far from every cast. A basin may have an oxycline of its own."""
         tried = np.array([visit.position for visit in evidence.visits if visit.station.cast]).reshape(-1, 2)
-        coarse_sample = posterior.cells.coarse_sample[0]
-        local = posterior.at(coarse_sample)
-        suspect = self._travel.open[coarse_sample] & (
-            (local.probability > 0.5) | (local.bed.mean > 0.6 * local.bed.mean.max())
-        )
+        coarse = posterior.cells.coarse_sample[0]
+        local = posterior.at(coarse)
+        deep = local.bed.mean > 0.6 * local.bed.mean.max()
+        suspect = self._travel.open[coarse] & ((local.probability > 0.5) | deep)
         if len(tried):
-            suspect &= self._travel.distances_m(tried, coarse_sample).min(axis=0) > _FAR * posterior.cells.scale_m
+            suspect &= self._travel.distances_m(tried, coarse).min(axis=0) > _FAR * posterior.cells.scale_m
         if suspect.mean() < _LEAST_UNTESTED:
-            return coarse_sample[:0]
-        return np.asarray(coarse_sample[suspect & (local.bed.mean >= np.quantile(local.bed.mean[suspect], 0.7))])
+            return coarse[:0]
+        return np.asarray(coarse[suspect & (local.bed.mean >= np.quantile(local.bed.mean[suspect], 0.7))])
 
     def _within_reach_m2(self, sample: ImportanceSample) -> Array:
         reach_m = 2 * self._site.lake.margin_m + 0.05 * self._prior.cells.scale_m
@@ -151,11 +147,8 @@ class AdaptivePlanner:
             allowed &= (cdist(cells.xy[local.cells], where) > exclusion * cells.scale_m).all(axis=1)
         deep = allowed & (local.bed.mean > posterior.clearance_m + _LEAST_WATER_M)
         found = np.flatnonzero(deep if deep.any() else allowed)
-        return np.asarray(
-            found[
-                np.argsort((sample.rank / (np.sqrt(local.misclassification) + 0.2))[found], kind="stable")[:_STATIONS]
-            ]
-        )
+        rank = sample.rank / (np.sqrt(local.misclassification) + 0.2)
+        return np.asarray(found[np.argsort(rank[found], kind="stable")[:_STATIONS]])
 
     def _budget(self, evidence: Evidence) -> TravelBudget:
         mission, soundings = self._site.mission, evidence.soundings
@@ -165,7 +158,7 @@ class AdaptivePlanner:
         return TravelBudget(evidence.position, self._site.home, speed_mps, cast_s, sounder, evidence.time_left_s)
 
     def _fits(self, budget: TravelBudget, point: Point, cast: bool) -> bool:
-        """By the true routes, where the lookahead had only rough ones."""
+        """Whether there is time, by exact routes; the lookahead's are approximate."""
         if math.isinf(budget.time_left_s):
             return True
         sailing_m = float(self._site.router.distances_m(point, [budget.position, budget.home]).sum())
@@ -173,7 +166,7 @@ class AdaptivePlanner:
 
 
 def _is_unconfirmed(evidence: Evidence, posterior: LakePosterior) -> bool:
-    """Whether the last cast is disbelieved and has no neighbour. It may be a fluke, or a basin unlike the rest."""
+    """Whether the last cast is an outlier and has no neighbour. It may be a fluke, or a basin unlike the rest."""
     if len(posterior.casts) < 2 or posterior.casts[-1] is not evidence.visits[-1]:
         return False
     model = posterior.oxygen.models[int(posterior.oxygen.weights.argmax())]

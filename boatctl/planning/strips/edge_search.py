@@ -18,11 +18,14 @@ _MOST_IDLE_CASTS = 3
 # A reading within one standard deviation of the threshold.
 _UNCLEAR_P = 0.16
 _MOST_UNCLEAR = 3
+_MOST_FAILURES = 2
+_MOST_LOOKS = 4
+_CASTS_ROUND_A_FAILURE = 6
 
 
 @dataclass(frozen=True, slots=True)
 class EdgeReading:
-    """Places are metres along a line."""
+    """One cast's result. Places are metres along a line."""
 
     asked_m: float
     at_m: float
@@ -33,7 +36,7 @@ class EdgeReading:
 
 
 def verdict(readings: list[EdgeReading], place_m: float) -> bool | None:
-    """Whether one place is hypoxic. None until its casts leave little doubt."""
+    """Whether one place is hypoxic. None until the odds are decisive."""
     there = [reading for reading in readings if abs(reading.asked_m - place_m) < _SAME_M]
     log_odds = sum(
         (1 if r.hypoxic else -1) * math.log((1 - r.error_probability) / max(r.error_probability, 1e-9)) for r in there
@@ -42,7 +45,7 @@ def verdict(readings: list[EdgeReading], place_m: float) -> bool | None:
 
 
 class EdgeSearch:
-    """From `inside_m`, which is known or taken to be hypoxic, towards `outside_m`, which may be the lesser."""
+    """Searches from `inside_m`, known or taken to be hypoxic, towards `outside_m`, which may be the lesser."""
 
     def __init__(
         self,
@@ -68,7 +71,7 @@ class EdgeSearch:
         self._idle_casts = 0
         self._slack_m = 0.0
         for reading in readings:
-            # The casts that a hunt starts from say nothing of where the edge is, and would only spoil a warm start.
+            # The casts that a search starts from say nothing of where the edge is, and would only spoil a warm start.
             if abs(reading.asked_m - inside_m) >= _SAME_M or self._length_m < _SAME_M:
                 self.tell(reading)
         self._idle_casts = 0
@@ -87,7 +90,7 @@ class EdgeSearch:
 
     @property
     def bracket_m(self) -> tuple[float, float]:
-        """Its hypoxic end first."""
+        """The interval that holds the edge, hypoxic end first."""
         low, high = self._search.interval
         return self._place_m(low), self._place_m(high)
 
@@ -95,16 +98,15 @@ class EdgeSearch:
         if self._way * (reading.asked_m - self.inside_m) <= -_SAME_M:
             return
         before = self._search.interval
-        self._search.tell(
-            self._way * (reading.at_m - self.inside_m) / self._length_m, reading.hypoxic, reading.error_probability
-        )
+        x = self._way * (reading.at_m - self.inside_m) / self._length_m
+        self._search.tell(x, reading.hypoxic, reading.error_probability)
         self._readings.append(reading)
         self._outside_verdict = verdict(self._readings, self.outside_m)
         self._idle_casts += self._settings.p == 0 and self._search.interval == before
         self._slack_m = max(self._slack_m, min(abs(reading.at_m - reading.asked_m), SCATTER_M))
 
     def ask(self, *, inside_known: bool) -> float | None:
-        """None when it is over."""
+        """Where to cast next, or None when done."""
         if self.reaches_end:
             return None
         low, high = self._search.interval
@@ -158,14 +160,9 @@ class EdgeSearch:
         return self.inside_m + self._way * x * self._length_m
 
 
-_MOST_FAILURES = 2
-_MOST_LOOKS = 4
-_CASTS_ROUND_A_FAILURE = 6
-
-
 @dataclass(frozen=True, slots=True)
 class Hint:
-    """What the rest of the survey suggests about a reach."""
+    """What the rest of the survey suggests about a segment."""
 
     near_is_hypoxic: bool = False
     """Take the near end to be hypoxic without a cast, as the paper does."""
@@ -179,7 +176,7 @@ class Hint:
 
 
 class Segment:
-    """First finds one hypoxic place, then hunts from it for the edge each way."""
+    """A stretch of a line: finds one hypoxic place, then searches for the edge each way."""
 
     def __init__(self, settings: SearchSettings, near_m: float, far_m: float, tolerance_m: float, number: int) -> None:
         self.near_m, self.far_m = near_m, far_m

@@ -121,11 +121,8 @@ class StripsPlanner:
 
     def next_station(self, evidence: Evidence) -> Station | None:
         self._catch_up(evidence.visits)
-        if (
-            self._next is None
-            and len(self._tours) == 1
-            and not any(extent for *_, extent in self._tours[0].edges.extents)
-        ):
+        first_tour_over = self._next is None and len(self._tours) == 1
+        if first_tour_over and not any(extent for *_, extent in self._tours[0].edges.extents):
             return last_chance(self._layout, evidence)
         return self._next
 

@@ -18,6 +18,8 @@ from boatctl.planning.strips.edge_search import EdgeReading, Hint, Segment
 from boatctl.planning.strips.settings import SearchSettings
 
 _SAMPLES = 60
+# An end of the zone moves less area than an edge on a strip does, so it is found to this share of their spacing.
+_END_TOLERANCE = 0.08
 
 
 class ChartAdvice:
@@ -69,10 +71,6 @@ class ChartAdvice:
         return places_m, self._chart.depths_m(strip.origin + np.outer(places_m, strip.direction))
 
 
-# An end of the zone moves less area than an edge on a strip does, so it is found to this share of their spacing.
-_END_TOLERANCE = 0.08
-
-
 @dataclass(frozen=True, slots=True)
 class _Part:
     """One span of a strip."""
@@ -89,6 +87,7 @@ class _SpineEnd:
     way: int
 
 
+_Line = _Part | _SpineEnd
 _FIRST_END = _SpineEnd(0, -1)
 
 
@@ -105,20 +104,19 @@ class Tour:
         self._count = len(layout.sections_m)
         self._resolution_m = settings.mission.survey.resolution_m
         self._parts = {s: [_Part(s, i) for i in range(len(s.spans))] for s in layout.strips.values()}
-        self._segments: dict[_Part | _SpineEnd, Segment] = {}
+        self._segments: dict[_Line, Segment] = {}
         for part in (part for parts in self._parts.values() for part in parts):
-            self._segments[part] = Segment(
-                settings, *part.strip.spans[part.index], self._resolution_m, len(self._segments)
-            )
+            near_m, far_m = part.strip.spans[part.index]
+            self._segments[part] = Segment(settings, near_m, far_m, self._resolution_m, len(self._segments))
         self._stops = list(self._itinerary())
         self._stop = 0
         self._passed: set[Strip] = set()
-        self._asked: tuple[_Part | _SpineEnd, float, Station] | None = None
+        self._asked: tuple[_Line, float, Station] | None = None
         self._position = layout.site.home
         self._depths_m: list[float] = []
         self._chart = ChartAdvice(layout.site.chart)
 
-    def _itinerary(self) -> Iterator[tuple[Strip, list[_Part | _SpineEnd]]]:
+    def _itinerary(self) -> Iterator[tuple[Strip, list[_Line]]]:
         """At each stop, the first of its lines that wants a cast gets it."""
         strips = self.layout.strips
         for k in range(self._count):
@@ -127,10 +125,8 @@ class Tour:
         for k in reversed(range(self._count)):
             # What was found since may call for a second look at the strips nearby, which is cheapest now.
             nearby = [strips.get(key) for key in ((k, RIGHT), (k + 1, RIGHT), (k, LEFT))]
-            yield (
-                strips[k, RIGHT],
-                [_SpineEnd(k, 1), *(part for strip in nearby if strip for part in self._parts[strip])],
-            )
+            parts = [part for strip in nearby if strip for part in self._parts[strip]]
+            yield strips[k, RIGHT], [_SpineEnd(k, 1), *parts]
 
     def ask(self) -> Station | None:
         self._asked = None
@@ -164,9 +160,8 @@ class Tour:
                 self._segments[each].fail(asked_m)
             else:
                 at_m, error_probability = self._locate(each, visit.position), self._settings.error_probability(visit)
-                self._segments[each].tell(
-                    EdgeReading(asked_m, at_m, visit.hypoxic, error_probability, self._shore_share(visit))
-                )
+                reading = EdgeReading(asked_m, at_m, visit.hypoxic, error_probability, self._shore_share(visit))
+                self._segments[each].tell(reading)
 
     @property
     def edges(self) -> TourEdges:
@@ -189,7 +184,7 @@ class Tour:
     def _answers(visit: Visit, station: Station) -> bool:
         return visit.station.label == station.label and math.dist(visit.station.point, station.point) < 0.5
 
-    def _requests(self, lines: list[_Part | _SpineEnd]) -> Iterator[tuple[_Part | _SpineEnd, float, Station]]:
+    def _requests(self, lines: list[_Line]) -> Iterator[tuple[_Line, float, Station]]:
         for line in lines:
             if isinstance(line, _Part):
                 place_m = self._segments[line].ask(partial(self._hint_for_part, line))
@@ -198,12 +193,12 @@ class Tour:
             if place_m is not None:
                 yield line, place_m, Station(self._point(line, place_m), self._prefix + self._label(line))
 
-    def _label(self, line: _Part | _SpineEnd) -> str:
+    def _label(self, line: _Line) -> str:
         if isinstance(line, _SpineEnd):
             return f"spine {'after' if line.way > 0 else 'before'} strip {line.section + 1}"
         return line.strip.name + (f", part {line.index + 1}" if line.index else "")
 
-    def _point(self, line: _Part | _SpineEnd, place_m: float) -> Point:
+    def _point(self, line: _Line, place_m: float) -> Point:
         if isinstance(line, _Part):
             x, y = line.strip.at(place_m)
         else:
@@ -211,7 +206,7 @@ class Tour:
         # A span ends on the margin's very edge, where rounding could put the station outside it.
         return (x, y) if shapely.contains_xy(self.layout.afloat, x, y) else nearest_point(self.layout.afloat, (x, y))
 
-    def _locate(self, line: _Part | _SpineEnd, position: Point) -> float:
+    def _locate(self, line: _Line, position: Point) -> float:
         if isinstance(line, _Part):
             return line.strip.locate(position)
         assert self._asked is not None
@@ -220,7 +215,7 @@ class Tour:
         return asked_m + line.way * (north * (position[0] - station.point[0]) - east * (position[1] - station.point[1]))
 
     def _part_under(self, position: Point) -> _Part | None:
-        """For a cast that was not asked for."""
+        """The span under a cast that was not asked for."""
         parts = [part for parts in self._parts.values() for part in parts]
         lines = [part.strip.line(*part.strip.spans[part.index]) for part in parts]
         off_m = shapely.distance(lines, shapely.Point(position))
@@ -244,7 +239,7 @@ class Tour:
         return from_origin or (section == 0 and self._opening()) or None
 
     def _opening(self) -> bool | None:
-        """What the first cast at the start of the spine found. Its reach begins with a reading that stands for none."""
+        """What the first cast at the start of the spine found. Its segment begins with a dummy reading."""
         segment = self._segments.get(_FIRST_END)
         return segment.readings[1].hypoxic if segment and len(segment.readings) > 1 else None
 
@@ -265,11 +260,9 @@ class Tour:
         last = max((reading for reading in segment.readings if reading.hypoxic), key=lambda reading: reading.asked_m)
         # Banks are steeper than that where there is a thick hypoxic layer so near them, or the bed is level elsewhere.
         is_level = min(self._depths_m, default=1.0) > 0.9 * max(self._depths_m, default=1.0)
-        return (
-            limit_m
-            if is_level or last.shore_share >= 0.5
-            else segment.far_m + last.shore_share * (limit_m - segment.far_m)
-        )
+        if is_level or last.shore_share >= 0.5:
+            return limit_m
+        return segment.far_m + last.shore_share * (limit_m - segment.far_m)
 
     def _end_m(self, line: _SpineEnd, segment: Segment) -> float:
         assert segment.extent_m is not None

@@ -64,7 +64,7 @@ def write_plan(path: Path, results: RunResults) -> list[str]:
 
 
 def _tour(site: Site, guides: Sequence[tuple[str, shapely.Geometry]]) -> list[Point]:
-    """From the berth and back to it by waypoints: a return-to-launch item would head straight across land."""
+    """A route from home and back by waypoints: a return-to-launch item would head straight across land."""
     tour = [site.home]
 
     def sail_to(target: Point) -> None:
