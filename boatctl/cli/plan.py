@@ -29,25 +29,30 @@ def command(
 
     from boatctl.cli._views import print_plan
     from boatctl.files import WriteError
+    from boatctl.forecast.ensemble import Method
     from boatctl.forecast.plan import check_map_path, make_plan, write_map
 
     target = map_path or Path(f"{mission.stem}-plan.png")
     check_map_path(target)
     site, hardware, _ = _options.load_inputs(mission, rig, None)
     runs = runs or (10 if site.mission.survey.planner == "adaptive" else 40)  # its surveys take far longer
-    workers, counts = min(os.cpu_count() or 1, 32), [(0, runs)]
+    method, counts, failures = Method.of(site), [(0, runs)], []
+
+    def progress(done: int, total: int) -> None:
+        counts.append((done, total))
+        if done == 1:  # the map is drawn while the other processes work
+            try:
+                write_map(method, target)
+            except WriteError as error:
+                if map_path:
+                    raise
+                failures.append(f"{error} Give --map to put the map elsewhere.")
+
     with working(lambda: "surveying simulated lakes, {} of {} done".format(*counts[-1])):
-        plan = make_plan(
-            site, hardware, runs=runs, compare=compare, workers=workers, progress=lambda *n: counts.append(n)
-        )
-    written: Path | None = target
-    try:
-        write_map(plan.method, target)
-    except WriteError as error:
-        if map_path:
-            raise
-        plan.warnings.append(f"{error} Give --map to put the map elsewhere.")
-        written = None
+        workers = min(os.cpu_count() or 1, 32)
+        plan = make_plan(method, hardware, runs=runs, compare=compare, workers=workers, progress=progress)
+    plan.warnings.extend(failures)
+    written = None if failures else target
     if as_json:
         print(json.dumps(plan.to_json() | {"map": written and str(written)}, indent=2))
     else:

@@ -14,7 +14,7 @@ from boatctl.console.draft import Draft, Version
 from boatctl.console.pipe import Goodbye, OrderRelay, Pipe, RunClient, spawn
 from boatctl.console.run import Run
 from boatctl.errors import BoatctlError, InputError
-from boatctl.forecast.ensemble import expected_need
+from boatctl.forecast.ensemble import Method, expected_need
 from boatctl.forecast.plan import Plan, make_plan
 from boatctl.runner.session import free_folder
 from boatctl.runner.start_up import Operator
@@ -92,7 +92,12 @@ class Editor:
         try:
             give_way(0, 0)
             return make_plan(
-                version.site(), self.draft.rig, runs=FORECAST_RUNS, compare=False, workers=1, progress=give_way
+                Method.of(version.site()),
+                self.draft.rig,
+                runs=FORECAST_RUNS,
+                compare=False,
+                workers=1,
+                progress=give_way,
             )
         except (InputError, _SupersededError) as error:
             return str(error)

@@ -4,10 +4,11 @@ import math
 import multiprocessing
 import random
 import signal
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -119,11 +120,14 @@ def forecasts(
     methods = [method for method, _ in jobs]
     tasks = [(index, run) for index, (method, runs) in enumerate(jobs) for run in range(method.ensemble_size(runs))]
     tasks.sort(key=lambda task: task[1])  # a slow grid starts early, and not when the other workers have finished
-    found: list[list[_Member]] = [[] for _ in jobs]
-    for done, ((index, _), member) in enumerate(zip(tasks, _run(methods, rig, tasks, workers), strict=True), start=1):
-        found[index].append(member)
-        progress(done, len(tasks))
-    return [_summarise(method.site, each, runs) for (method, runs), each in zip(jobs, found, strict=True)]
+    found: dict[_Task, _Member] = {}
+    for task, member in _run(methods, rig, tasks, workers):
+        found[task] = member
+        progress(len(found), len(tasks))
+    return [
+        _summarise(method.site, [found[task] for task in tasks if task[0] == index], runs)
+        for index, (method, runs) in enumerate(jobs)
+    ]
 
 
 def assumes_rig_cast(site: Site) -> bool:
@@ -143,23 +147,33 @@ class _Member:
     rig_cast_s: float
 
 
+_Task = tuple[int, int]
+"""A method's index, and the number of a simulated lake."""
 _worker_methods: list[Method] = []
 
 
-def _run(methods: list[Method], rig: Rig, tasks: list[tuple[int, int]], workers: int) -> Iterator[_Member]:
+def _run(methods: list[Method], rig: Rig, tasks: list[_Task], workers: int) -> Iterator[tuple[_Task, _Member]]:
+    """Other processes work from the front of the list. This one, which has no start-up to wait for, from the back."""
     if min(workers, len(tasks)) <= 1:
-        yield from (_survey(methods[index], rig, run) for index, run in tasks)
+        yield from ((task, _survey(methods[task[0]], rig, task[1])) for task in tasks)
         return
     bare = [replace(method) for method in methods]  # without their planners
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(workers, len(tasks)), context, initializer=_start_worker, initargs=(bare,))
+    pool = ProcessPoolExecutor(min(workers, len(tasks)) - 1, context, initializer=_start_worker, initargs=(bare,))
     others = set(multiprocessing.active_children())
     try:
-        yield from pool.map(partial(_work, rig), tasks)
+        waiting = deque((task, pool.submit(_work, rig, task)) for task in tasks)
+        while waiting:
+            if not waiting[0][1].done() and waiting[-1][1].cancel():
+                task = waiting.pop()[0]
+                yield task, _survey(methods[task[0]], rig, task[1])
+            else:
+                task, future = waiting.popleft()
+                yield task, future.result()
     finally:
         for worker in set(multiprocessing.active_children()) - others:  # a signal must not wait for a long survey
             worker.terminate()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _start_worker(methods: list[Method]) -> None:
@@ -167,7 +181,7 @@ def _start_worker(methods: list[Method]) -> None:
     _worker_methods[:] = methods
 
 
-def _work(rig: Rig, task: tuple[int, int]) -> _Member:
+def _work(rig: Rig, task: _Task) -> _Member:
     return _survey(_worker_methods[task[0]], rig, task[1])
 
 
@@ -191,7 +205,7 @@ def _survey(method: Method, rig: Rig, run: int, orders: Orders | None = None) ->
         seed,
         _NOISE_MG_L,
         flip_probability=0.0 if p == "auto" else p,
-        sounder=mission.survey.planner != "grid",
+        sounder=mission.survey.planner == "adaptive",  # the others heed soundings only where they find no zone
         miss_m=_MISS_M,
         stop_s=_STOP_S + _STOP_S_PER_MPS * speed_mps,
         cast_s=(lambda depth_m: winding_s(depth_m) + reading_s) if assumes_rig_cast(site) else None,

@@ -58,9 +58,9 @@ class Plan:
 
 
 def make_plan(
-    site: Site, rig: Rig, *, runs: int, compare: bool, workers: int, progress: Callable[[int, int], None]
+    own: Method, rig: Rig, *, runs: int, compare: bool, workers: int, progress: Callable[[int, int], None]
 ) -> Plan:
-    own = Method.of(site)
+    site = own.site
     others = dict(_rival_methods(own)) if compare else {}
     # Methods are compared on the same lakes, so few lakes rank them well. An adaptive survey takes far longer.
     jobs = [(own, runs)]

@@ -74,6 +74,10 @@ class MemoryJournal(list[Record]):
 
     fault: str | None = None
 
+    def append(self, record: Record) -> None:
+        if record.type not in ("status", "cast"):  # these are the bulk, and the folded state has what matters of them
+            super().append(record)
+
     def sync(self, run: object = None) -> None:
         """There is no disk to wait for."""
 

@@ -3,7 +3,7 @@
 import math
 import random
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import pairwise
@@ -19,8 +19,9 @@ from boatctl.journal import records
 from boatctl.journal.file import MemoryJournal
 from boatctl.journal.state import RunState
 from boatctl.lake import LatLon, Point, Site
-from boatctl.mapping.evidence import Station, Visit
+from boatctl.mapping.evidence import Evidence, Station, Visit
 from boatctl.planning.planner import Planner
+from boatctl.planning.remote import RemotePlanner
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.faults import Checkpoint, TurnHomeError
 from boatctl.runner.recorder import Recorder
@@ -77,9 +78,22 @@ def ideal_survey(
     """A whole survey with its journal in memory, for forecasts and benchmarks. It obeys the mission's limits."""
     clock, run_state = VirtualClock(), RunState(_bare_start(), site)
     recorder = Recorder(MemoryJournal(), run_state, clock)
-    status, reason = IdealVessel(rig, sim_lake, recorder, clock).survey(planner, orders or Orders())
+    status, reason = IdealVessel(rig, sim_lake, recorder, clock).survey(_Unreported(planner), orders or Orders())
+    coverage = planner.coverage(run_state.evidence())
+    coverage = replace(coverage, fraction_done=min(coverage.fraction_done, 0.99))  # a complete ending makes it 1
+    recorder.write(records.Progress(t_s=recorder.t_s, visits=len(run_state.visits), coverage=coverage))
     recorder.write(records.End(t_s=recorder.t_s, status=status, reason=reason))
     return run_state
+
+
+class _Unreported(RemotePlanner):
+    """A planner that is spared working out its progress at each station, since nobody is watching."""
+
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
+
+    def next_station(self, evidence: Evidence) -> Station | None:
+        return self._planner.next_station(evidence)
 
 
 @lru_cache(maxsize=1)
@@ -104,6 +118,8 @@ class IdealVessel:
         self._endurance = Endurance(recorder, battery=None)
         self._site = recorder.run_state.site
         self._step_m = max(_SOUNDING_STEP_M, math.sqrt(self._site.lake.water.area) / _SOUNDINGS_ACROSS)
+        if not rig.sounder and scorecard is None:  # nothing and nobody needs the points between corners
+            self._step_m = math.inf
         self._random = random.Random(rig.seed)
         self._position = recorder.run_state.position
         self._place = self._site.lake.frame.to_geo(self._position)
@@ -132,7 +148,8 @@ class IdealVessel:
             count = max(1, math.ceil(math.dist(start, end) / self._step_m))
             xy = np.linspace(start, end, count + 1)[1:]
             step_s = math.dist(start, end) / count / self._site.mission.boat.speed_mps
-            rows = np.column_stack([xy, frame.to_geo_array(xy), self._sim_lake.depths_m(xy)])
+            depths_m = self._sim_lake.depths_m(xy) if self._rig.sounder else np.zeros(count)
+            rows = np.column_stack([xy, frame.to_geo_array(xy), depths_m])
             for x_m, y_m, lon, lat, depth_m in rows.tolist():
                 checkpoint()
                 self._clock.sleep(step_s)
@@ -150,18 +167,20 @@ class IdealVessel:
         cast_s = self._rig.cast_s(water_m) if self._rig.cast_s else self._site.mission.cast.time_s
         self._enter("lowering")
         self._clock.sleep(cast_s)
-        last = len(visit.profile) - 1
+        last, (depths_m, oxygen_mg_l) = len(visit.profile) - 1, visit.profile.T
+        times_s = np.arange(last + 1) * (cast_s / max(last, 1))
+        rows = np.column_stack([times_s.round(1), depths_m.round(2), oxygen_mg_l.round(3)])
         readings = [
             records.ProfileReading(
-                t_s=round(cast_s * index / max(last, 1), 1),
+                t_s=t_s,
                 phase="bottom" if index == last else "lowering",
-                depth_m=round(depth_m, 2),
-                do_mg_l=round(do_mg_l, 3),
-                do_corrected_mg_l=round(do_mg_l, 3),
+                depth_m=depth_m,
+                do_mg_l=do_mg_l,
+                do_corrected_mg_l=do_mg_l,
                 temp_c=round(self._sim_lake.temp_c(self._position, depth_m), 2),
                 flag=records.Flag.PASS,
             )
-            for index, (depth_m, do_mg_l) in enumerate(visit.profile.tolist())
+            for index, (t_s, depth_m, do_mg_l) in enumerate(rows.tolist())
         ]
         cast = records.Cast(
             t_s=self._recorder.t_s,

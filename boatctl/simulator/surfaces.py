@@ -7,7 +7,6 @@ from functools import lru_cache, partial
 import numpy as np
 import shapely
 from scipy import ndimage
-from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree
 
 from boatctl.lake import Array, DepthChart
@@ -27,6 +26,8 @@ def level(value: float) -> Surface:
 @lru_cache(maxsize=2)
 def through(chart: DepthChart) -> Surface:
     """Linear between the points, gaps included, and the nearest point's value beyond them."""
+    from scipy.interpolate import LinearNDInterpolator  # slow to import, and a made-up lake needs none
+
     where, values = chart.points[:, :2], chart.points[:, 2]
     linear, nearest = LinearNDInterpolator(where, values), KDTree(where)
 

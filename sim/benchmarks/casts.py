@@ -24,8 +24,8 @@ from boatctl.runner import quality
 from boatctl.runner.descent import Descent
 from boatctl.runner.guard import Bed, WinchGuard
 from boatctl.runner.stowing import Stower
-from boatctl.simulator.dry_run import MemoryPort
 from boatctl.simulator.instruments import Instruments
+from boatctl.simulator.radio import MemoryPort
 
 CLEARANCE_M = 0.5
 THRESHOLD_MG_L = 2.0

@@ -1,13 +1,10 @@
-"""How often a wire-level dry run falls within the forecast's 10-90 % range, and how long `boatctl plan` takes.
+"""How often a wire-level dry run falls within the forecast's 10-90 % range.
 
 python -m sim.benchmarks.forecast LAKES/sparkling LAKES/mendota ...   (folders with shore.geojson and depth.csv)
 """
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -15,7 +12,6 @@ from pathlib import Path
 
 from boatctl.config.scenario import Scenario
 from boatctl.devices.wiring import checked_rig
-from boatctl.examples import example
 from boatctl.forecast.ensemble import forecast
 from boatctl.runner.start_up import Operator
 from boatctl.simulator.dry_run import DryRun
@@ -50,25 +46,13 @@ def coverage(folders: list[Path], seeds: int, scratch: Path) -> None:
     print(f"Time within the range: {sum(inside)} of {len(inside)}. {time.process_time():.0f} s of CPU.")
 
 
-def speed(mission: Path, scratch: Path) -> None:
-    for options in ([], ["--compare"]):
-        command = [sys.executable, "-m", "boatctl", "plan", str(mission.resolve()), *options]
-        began_s, cpu_s = time.monotonic(), sum(os.times()[2:4])
-        subprocess.run(command, cwd=scratch, check=True, capture_output=True)
-        figures = f"{time.monotonic() - began_s:.1f} s, {sum(os.times()[2:4]) - cpu_s:.1f} s of CPU"
-        print("boatctl plan", mission.name, *options, f"({figures})", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lakes", nargs="*", type=Path)
+    parser.add_argument("lakes", nargs="+", type=Path)
     parser.add_argument("--seeds", type=int, default=2, help="dry runs on each lake")
-    parser.add_argument("--mission", type=Path, default=example("missions/demo.yaml"), help="to time `plan` on")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.lakes:
-            coverage(arguments.lakes, arguments.seeds, Path(scratch))
-        speed(arguments.mission, Path(scratch))
+        coverage(arguments.lakes, arguments.seeds, Path(scratch))
 
 
 if __name__ == "__main__":

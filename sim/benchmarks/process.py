@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,11 @@ class Cost:
         return f"{self.wall_s:.2f} s ({self.cpu_s:.2f} s of CPU), {self.peak_mb:.0f} MB, exit status {self.exit_status}"
 
 
-def measure(*arguments: object) -> Cost:
+def measure(*arguments: object, checkout: Path | None = None) -> Cost:
+    """With `checkout`, the boatctl in that folder is run."""
+    command = [sys.executable, "-m", "boatctl", *map(str, arguments)]
     start_s = time.perf_counter()
-    child = subprocess.Popen([sys.executable, "-m", "boatctl", *map(str, arguments)], stdout=subprocess.DEVNULL)
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=checkout)
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)

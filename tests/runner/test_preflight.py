@@ -5,7 +5,7 @@ import pytest
 from boatctl.devices.clock import VirtualClock
 from boatctl.devices.wiring import wire
 from boatctl.runner.preflight import Need, Preflight
-from boatctl.simulator.dry_run import MemoryPort
+from boatctl.simulator.radio import MemoryPort
 from boatctl.simulator.truth import simulated_lake
 from boatctl.simulator.world import World
 from sim.benchmarks.campaign.cases import pond_run, with_limit
