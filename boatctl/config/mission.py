@@ -38,6 +38,8 @@ class LakeSection(Section):
     """Water that the boat must keep out of: files, or lists of {lat, lon}."""
     margin_m: Annotated[float, Field(ge=0, le=10_000)] = 10.0
     """Distance kept from the shore and from no-go areas."""
+    min_depth_m: Annotated[float, Field(ge=0, le=20)] = 0.5
+    """The boat keeps out of shallower water, by the chart and by its sounder, except at the launch. 0 for no limit."""
 
 
 class HypoxiaSection(Section):
@@ -68,6 +70,8 @@ class LimitsSection(Section):
 
     duration_h: Positive | None = None
     """Longest outing, launch to return. No limit when absent."""
+    range_m: Positive | None = None
+    """The radio's reach from the launch. The boat stays within it, and water beyond it is unsurveyed."""
 
 
 class SurveySection(Section):

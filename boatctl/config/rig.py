@@ -12,6 +12,7 @@ SystemId = Annotated[int, Field(ge=1, le=255)]
 
 _POWER_EXPONENT = 3.33  # Blue Robotics' fit for the BlueBoat
 Parity = Literal["none", "even", "odd"]
+Chemistry = Literal["li-ion", "lipo", "lifepo4", "lead-acid"]
 
 
 class BoatRig(Section):
@@ -94,6 +95,10 @@ class BatteryRig(Section):
 
     capacity_wh: Positive
     """Energy when full."""
+    chemistry: Chemistry | None = None
+    """With `cells`, it lets the resting voltage tell the charge. When absent, every likely pack is considered."""
+    cells: Annotated[int, Field(ge=1, le=24)] | None = None
+    """Cells in series: 4 for a BlueBoat's 14.8 V packs, 6 for a 12 V lead-acid battery."""
     reserve_fraction: Annotated[float, Field(ge=0, le=0.9)] = 0.2
     """Share of the capacity that is to be left on return."""
     idle_w: NonNegative = 15.0

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from boatctl.config.base import NonNegative, Positive, Section
 
@@ -96,7 +96,22 @@ class Scenario(Section):
     current: CurrentSection = CurrentSection()
     gps_noise_m: Annotated[float, Field(ge=0, le=10)] = 0.3
     """Standard deviation of the position's error, on each axis."""
+    firmware: Literal["4.5", "4.6", "4.7"] = "4.6"
+    """The version of ArduPilot Rover."""
+    defaults: Literal["recommended", "factory", "blueboat"] = "recommended"
+    """The autopilot's parameters: set up as boatctl advises, as the firmware comes, or as a BlueBoat comes."""
     parameters: dict[str, float] = {}
-    """Autopilot parameters that differ from the recommended file."""
+    """Autopilot parameters that differ from those."""
+    hull: Literal["rudder", "twin"] | None = None
+    """One propeller and a rudder, or two thrusters. When absent: twin for a BlueBoat, else rudder."""
+    draught_m: Annotated[float, Field(ge=0, le=5)] = 0.2
+    """The boat runs aground in shallower water, except at the launch."""
+    battery_fraction: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """The true charge at boot, when the autopilot says 100 %."""
     faults: list[Fault] = []
     """What goes wrong."""
+
+    @field_validator("firmware", mode="before")
+    @classmethod
+    def _needs_no_quotes(cls, version: object) -> object:
+        return str(version) if isinstance(version, float) else version

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from boatctl.lake import LatLon
+
+GpsFix = Literal["none", "2D", "3D", "DGPS", "RTK float", "RTK fixed"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,16 @@ class BoatState:
     other_stations: frozenset[tuple[int, int]]
     """System and component ids of other ground stations heard lately."""
     other_boats: frozenset[int]
+
+    water_depth_confidence: float | None = None
+    """The sounder's own confidence in its depth, from 0 to 1. None if it gives none, or gave none lately."""
+    gps_fix: GpsFix | None = None
+    """None without a recent report."""
+    satellites: int | None = None
+    battery_a: float | None = None
+    """Current drawn."""
+    battery_used_ah: float | None = None
+    """Since the autopilot booted."""
 
 
 @dataclass(frozen=True, slots=True)

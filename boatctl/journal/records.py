@@ -191,6 +191,51 @@ class Status(Timed):
     """Energy that the trip home needs, the reserve included."""
     time_left_s: float | None = None
     """Until the boat must be home."""
+    battery_v: float | None = None
+    battery_fraction: float | None = None
+    """The charge left by boatctl's own account, from 0 to 1."""
+    gps_fix: str | None = None
+    """One of none, 2D, 3D, DGPS, RTK float and RTK fixed."""
+    satellites: int | None = None
+    armed: bool | None = None
+    home_m: float | None = None
+    """Straight distance to the launch."""
+    drifting: bool = False
+    """The boat was last heard away from the launch with its motors off: disarmed, or in HOLD."""
+
+
+class Geofence(Timed):
+    """The fence is on the autopilot, and was read back."""
+
+    type: Literal["geofence"] = "geofence"
+    boundary: list[tuple[float, float]]
+    """Latitude and longitude of each corner."""
+    exclusions: list[list[tuple[float, float]]] = []
+
+
+class CheckRecord(Model):
+    name: str
+    verdict: Literal["pass", "warn", "fail"]
+    finding: str
+    remedy: str = ""
+
+
+class PreflightTable(Timed):
+    """The checks that were made before this session's arming."""
+
+    type: Literal["preflight"] = "preflight"
+    checks: list[CheckRecord]
+
+
+class Shoal(Timed):
+    """The boat met water that is too shallow, and routes keep out of this circle from here on."""
+
+    type: Literal["shoal"] = "shoal"
+    lat: float
+    lon: float
+    radius_m: float
+    depth_m: float
+    """The least that was sounded."""
 
 
 class Event(Timed):
@@ -255,6 +300,9 @@ Record = Annotated[
     | Upcast
     | Passed
     | Status
+    | Geofence
+    | PreflightTable
+    | Shoal
     | Event
     | Order
     | OrderOutcome

@@ -144,8 +144,10 @@ class Site:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         water = polygons(unpack_area(record["water"]))[0]
+        # Release 1 knew no least depth, and its runs go on in the water that they had.
+        mission = record["mission"] | {"lake": {"min_depth_m": 0.0} | record["mission"]["lake"]}
         return cls.build(
-            Mission.model_validate(record["mission"]),
+            Mission.model_validate(mission),
             Lake(Frame(LatLon(**record["origin"])), water, unpack_area(record["no_go"]), record["margin_m"]),
             None if record["chart"] is None else DepthChart(unpack_rows(record["chart"], 3)),
             None if record["earlier_zone"] is None else unpack_area(record["earlier_zone"]),

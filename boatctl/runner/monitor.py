@@ -16,6 +16,9 @@ POLL_S = 0.5
 _PATIENCE_S = 300.0
 _QUIET_S = 0.7
 _READING_FRESH_S = 5.0
+_BATTERY_FRESH_S = 10.0
+_HELD_M = 15.0
+"""This near the launch, a boat with its motors off is in someone's hands."""
 # A boat that is switched to one of these has a person at the sticks.
 _PILOTED_MODES = ("MANUAL", "ACRO", "STEERING", "SIMPLE", "LOITER", "GUIDED", "AUTO")
 
@@ -84,6 +87,9 @@ class Monitor:
                 self._recorder.event("warning", notice.text)
         located = state.position if not self._guard.stale(state) else None
         reading = self._reading if self._clock.now_s() - self._reading_s < _READING_FRESH_S else Reading(None)
+        run_state = self._recorder.run_state
+        site = run_state.site
+        home_m = math.dist(site.lake.frame.to_local(*state.position), site.home) if state.position else 0.0
         self._recorder.write(
             records.Status(
                 t_s=self._recorder.t_s,
@@ -100,7 +106,14 @@ class Monitor:
                 sonde_depth_m=rounded(reading.depth_m, 2),
                 do_mg_l=rounded(reading.do_mg_l, 2) if reading.problem is None else None,
                 battery_wh=rounded(endurance.energy_wh, 1),
-                home_wh=rounded(endurance.home_wh(self._recorder.run_state.position), 1),
+                home_wh=rounded(endurance.home_wh(run_state.position), 1),
                 time_left_s=rounded(endurance.time_left_s, 0),
+                battery_v=rounded(state.battery_v, 2) if state.battery_age_s <= _BATTERY_FRESH_S else None,
+                battery_fraction=rounded(endurance.energy_wh / run_state.rig.battery.capacity_wh, 3),
+                gps_fix=state.gps_fix,
+                satellites=state.satellites,
+                armed=state.armed if state.link_age_s <= LINK_FRESH_S else None,
+                home_m=round(home_m) if located else None,
+                drifting=home_m > _HELD_M and (not state.armed or state.mode == "HOLD"),
             )
         )

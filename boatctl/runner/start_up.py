@@ -89,6 +89,8 @@ class StartUp:
         checks = self._preflight.checks(need, resuming=bool(self._run_state.launches_s))
         self._heed_stop()
         self._clock.offload(lambda: self._operator.show_checks(checks))
+        rows = [records.CheckRecord(name=c.name, verdict=c.verdict, finding=c.finding, remedy=c.remedy) for c in checks]
+        self._recorder.write(records.PreflightTable(t_s=self._recorder.t_s, checks=rows))
         for check in checks:
             if check.verdict == "warn":
                 self._recorder.event("warning", f"Preflight, {check.name.lower()}: {check.finding}")
@@ -121,4 +123,6 @@ class StartUp:
         except DeviceError as error:
             remedy = "Resume to try again; or set boat.fence to false, and resume with --rig."
             raise DeviceError(f"{error} {remedy}") from error
+        corners = [[(round(lat, 7), round(lon, 7)) for lat, lon in ring] for ring in rings]
+        self._recorder.write(records.Geofence(t_s=self._recorder.t_s, boundary=corners[0], exclusions=corners[1:]))
         self._recorder.event("info", " ".join(["The geofence is on, and was read back.", *fence.notes]))

@@ -1,7 +1,7 @@
 """ArduPilot's own simulator (SITL) in the place of our autopilot and hull, over its one MAVLink connection."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from math import cos, degrees, dist, inf, radians, sin
 
@@ -16,7 +16,7 @@ from boatctl.devices.ports import Port, open_port, split_address
 from boatctl.errors import BoatctlError, DeviceError, InputError
 from boatctl.lake import Frame, Point, Site
 from boatctl.simulator.radio import Device, MemoryPort
-from boatctl.simulator.vehicle import Sounder, heading_out_deg
+from boatctl.simulator.vehicle import Echo, Sounder, heading_out_deg
 
 OWN_SYSTEM = 253
 """Not the controller's, or we would keep its link-loss failsafe quiet."""
@@ -51,7 +51,7 @@ class SitlBoat:
         address: str,
         frame: Frame,
         *,
-        sounder: Callable[[], float | None] | None,
+        sounder: Sounder | None,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         self.now_s = 0.0
@@ -64,7 +64,7 @@ class SitlBoat:
         self.fence_breaches = 0
         self._address = address
         self._frame = frame
-        self._sounder: Callable[[], float | None] | None = None
+        self._sounder: Sounder | None = None
         self._sounder_silent = False
         self._wall = RealClock()
         self._encoder = Encoder(OWN_SYSTEM, mavlink.MAV_COMP_ID_USER2)
@@ -208,9 +208,10 @@ class SitlBoat:
         self._servos = servos
 
     def _sound(self) -> None:
-        if self._sounder is not None and not self._sounder_silent and (depth_m := self._sounder()) is not None:
-            depth_cm = max(0, min(round(depth_m * 100), 32767))
-            self._send(mavlink.MAVLink_distance_sensor_message(0, 0, 0, depth_cm, 1, 0, _LOOKING_DOWN, 0))
+        if self._sounder is not None and not self._sounder_silent and (reading := self._sounder()) is not None:
+            echo = Echo.of(reading)
+            fields = (0, 0, 0, max(0, min(round(echo.depth_m * 100), 32767)), 1, 0, _LOOKING_DOWN, 0)
+            self._send(mavlink.MAVLink_distance_sensor_message(*fields, signal_quality=echo.signal_quality))
 
     def _pass_uarts(self) -> None:
         dial = self._wall.now_s() >= self._dial_again_s

@@ -1,7 +1,6 @@
 """The Vehicle protocol, and the built-in autopilot and hull that implement it."""
 
 import math
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -12,11 +11,11 @@ from boatctl.config.scenario import Scenario
 from boatctl.devices.ardupilot import read_signing_key
 from boatctl.lake import Point, Site
 from boatctl.simulator.autopilot import Autopilot
+from boatctl.simulator.autopilot.sensors import Echo, Sounder
 from boatctl.simulator.hull import Hull
 from boatctl.simulator.radio import Device
 
-Sounder = Callable[[], float]
-"""The true depth under the boat, with a sounder's noise."""
+__all__ = ["Echo", "SimVehicle", "Sounder", "Vehicle", "heading_out_deg"]
 
 _HELD_M = 10.0
 

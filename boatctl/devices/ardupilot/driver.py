@@ -50,6 +50,7 @@ class ArduPilotBoat:
         telemetry, leg, peers = self._telemetry, self._guidance.leg, self._link.peers
         now_s = self._clock.now_s()
         breached, blocking = telemetry.fence(now_s)
+        gps_fix, satellites = telemetry.gps(now_s)
         return BoatState(
             link_age_s=now_s - telemetry.heartbeat_s,
             mode="unknown" if telemetry.mode is None else mode_name(telemetry.mode),
@@ -73,6 +74,11 @@ class ArduPilotBoat:
             fence_blocking=blocking,
             other_stations=peers.other_stations,
             other_boats=peers.other_boats,
+            water_depth_confidence=telemetry.depth_confidence(),
+            gps_fix=gps_fix,
+            satellites=satellites,
+            battery_a=telemetry.battery_a,
+            battery_used_ah=telemetry.battery_used_ah,
         )
 
     def notices(self) -> list[Notice]:

@@ -6,7 +6,7 @@ from math import hypot, inf, isfinite
 
 from boatctl.devices.ardupilot.link import MavlinkConnection
 from boatctl.devices.ardupilot.wire import Message, mavlink
-from boatctl.devices.boat import Notice
+from boatctl.devices.boat import GpsFix, Notice
 from boatctl.lake import LatLon
 
 FRESH_S = 3.0
@@ -18,6 +18,9 @@ _TEXT_LENGTH = 50
 _REPEAT_S = 45.0
 """A failing pre-arm check is announced every 30 s. Once is enough."""
 _NO_CELL = 0xFFFF
+_NO_SATELLITE_COUNT = 255
+_FIXES: dict[int, GpsFix] = {2: "2D", 3: "3D", 4: "DGPS", 5: "RTK float", 6: "RTK fixed", 7: "3D", 8: "3D"}
+_QUALITY_UNKNOWN, _QUALITY_INVALID = 0, 1
 
 
 class Telemetry:
@@ -43,12 +46,18 @@ class Telemetry:
         self._fix_s = self._estimate_s = -inf
         self._estimate_boot = 0
         self._estimator_lost = False
+        self._gps: Message = None
+        self._gps_s = -inf
 
         self.depth_m: float | None = None
         self.depth_s = -inf
+        self._confidence: float | None = None
+        self._confidence_s = -inf
 
         self.battery_v: float | None = None
+        self.battery_a: float | None = None
         self.battery_used_wh: float | None = None
+        self.battery_used_ah: float | None = None
         self.battery_fraction: float | None = None
         self.battery_low = False
         self.battery_s = -inf
@@ -69,6 +78,7 @@ class Telemetry:
         self._follow(mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT, self._on_estimator)
         self._follow(mavlink.MAVLINK_MSG_ID_SYS_STATUS, self._on_status)
         self._follow(mavlink.MAVLINK_MSG_ID_WATER_DEPTH, self._on_depth)
+        self._follow(mavlink.MAVLINK_MSG_ID_DISTANCE_SENSOR, self._on_range)
         self._follow(mavlink.MAVLINK_MSG_ID_BATTERY_STATUS, self._on_battery)
         self._follow(mavlink.MAVLINK_MSG_ID_FENCE_STATUS, self._on_fence)
 
@@ -80,6 +90,17 @@ class Telemetry:
         if self.position is None or self._estimate_boot != self._link.timeline.reboots:
             return False
         return now_s - min(self._fix_s, self._estimate_s) <= _QUALITY_FRESH_S
+
+    def gps(self, now_s: float) -> tuple[GpsFix | None, int | None]:
+        """The kind of fix and the number of satellites, each None if it is not known."""
+        if now_s - self._gps_s > _QUALITY_FRESH_S:
+            return None, None
+        count = self._gps.satellites_visible
+        return _FIXES.get(self._gps.fix_type, "none"), None if count == _NO_SATELLITE_COUNT else count
+
+    def depth_confidence(self) -> float | None:
+        """It travels apart from the depth, so one lost packet does not make a doubtful depth a good one."""
+        return self._confidence if self.depth_s - self._confidence_s <= _QUALITY_FRESH_S else None
 
     def failsafe(self) -> str | None:
         if not self._critical:
@@ -126,6 +147,7 @@ class Telemetry:
             self.heading_deg = message.hdg / 100
 
     def _on_gps(self, message: Message) -> None:
+        self._gps, self._gps_s = message, self._now_s()
         self._fix_s = self._now_s() if message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX else -inf
 
     def _on_estimator(self, message: Message) -> None:
@@ -142,12 +164,24 @@ class Telemetry:
         self.depth_m = round(message.distance, 3) if healthy else None
         self.depth_s = self._link.timeline.sent_s(message.time_boot_ms / 1000)
 
+    def _on_range(self, message: Message) -> None:
+        if message.orientation != mavlink.MAV_SENSOR_ROTATION_PITCH_270:
+            return
+        quality = message.signal_quality
+        self._confidence_s = self._link.timeline.sent_s(message.time_boot_ms / 1000)
+        if quality == _QUALITY_UNKNOWN:
+            self._confidence = None
+        else:
+            self._confidence = 0.0 if quality == _QUALITY_INVALID else min(quality, 100) / 100
+
     def _on_battery(self, message: Message) -> None:
         if message.id != 0:
             return
         self.battery_s = self._now_s()
         self.battery_v = sum(cell for cell in message.voltages if cell != _NO_CELL) / 1000 or None
         self.battery_used_wh = message.energy_consumed / 36 if message.energy_consumed >= 0 else None  # from hJ
+        self.battery_a = message.current_battery / 100 if message.current_battery != -1 else None
+        self.battery_used_ah = message.current_consumed / 1000 if message.current_consumed >= 0 else None
         self.battery_fraction = message.battery_remaining / 100 if message.battery_remaining >= 0 else None
         self.battery_low = (
             mavlink.MAV_BATTERY_CHARGE_STATE_LOW <= message.charge_state <= mavlink.MAV_BATTERY_CHARGE_STATE_FAILED

@@ -1,6 +1,6 @@
 """The simulated autopilot's interface: bytes, time and faults."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from boatctl.lake import Frame, LatLon
 from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.firmware import Firmware
 from boatctl.simulator.autopilot.parameters import initial_parameters
-from boatctl.simulator.autopilot.sensors import Estimator
+from boatctl.simulator.autopilot.sensors import Echo, Estimator, Sounder
 from boatctl.simulator.hull import Hull
 from boatctl.simulator.radio import Device
 
@@ -66,7 +66,7 @@ class Autopilot:
         frame: Frame,
         rng: np.random.Generator,
         *,
-        sounder: Callable[[], float | None] | None,
+        sounder: Sounder | None,
         gps_noise_m: float,
         parameters: Mapping[str, float] | None = None,
         warm: bool = False,
@@ -199,8 +199,8 @@ class Autopilot:
     def _sound(self) -> None:
         if self._sounder is None or self._sounder_silent or not self.parameters["RNGFND1_TYPE"]:
             return
-        if (depth_m := self._sounder()) is not None:
-            self._rover.depth_m, self._rover.depth_s = depth_m, self._now_s - self._boot_s
+        if (reading := self._sounder()) is not None:
+            self._rover.echo, self._rover.depth_s = Echo.of(reading), self._now_s - self._boot_s
 
     def _hand_to_pilot(self, active: bool, mode: int) -> None:
         """The pilot stops the boat and keeps it there, and in the end switches back to the mode that it was in."""

@@ -6,7 +6,7 @@ from math import inf
 from boatctl.devices.ardupilot.wire import Message, Mode, mavlink
 from boatctl.simulator.autopilot.fence import POLYGON, FenceMonitor
 from boatctl.simulator.autopilot.navigation import Demand, LegController, keep_station, stopping_point
-from boatctl.simulator.autopilot.sensors import ESTIMATE_S, FIX_S, BatteryMonitor, Estimator
+from boatctl.simulator.autopilot.sensors import ESTIMATE_S, FIX_S, BatteryMonitor, Echo, Estimator
 from boatctl.simulator.hull import Hull
 
 READY_S = 2.3
@@ -58,7 +58,7 @@ class Rover:
         self.gcs_heard_s = inf
         self.gcs_failsafe = self.ekf_failsafe = False
         self.breaches = 0
-        self.depth_m = 0.0
+        self.echo = Echo(0.0)
         self.depth_s = -inf
         self._boot_texts = list(_BOOT_TEXTS)
         self._trail: list[complex] = []

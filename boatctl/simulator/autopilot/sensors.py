@@ -1,7 +1,9 @@
 """The autopilot's position and battery estimates."""
 
 from cmath import rect
+from collections.abc import Callable
 from math import exp, inf, sqrt, tau
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,27 @@ _ERROR_TIME_S = 60.0
 """GPS error wanders; it does not jump from one fix to the next."""
 _ERROR_PERIOD_S = 1.0
 _EMPTY_V, _FULL_V = 13.2, 16.8
+
+
+class Echo(NamedTuple):
+    """A sounder's reading."""
+
+    depth_m: float
+    confidence: float | None = None
+    """From 0 to 1, or None from a sounder that gives none."""
+
+    @classmethod
+    def of(cls, reading: "float | Echo") -> "Echo":
+        return reading if isinstance(reading, Echo) else cls(reading)
+
+    @property
+    def signal_quality(self) -> int:
+        """As MAVLink has it: 0 is unknown, 1 is invalid and 100 is perfect."""
+        return 0 if self.confidence is None else max(1, min(100, round(self.confidence * 100)))
+
+
+Sounder = Callable[[], float | Echo | None]
+"""What the sounder reads under the boat: a depth, a depth with its confidence, or None for no echo."""
 
 
 class Estimator:

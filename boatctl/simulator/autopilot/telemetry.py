@@ -221,24 +221,31 @@ class TelemetryStreams:
         if not (rover.has_depth and rover.is_boat and rover.parameters["RNGFND1_ORIENT"] == _LOOKING_DOWN):
             return None
         least_cm, most_cm = self._range_cm()
-        healthy = least_cm <= rover.depth_m * 100 <= most_cm
+        healthy = least_cm <= rover.echo.depth_m * 100 <= most_cm
         position = self._e7(rover.estimator.position)
         return mavlink.MAVLink_water_depth_message(
-            self._boot_ms, 0, healthy, *position, 0, 0, 0, self._yaw_rad(), rover.depth_m, 0
+            self._boot_ms, 0, healthy, *position, 0, 0, 0, self._yaw_rad(), rover.echo.depth_m, 0
         )
 
     def _distance_sensor(self) -> Message:
         if not self._rover.has_depth:
             return None
-        depth_cm = max(0, min(int(self._rover.depth_m * 100), 65535))
+        depth_cm = max(0, min(int(self._rover.echo.depth_m * 100), 65535))
         return mavlink.MAVLink_distance_sensor_message(
-            self._boot_ms, *self._range_cm(), depth_cm, 1, 0, _LOOKING_DOWN, 0
+            self._boot_ms,
+            *self._range_cm(),
+            depth_cm,
+            1,
+            0,
+            _LOOKING_DOWN,
+            0,
+            signal_quality=self._rover.echo.signal_quality,
         )
 
     def _rangefinder(self) -> Message:
         """RANGEFINDER repeats the last depth for ever."""
         rover = self._rover
-        return mavlink.MAVLink_rangefinder_message(rover.depth_m, 0) if rover.parameters["RNGFND1_TYPE"] else None
+        return mavlink.MAVLink_rangefinder_message(rover.echo.depth_m, 0) if rover.parameters["RNGFND1_TYPE"] else None
 
     def _home(self) -> Message:
         if (home := self._rover.home) is None:
