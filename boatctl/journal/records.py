@@ -4,7 +4,7 @@ from datetime import datetime
 from enum import IntEnum
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, JsonValue
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
 
 from boatctl.config.rig import Rig
 from boatctl.mapping.estimate import Coverage
@@ -138,6 +138,7 @@ class Cast(Timed):
     """Where the boat really was."""
     lon: float
     water_depth_m: float | None
+    """None when no depth could be believed."""
     depth_source: DepthSource | None
     bottom_do_mg_l: float | None
     bottom_sd_mg_l: float = 0.0
@@ -147,7 +148,40 @@ class Cast(Timed):
     note: str = ""
     repeated: bool = False
     """It was doubtful, and another try follows at the same station. Planners do not see it."""
+    short_of_bed: bool = False
+    """The sonde may not have reached the bed, and `note` says why. The flag is then suspect, `bottom_do_mg_l` is the
+    oxygen at `sonde_depth_m`, and `hypoxic` is True or None: such a cast can show hypoxia, and cannot clear the bed."""
+    sonde_depth_m: float | None = None
+    """The depth at which `bottom_do_mg_l` was read. Release 1 wrote none."""
     readings: list[ProfileReading] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_release_1(cls, keys: object) -> object:
+        """Release 1 knew of one way to fall short of the bed, and said so only in the note."""
+        if isinstance(keys, dict) and keys.get("note") == "The line does not reach the bed.":
+            return {"short_of_bed": True} | keys
+        return keys
+
+
+class SounderCheck(Timed):
+    """What the casts have shown of the sounder. The latest holds for all the run's soundings, earlier ones too."""
+
+    type: Literal["sounder_check"] = "sounder_check"
+    scale: float = 1.0
+    """The sounder reads this many times the true depth."""
+    false_echoes_m: list[tuple[float, float]] = []
+    """Ranges of its readings, least to most, that have come from something above the bed: a layer, or plants."""
+
+
+class Instruments(Timed):
+    """What answered on the instruments' ports at the start of this session."""
+
+    type: Literal["instruments"] = "instruments"
+    sonde: str
+    sonde_serial: str | None = None
+    """None if its protocol or its driver gives no serial number."""
+    winch: str | None = None
 
 
 class Upcast(Timed):
@@ -297,6 +331,8 @@ Record = Annotated[
     | Lowering
     | Stowed
     | Cast
+    | SounderCheck
+    | Instruments
     | Upcast
     | Passed
     | Status

@@ -43,6 +43,8 @@ class RunState:
         self.progress: records.Progress | None = None
         self.casts: list[records.Cast] = []
         self.visits: list[Visit] = []
+        self.sounder = records.SounderCheck(t_s=start.t_s)
+        self.instruments: list[records.Instruments] = []
         self.events: list[records.Record] = []
         """The records that a report lists."""
         self.status: records.Status | None = None
@@ -78,7 +80,12 @@ class RunState:
         return np.array(self._track).reshape(-1, 3)
 
     def evidence(self, time_left_s: float = math.inf) -> Evidence:
-        return Evidence(self.position, tuple(self.visits), np.array(self._soundings).reshape(-1, 3), time_left_s)
+        rows = np.array(self._soundings).reshape(-1, 3)
+        doubted = np.zeros(len(rows), dtype=bool)
+        for least_m, most_m in self.sounder.false_echoes_m:
+            doubted |= (least_m <= rows[:, 2]) & (rows[:, 2] <= most_m)
+        rows[:, 2] /= self.sounder.scale
+        return Evidence(self.position, tuple(self.visits), rows[~doubted], time_left_s, least_depths=rows[doubted])
 
     @property
     def coverage(self) -> Coverage:
@@ -121,6 +128,10 @@ class RunState:
 
     def _apply_control(self, record: records.Record) -> None:
         match record:
+            case records.SounderCheck():
+                self.sounder = record
+            case records.Instruments():
+                self.instruments.append(record)
             case records.Transition():
                 self._inferring = False
                 self._enter(record.state)
@@ -199,8 +210,9 @@ class RunState:
                 water_depth_m=cast.water_depth_m,
                 profile=_profile(cast),
                 t_s=cast.t_s,
+                short_of_bed=cast.short_of_bed,
             ),
-            lost=cast.hypoxic is None,
+            lost=cast.hypoxic is None and not cast.short_of_bed,
         )
 
     def _station(self, asked: records.StationRecord) -> Station:
@@ -208,7 +220,7 @@ class RunState:
 
 
 def _profile(cast: records.Cast) -> np.ndarray:
-    if cast.hypoxic is None or cast.bottom_do_mg_l is None:
+    if cast.bottom_do_mg_l is None or (cast.hypoxic is None and not cast.short_of_bed):
         return np.empty((0, 2))
     good = [r for r in cast.readings if r.flag == records.Flag.PASS and r.depth_m is not None]
     rows = [(r.depth_m, r.do_corrected_mg_l) for r in good if r.phase == "lowering" and r.do_corrected_mg_l is not None]

@@ -36,6 +36,9 @@ class Visit:
     """Rows of depth_m, do_mg_l on the way down: good readings only, corrected for lag, the bottom value last."""
     t_s: float = 0.0
     """When the station was finished, in seconds of the run."""
+    short_of_bed: bool = False
+    """The sonde may not have reached the bed. The profile is good as far as it goes, and the bed lies below its end.
+    If `hypoxic` is true, `bottom_do_mg_l` is the most that the bed can have; otherwise both are None."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,9 +46,11 @@ class Evidence:
     position: Point
     visits: Sequence[Visit] = ()
     soundings: Array = field(default_factory=lambda: np.empty((0, 3)))
-    """Rows of x_m, y_m, depth_m along the track, oldest first."""
+    """Rows of x_m, y_m, depth_m along the track, oldest first: corrected for scale, and without false echoes."""
     time_left_s: float = math.inf
     """Until the boat must be back at the launch, for the day's sake or the battery's."""
+    least_depths: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of x_m, y_m, depth_m for echoes that may have been false. The bed there is at least so deep."""
 
     @property
     def station_depths(self) -> Array:

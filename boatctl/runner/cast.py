@@ -151,7 +151,8 @@ class CastSequence:
         bed = self._descent.bed
         line_m = self._run_state.rig.winch.line_length_m
         wanted_m = math.inf if bed.depth_m is None else bed.depth_m - self._mission.cast.clearance_m
-        if hypoxic is not None and wanted_m > line_m + _SHORT_LINE_M:
+        short = hypoxic is not None and wanted_m > line_m + _SHORT_LINE_M
+        if short:
             # Water that is hypoxic above the bed is so at the bed too, but the reverse does not follow.
             flag, note, hypoxic = records.Flag.SUSPECT, "The line does not reach the bed.", hypoxic or None
         lat, lon = self._run_state.site.lake.frame.to_geo(self._position)
@@ -171,6 +172,7 @@ class CastSequence:
             flag=flag,
             note=note,
             repeated=repeated,
+            short_of_bed=short,
             readings=verdict.readings,
         )
 
