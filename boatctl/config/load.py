@@ -105,6 +105,8 @@ class _Reader:
         value = _scalar(node, schema)
         if isinstance(value, str) and any(option.get("format") == "path" for option in alternatives(schema)):
             return self._file(value, schema, key, line)
+        if isinstance(value, str) and schema.get("format") == "directory-path":
+            return self._directory(value, key, line)
         return value
 
     def explain(self, errors: list[ErrorDetails]) -> None:
@@ -188,9 +190,18 @@ class _Reader:
             return f"Did you mean {near}?"
         return f"Expected one of {', '.join(known)}"
 
-    def _file(self, text: str, schema: Schema, key: Key, line: int) -> Path:
+    def _spellings(self, text: str) -> list[Path]:
         # A mission written on Windows has backslashes. Unlike pathlib, os.path raises on no name.
-        spellings = [self._folder / os.path.expanduser(name) for name in (text, text.replace("\\", "/"))]  # noqa: PTH111
+        return [self._folder / os.path.expanduser(name) for name in (text, text.replace("\\", "/"))]  # noqa: PTH111
+
+    def _directory(self, text: str, key: Key, line: int) -> Path:
+        spellings = self._spellings(text)
+        if (found := next(filter(os.path.isdir, spellings), None)) is None:
+            self._complain(line, key, f"there is no folder {spellings[0]}")
+        return Path(os.path.realpath(found) if found else spellings[0].absolute())
+
+    def _file(self, text: str, schema: Schema, key: Key, line: int) -> Path:
+        spellings = self._spellings(text)
         found = next(filter(os.path.isfile, spellings), None)
         if found is None and self._files_must_exist:
             other_forms = f". Expected {describe(schema)}" if alternative(schema, "number") else ""

@@ -1,13 +1,18 @@
 """The mission file: what to survey."""
 
+import difflib
+import zoneinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from boatctl.config.base import Coordinate, NonNegative, Positive, Section
 
 Ring = Annotated[list[Coordinate], Field(min_length=3)]
+Folder = Annotated[Path, WithJsonSchema({"type": "string", "format": "directory-path"})]
+Line = Annotated[str, Field(max_length=200)]
 Auto = Literal["auto"]
 PlannerName = Literal["strips", "adaptive", "grid", "remote"]
 SearchName = Literal["bisection", "dqs", "pqs", "tpqs", "proactive", "optimal"]
@@ -101,6 +106,8 @@ class SurveySection(Section):
     """The priors' L: metres that the edge moves per metre along the spine, or an earlier run's zone.geojson."""
     target_error: Annotated[float, Field(gt=0, lt=1)] = 0.05
     """Expected zone error at which the adaptive planner stops."""
+    previous: list[Folder] = Field(default=[], max_length=100)
+    """Earlier runs on this lake. Their soundings and shoals count; their oxygen only guides where to look first."""
     remote_timeout_s: Annotated[float, Field(ge=1, le=86_400)] = 300.0
     """How long the boat holds for a silent script before it comes home."""
 
@@ -113,10 +120,45 @@ class SurveySection(Section):
         return keys
 
 
+class ReportSection(Section):
+    """Who made the survey, and how it is reported."""
+
+    organisation: Line | None = None
+    """Who is responsible for the survey."""
+    operator: Line | None = None
+    """Who was on the water."""
+    project: Line | None = None
+    """The project's name or number. It is the Project ID of a Water Quality Exchange file."""
+    lake_id: Line | None = None
+    """The agency's identifier of the lake."""
+    time_zone: Line | None = None
+    """The lake's time zone, such as `America/Chicago`, for reports and for casts with no zone. UTC when absent."""
+    thresholds_mg_l: list[Annotated[float, Field(gt=0, le=15)]] = Field(default=[1.0, 2.0, 3.0, 5.0], max_length=8)
+    """Area and volume are also tabled below each of these."""
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        # By the list, since a name is otherwise opened as a path, whose case matters on some systems only.
+        known = {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
+        wanted = name.strip().replace(" ", "_").casefold()
+        if wanted not in known:
+            cities = {zone.rpartition("/")[2]: zone for zone in sorted(known, reverse=True)}
+            near = difflib.get_close_matches(wanted.rpartition("/")[2], cities, n=1, cutoff=0.8)
+            raise ValueError(f"expected a time zone such as {known[cities[near[0]]] if near else 'America/Chicago'}")
+        return known[wanted]
+
+    @property
+    def zone(self) -> tzinfo:
+        return zoneinfo.ZoneInfo(self.time_zone) if self.time_zone else UTC
+
+
 class Mission(Section):
     """What to survey. Paths are relative to this file."""
 
-    name: Annotated[str, Field(max_length=200)] = "survey"
+    name: Line = "survey"
     """Shown in the report."""
     lake: LakeSection
     launch: Coordinate
@@ -126,3 +168,4 @@ class Mission(Section):
     cast: CastSection = CastSection()
     limits: LimitsSection = LimitsSection()
     survey: SurveySection = SurveySection()
+    report: ReportSection = ReportSection()

@@ -12,6 +12,12 @@ from boatctl.config.scenario import Scenario
 
 Schema = dict[str, Any]
 MODELS: dict[str, type[Section]] = {"mission": Mission, "rig": Rig, "scenario": Scenario}
+_FORMATS = {
+    "path": "a file",
+    "directory-path": "a folder",
+    "angle": "degrees such as 46°00'32\"N",
+    "date": "a date such as 2026-07-14",
+}
 
 
 def json_schema(kind: str) -> Schema:
@@ -76,7 +82,7 @@ def _describe_one(schema: Schema) -> str:
             return "true or false"
         case "string":
             text = f"text of up to {schema['maxLength']} characters" if "maxLength" in schema else "text"
-            return {"path": "a file", "angle": "degrees such as 46°00'32\"N"}.get(schema.get("format", ""), text)
+            return _FORMATS.get(schema.get("format", ""), text)
         case "array":
             low, high = schema.get("minItems"), schema.get("maxItems")
             count = (

@@ -4,7 +4,7 @@ import base64
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -55,6 +55,27 @@ HOME_OFFSHORE_M = 3.0
 
 
 @dataclass(frozen=True, eq=False)
+class EarlierRuns:
+    """What the runs of `survey.previous` found, with depths at today's water level."""
+
+    soundings: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of x_m, y_m, depth_m."""
+    shoals: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of x_m, y_m, radius_m."""
+    oxycline_m: float | None = None
+    """The latest run's, as a hint of where to look first. No map may rest on it."""
+    made_chart: bool = False
+    """The site's chart was drawn from these soundings, and so says nothing that they do not."""
+
+    def to_record(self) -> dict[str, Any]:
+        return vars(self) | {"soundings": pack_rows(self.soundings), "shoals": pack_rows(self.shoals)}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        return cls(**record | {key: unpack_rows(record[key], 3) for key in ("soundings", "shoals")})
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
     """Positions are metres in `lake.frame`. Make one with `load_site`, `build` or `from_record`."""
 
@@ -71,6 +92,7 @@ class Site:
     earlier_zone: BaseGeometry | None = None
     """The zone that `survey.edge_slope` names."""
     file_notes: tuple[str, ...] = ()
+    earlier: EarlierRuns = field(default_factory=EarlierRuns)
 
     @classmethod
     def build(
@@ -80,6 +102,7 @@ class Site:
         chart: DepthChart | None = None,
         earlier_zone: BaseGeometry | None = None,
         file_notes: Sequence[str] = (),
+        earlier: EarlierRuns | None = None,
     ) -> Self:
         """From geometry in memory. The mission's `lake` section is not read."""
         launch = lake.frame.to_local(mission.launch.lat, mission.launch.lon)
@@ -97,7 +120,9 @@ class Site:
         except NoRouteError as error:
             raise InputError(f"the launch is cut off from the lake: {error}") from None
         zone = None if earlier_zone is None else to_millimetres(earlier_zone)
-        return cls(mission, lake, chart, router, launch, home, reachable, zone, tuple(file_notes))
+        return cls(
+            mission, lake, chart, router, launch, home, reachable, zone, tuple(file_notes), earlier or EarlierRuns()
+        )
 
     @cached_property
     def spine(self) -> LineString | None:
@@ -126,7 +151,7 @@ class Site:
             lake = replace(lake, margin_m=mission.lake.margin_m)
         elif mission.launch == self.mission.launch:
             return replace(self, mission=mission)
-        return self.build(mission, lake, self.chart, self.earlier_zone, self.file_notes)
+        return self.build(mission, lake, self.chart, self.earlier_zone, self.file_notes, self.earlier)
 
     def to_record(self) -> dict[str, Any]:
         """JSON from which `from_record` makes exactly this site, with no need of any file."""
@@ -139,6 +164,7 @@ class Site:
             "chart": None if self.chart is None else pack_rows(self.chart.points),
             "earlier_zone": None if self.earlier_zone is None else pack_area(self.earlier_zone),
             "notes": list(self.file_notes),
+            "earlier": self.earlier.to_record() if self.mission.survey.previous else None,
         }
 
     @classmethod
@@ -152,6 +178,7 @@ class Site:
             None if record["chart"] is None else DepthChart(unpack_rows(record["chart"], 3)),
             None if record["earlier_zone"] is None else unpack_area(record["earlier_zone"]),
             record["notes"],
+            EarlierRuns.from_record(record["earlier"]) if record.get("earlier") else None,
         )
 
 
