@@ -1,9 +1,10 @@
 """The rig file: the hardware, and how to reach it."""
 
+import datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
 from boatctl.config.base import NonNegative, Positive, Section
 
@@ -47,9 +48,32 @@ class InstrumentRig(Section):
     """Settings that only this driver has."""
 
 
+class Calibration(Section):
+    """One calibration of the oxygen sensor."""
+
+    date: datetime.date
+    """When it was made."""
+    method: Annotated[str, Field(max_length=200)] | None = None
+    """Such as `water-saturated air`, or `sodium sulphite zero`."""
+    by: Annotated[str, Field(max_length=200)] | None = None
+    """Who made it."""
+    note: Annotated[str, Field(max_length=1000)] | None = None
+    """Anything else for the record: the readings before and after, the air pressure, the age of the cap."""
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _written_out(cls, value: object) -> object:
+        """Otherwise 20260714 is taken for seconds since 1970."""
+        return datetime.date.fromisoformat(value) if isinstance(value, str) and value.isdigit() else value
+
+
 class SondeRig(InstrumentRig):
     """The dissolved-oxygen sonde."""
 
+    serial_number: Annotated[str, Field(max_length=200)] | None = None
+    """Of the sonde that the calibrations belong to. The report says so if the sonde itself gives another."""
+    calibrations: list[Calibration] = Field(default=[], max_length=1000)
+    """The report lists the latest before the survey."""
     lag_s: Annotated[float, Field(gt=0, le=120)] | None = None
     """The oxygen sensor's time constant, T63. The driver's default when absent."""
     salinity_psu: Annotated[float, Field(ge=0, le=42)] = 0.0

@@ -174,6 +174,19 @@ class SounderCheck(Timed):
     """Ranges of its readings, least to most, that have come from something above the bed: a layer, or plants."""
 
 
+class AirCheck(Timed):
+    """The oxygen sensor in air, where it should read 100 % of saturation. Before less after is the day's drift."""
+
+    type: Literal["air_check"] = "air_check"
+    when: Literal["before", "after"]
+    saturation_pct: float
+    """Against the air pressure at the lake."""
+    do_mg_l: float | None = None
+    temp_c: float | None = None
+    typed: bool = False
+    """A person read it and typed it in. Otherwise boatctl read the sonde in its cradle."""
+
+
 class Instruments(Timed):
     """What answered on the instruments' ports at the start of this session."""
 
@@ -333,6 +346,7 @@ Record = Annotated[
     | Cast
     | SounderCheck
     | Instruments
+    | AirCheck
     | Upcast
     | Passed
     | Status

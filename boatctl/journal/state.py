@@ -45,6 +45,7 @@ class RunState:
         self.visits: list[Visit] = []
         self.sounder = records.SounderCheck(t_s=start.t_s)
         self.instruments: list[records.Instruments] = []
+        self.air_checks: list[records.AirCheck] = []
         self.events: list[records.Record] = []
         """The records that a report lists."""
         self.status: records.Status | None = None
@@ -132,6 +133,8 @@ class RunState:
                 self.sounder = record
             case records.Instruments():
                 self.instruments.append(record)
+            case records.AirCheck():
+                self.air_checks.append(record)
             case records.Transition():
                 self._inferring = False
                 self._enter(record.state)
