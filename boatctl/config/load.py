@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 from boatctl.config import syntax
 from boatctl.config.base import Section
 from boatctl.config.mission import Mission
-from boatctl.config.rig import Rig
+from boatctl.config.rig import CrewRig, Rig
 from boatctl.config.scenario import Scenario
 from boatctl.config.schema import MODELS, Schema, alternative, alternatives, choices, describe, inlined_schema, keys
 from boatctl.errors import InputError
@@ -39,19 +39,23 @@ def load_rig(path: Path) -> Rig:
     return _load(Path(path), Rig)
 
 
+def load_crew_rig(path: Path) -> Rig:
+    return _load(Path(path), CrewRig)
+
+
 def load_scenario(path: Path) -> Scenario:
     return _load(Path(path), Scenario)
 
 
 def _load(path: Path, model: type[Model], text: str | None = None) -> Model:
-    kind = model.__name__.lower()
+    kind = model.__name__.lower().removeprefix("crew")
     if text is None:
         text = read_text(path, syntax.MAX_BYTES, words_matter=True)
     root, problems = syntax.compose(path, text)
     if root is not None:
         _check_kind(path, root, kind)
         # A rig's key file may be absent where only dry runs are made.
-        reader = _Reader(path, kind, files_must_exist=model is not Rig)
+        reader = _Reader(path, kind, files_must_exist=kind != "rig")
         data = reader.value(root, inlined_schema(kind), (), root.start_mark.line + 1)
         try:
             loaded = model.model_validate(data)

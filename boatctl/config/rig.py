@@ -139,6 +139,17 @@ class BatteryRig(Section):
         return float((max(power_w - self.idle_w, 0.0) / self.propulsion_w_at_1_mps) ** (1 / _POWER_EXPONENT))
 
 
+class NmeaRig(Section):
+    """For a crew: a GPS or chart plotter that sends NMEA 0183. Its depth sentences are the sounder."""
+
+    port: str
+    """A serial port, `tcp:HOST:PORT`, or `udpin:HOST:PORT` for a plotter that broadcasts."""
+    baud: Baud = 4800
+    """Rate of a serial port."""
+    transducer_depth_m: Annotated[float, Field(ge=0, le=20)] | None = None
+    """How far the sounder's transducer is below the surface. When absent: what its sentences say, or else 0."""
+
+
 class SimulatorRig(Section):
     """Written by `boatctl sim`. Marks every run on this rig as simulated."""
 
@@ -155,4 +166,19 @@ class Rig(Section):
     sonde: SondeRig
     winch: WinchRig
     battery: BatteryRig
+    nmea: NmeaRig | None = None
     simulator: SimulatorRig | None = None
+
+
+TYPED = "typed"
+"""The `sonde.driver` of a meter that a person reads."""
+
+
+class CrewRig(Rig):
+    """A crew's rig, in which every section is optional. People stand for the autopilot, the winch and the battery."""
+
+    name: str = "a crew with a hand-held meter"
+    boat: BoatRig = BoatRig(connection="crew")
+    sonde: SondeRig = SondeRig(driver=TYPED)
+    winch: WinchRig = WinchRig(driver="hand", line_length_m=2000)
+    battery: BatteryRig = BatteryRig(capacity_wh=1)
