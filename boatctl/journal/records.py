@@ -58,6 +58,8 @@ class Start(Timed):
     """What to draw of the plan: each kind, with its shape as WKT in metres. Release 1 wrote none."""
     scenario: dict[str, JsonValue] | None = None
     """The simulated truth, for resuming a dry run."""
+    mission_file: str | None = None
+    """Where the mission was read from, so that a resume can see whether it has changed. Release 1 wrote none."""
 
 
 class Resumed(Timed):
@@ -300,6 +302,8 @@ class Order(Timed):
     refusal: str | None = None
     number: int | None = None
     """From 1. One that is taken waits its turn, until an `OrderOutcome` with this number. Release 1 wrote none."""
+    points: list[tuple[float, float]] = []
+    """Latitude and longitude of the place for `cast_at`, or of each corner for `no_go`."""
 
 
 class OrderOutcome(Timed):
