@@ -16,7 +16,7 @@ CastPhase = Literal["lowering", "bottom", "raising"]
 Outcome = Literal["complete", "stopped", "failed"]
 OrderName = Literal["pause", "continue", "skip", "cast_here", "come_home", "stop"]
 SurveyState = Literal["starting", "planning", "transit", "casting", "paused", "overridden", "returning", "ended"]
-DepthSource = Literal["sounder", "chart", "felt"]
+DepthSource = Literal["sounder", "chart", "felt", "typed"]
 
 
 class Flag(IntEnum):
@@ -47,6 +47,8 @@ class Start(Timed):
     time: datetime
     simulated: bool
     ideal: bool = False
+    crew: bool = False
+    """People drive the boat and lower the meter. Of the rig, only `name`, `sonde` and `nmea` mean anything."""
     seed: int = 0
     site: dict[str, JsonValue]
     """The resolved mission, outline and chart."""
@@ -155,6 +157,10 @@ class Cast(Timed):
     oxygen at `sonde_depth_m`, and `hypoxic` is True or None: such a cast can show hypoxia, and cannot clear the bed."""
     sonde_depth_m: float | None = None
     """The depth at which `bottom_do_mg_l` was read. Release 1 wrote none."""
+    entry_id: str | None = None
+    """The sender's name for a crew's entry, by which a repeat is known."""
+    remark: str = ""
+    """What the crew wrote. It is their text, whatever it looks like."""
     readings: list[ProfileReading] = []
 
     @model_validator(mode="before")
@@ -164,6 +170,35 @@ class Cast(Timed):
         if isinstance(keys, dict) and keys.get("note") == "The line does not reach the bed.":
             return {"short_of_bed": True} | keys
         return keys
+
+
+class Amendment(Timed):
+    """A crew corrects or withdraws a cast. The earlier record stays, and every reader goes by this one instead."""
+
+    type: Literal["amendment"] = "amendment"
+    entry_id: str
+    cast: Cast
+    """The whole cast as it now stands, under its old number and time."""
+    withdrawn: bool = False
+    """The cast is then flagged as failed, and planners and maps no longer see it."""
+    reason: str = ""
+    """The crew's text."""
+
+
+class Remark(Timed):
+    """A line that a crew wrote in the log."""
+
+    type: Literal["remark"] = "remark"
+    entry_id: str
+    text: str
+
+
+class CrewPace(Timed):
+    """The speed and the time for a cast that a crew has shown so far."""
+
+    type: Literal["pace"] = "pace"
+    speed_mps: float
+    cast_s: float
 
 
 class SounderCheck(Timed):
@@ -187,6 +222,7 @@ class AirCheck(Timed):
     temp_c: float | None = None
     typed: bool = False
     """A person read it and typed it in. Otherwise boatctl read the sonde in its cradle."""
+    entry_id: str | None = None
 
 
 class Instruments(Timed):
@@ -348,6 +384,9 @@ Record = Annotated[
     | Lowering
     | Stowed
     | Cast
+    | Amendment
+    | Remark
+    | CrewPace
     | SounderCheck
     | Instruments
     | AirCheck

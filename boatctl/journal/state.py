@@ -46,6 +46,11 @@ class RunState:
         self.sounder = records.SounderCheck(t_s=start.t_s)
         self.instruments: list[records.Instruments] = []
         self.air_checks: list[records.AirCheck] = []
+        self.amendments: dict[int, records.Amendment] = {}
+        """The latest for each cast that a crew has changed. `casts` and `visits` already go by them."""
+        self.pace: records.CrewPace | None = None
+        self.entry_ids: dict[str, int | None] = {}
+        """The id of each entry that a crew has made, with the number of the cast that it concerns."""
         self.events: list[records.Record] = []
         """The records that a report lists."""
         self.status: records.Status | None = None
@@ -63,6 +68,7 @@ class RunState:
         self.phase_s: dict[records.Phase, float] = {}
         self._zero_unix_s = start.time.timestamp()
         self._lost_visits = 0
+        self._cast_visits: dict[int, Visit] = {}
         self._inferring = start.guides is None
         """Whether this session is one of release 1, which journalled no change of state."""
         self._track = array("d")
@@ -79,6 +85,10 @@ class RunState:
     def track(self) -> np.ndarray:
         """Rows of t_s, x_m, y_m."""
         return np.array(self._track).reshape(-1, 3)
+
+    def as_amended(self, cast: records.Cast) -> records.Cast:
+        """Return a cast of the journal as it now stands, with its readings."""
+        return self.amendments[cast.number].cast if cast.number in self.amendments else cast
 
     def evidence(self, time_left_s: float = math.inf) -> Evidence:
         rows = np.array(self._soundings).reshape(-1, 3)
@@ -101,6 +111,8 @@ class RunState:
 
     def apply(self, record: records.Record) -> None:
         self.t_s = record.t_s
+        if self.start.crew:
+            self._apply_crew(record)
         match record:
             case records.Status():
                 self._apply_status(record)
@@ -126,6 +138,36 @@ class RunState:
                 self.progress = record
             case _:
                 self._apply_control(record)
+
+    def _apply_crew(self, record: records.Record) -> None:
+        match record:
+            case records.Cast() if record.entry_id:
+                self.entry_ids[record.entry_id] = record.number
+            case records.AirCheck() if record.entry_id:
+                self.entry_ids[record.entry_id] = None
+            case records.Remark():
+                self.entry_ids[record.entry_id] = None
+                self.events.append(record)
+            case records.Amendment():
+                self.entry_ids[record.entry_id] = record.cast.number
+                self.events.append(record)
+                self._amend(record)
+            case records.CrewPace():
+                self.pace = record
+
+    def _amend(self, amendment: records.Amendment) -> None:
+        """The cast's visit is replaced in its place, and the planner's progress no longer holds."""
+        cast = amendment.cast
+        self.amendments[cast.number] = amendment
+        self.casts[cast.number - 1] = cast.model_copy(update={"readings": []})
+        earlier = self._cast_visits.pop(cast.number, None)
+        place = self.visits.index(earlier) if earlier in self.visits else len(self.visits)
+        if amendment.withdrawn:
+            del self.visits[place : place + 1]
+        else:
+            self._cast_visits[cast.number] = self._visit_of(cast)
+            self.visits[place : place + 1] = [self._cast_visits[cast.number]]
+        self.progress, self._lost_visits = None, 0
 
     def _apply_control(self, record: records.Record) -> None:
         match record:
@@ -203,19 +245,20 @@ class RunState:
         self.casts.append(cast.model_copy(update={"readings": []}))
         if cast.repeated:
             return
-        self._visit(
-            Visit(
-                station=self._station(cast.station),
-                position=self.site.lake.frame.to_local(cast.lat, cast.lon),
-                hypoxic=cast.hypoxic,
-                bottom_do_mg_l=cast.bottom_do_mg_l if cast.hypoxic is not None else None,
-                bottom_sd_mg_l=cast.bottom_sd_mg_l,
-                water_depth_m=cast.water_depth_m,
-                profile=_profile(cast),
-                t_s=cast.t_s,
-                short_of_bed=cast.short_of_bed,
-            ),
-            lost=cast.hypoxic is None and not cast.short_of_bed,
+        self._cast_visits[cast.number] = visit = self._visit_of(cast)
+        self._visit(visit, lost=cast.hypoxic is None and not cast.short_of_bed)
+
+    def _visit_of(self, cast: records.Cast) -> Visit:
+        return Visit(
+            station=self._station(cast.station),
+            position=self.site.lake.frame.to_local(cast.lat, cast.lon),
+            hypoxic=cast.hypoxic,
+            bottom_do_mg_l=cast.bottom_do_mg_l if cast.hypoxic is not None else None,
+            bottom_sd_mg_l=cast.bottom_sd_mg_l,
+            water_depth_m=cast.water_depth_m,
+            profile=_profile(cast),
+            t_s=cast.t_s,
+            short_of_bed=cast.short_of_bed,
         )
 
     def _station(self, asked: records.StationRecord) -> Station:

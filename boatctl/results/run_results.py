@@ -113,7 +113,8 @@ class RunResults:
             if isinstance(record, records.Cast) and record.number in known:
                 if cast:
                     yield cast, readings
-                cast, readings = record, list(record.readings)
+                cast = self.run_state.as_amended(record)
+                readings = list(cast.readings)
             elif isinstance(record, records.Upcast) and cast and record.number == cast.number:
                 readings += record.readings
         if cast:
