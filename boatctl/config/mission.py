@@ -79,6 +79,13 @@ class LimitsSection(Section):
     """The radio's reach from the launch. The boat stays within it, and water beyond it is unsurveyed."""
 
 
+class FixedStation(Coordinate):
+    """A place that is cast in every survey, such as a long-term monitoring site."""
+
+    name: Annotated[str, Field(max_length=80)] = ""
+    """Shown with its cast. Its number in the list when absent."""
+
+
 class SurveySection(Section):
     """How stations are chosen."""
 
@@ -108,6 +115,8 @@ class SurveySection(Section):
     """Expected zone error at which the adaptive planner stops."""
     previous: list[Folder] = Field(default=[], max_length=100)
     """Earlier runs on this lake. Their soundings and shoals count; their oxygen only guides where to look first."""
+    stations: list[FixedStation] = Field(default=[], max_length=200)
+    """Places that are always cast, whatever the planner."""
     remote_timeout_s: Annotated[float, Field(ge=1, le=86_400)] = 300.0
     """How long the boat holds for a silent script before it comes home."""
 

@@ -1,5 +1,6 @@
 """The scenario file: the simulated truth, which no planner ever sees."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -57,20 +58,33 @@ class Fault(Section):
         return self
 
 
+class SeicheSection(Section):
+    """The oxycline rocks along the lake's long axis. Surveys are scored against its mean position."""
+
+    amplitude_m: Annotated[float, Field(ge=0, le=50)]
+    """How far it rises, and falls, at each end of the lake."""
+    period_h: Annotated[float, Field(ge=0.01, le=10_000)]
+    """From one rise to the next."""
+
+
 class OxygenSection(Section):
-    """The lake's oxygen. With neither key, a plausible oxycline is made up."""
+    """The lake's oxygen. With no oxycline, profile or bottom field, a plausible oxycline is made up."""
 
     oxycline_m: Positive | Path | None = None
     """Depth where oxygen falls through 2 mg/L, or a CSV of lon,lat,oxycline_m."""
     profile: Path | None = None
     """Instead: a measured profile, a CSV of depth_m,do_mg_l."""
+    bottom_do_mg_l: Path | None = None
+    """Instead: oxygen at the bed all over the lake, a CSV of lon,lat,do_mg_l."""
     select: dict[str, str] = {}
-    """Picks one profile from a file of several, by column: {lake: Acton Lake, date: 2016-05-31}."""
+    """Picks one profile or bottom field from a file of several, by column: {lake: Acton Lake, date: 2016-05-31}."""
+    seiche: SeicheSection | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if self.oxycline_m is not None and self.profile is not None:
-            raise ValueError("give oxycline_m or profile, not both")
+        given = [key for key in ("oxycline_m", "profile", "bottom_do_mg_l") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
         return self
 
 
@@ -86,6 +100,8 @@ class CurrentSection(Section):
 class Scenario(Section):
     """The simulated truth. Paths are relative to this file."""
 
+    start: datetime = datetime(2026, 8, 1, 14, tzinfo=UTC)
+    """When a dry run begins. A time with no offset is in UTC."""
     depth: Path | None = None
     """The true bed, read like a depth chart. When absent: the mission's chart, or else a made-up bed."""
     oxygen: OxygenSection = OxygenSection()
@@ -110,6 +126,13 @@ class Scenario(Section):
     """The true charge at boot, when the autopilot says 100 %."""
     faults: list[Fault] = []
     """What goes wrong."""
+
+    @field_validator("start")
+    @classmethod
+    def _has_a_zone(cls, start: datetime) -> datetime:
+        if not 1971 <= start.year <= 2200:
+            raise ValueError("expected a date from 1971 to 2200, such as 2026-07-14T09:00-05:00")
+        return start if start.tzinfo else start.replace(tzinfo=UTC)
 
     @field_validator("firmware", mode="before")
     @classmethod

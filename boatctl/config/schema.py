@@ -17,6 +17,7 @@ _FORMATS = {
     "directory-path": "a folder",
     "angle": "degrees such as 46°00'32\"N",
     "date": "a date such as 2026-07-14",
+    "date-time": "a date and time such as 2026-07-14T09:00-05:00",
 }
 
 

@@ -47,6 +47,9 @@ class Coverage:
     fraction_done: float = 0.0
     """1 only when the planner has no more stations, however much time is left."""
     tours: tuple[TourEdges, ...] = ()
+    """The tour of the main spine, and then the close-up tour if there is one."""
+    arms: tuple[TourEdges, ...] = ()
+    """The tour of each branch of the spine."""
 
 
 @dataclass(frozen=True, slots=True)

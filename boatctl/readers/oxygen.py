@@ -1,4 +1,4 @@
-"""Measured oxygen for scenarios: one profile, or the oxycline's depth over a lake."""
+"""Measured oxygen for scenarios: one profile, or the oxycline's depth or the bottom's oxygen over a lake."""
 
 import difflib
 import re
@@ -146,10 +146,27 @@ def read_surface(path: Path, frame: Frame) -> Callable[[ArrayLike], Array]:
     table = read_table(path, POSITION_NAMES | {"oxycline": ("oxycline_m", "oxycline", "depth_m", "depth")})
     xy = frame.to_local_array(read_positions(table, None, frame.origin, []))
     column = table.column(2) if not table.header and table.width == 3 else table.require("oxycline")
-    rows = np.column_stack([xy, _lengths_m(column)])
+    return _surface_through(np.column_stack([xy, _lengths_m(column)]), path, "oxycline depths")
+
+
+def read_bottom_oxygen(path: Path, frame: Frame, select: Mapping[str, str]) -> Callable[[ArrayLike], Array]:
+    """From a table of lon,lat,do_mg_l: oxygen at the bed at any rows of x, y. Of a profile, the deepest row counts."""
+    table = read_table(path, POSITION_NAMES | _PROFILE_NAMES)
+    xy = frame.to_local_array(read_positions(table, None, frame.origin, []))
+    column = table.column(2) if not table.header and table.width == 3 else table.require("oxygen")
+    depth = table.get("depth") if table.header else None
+    rows = np.column_stack([xy, np.zeros(len(xy)) if depth is None else _lengths_m(depth), _oxygen_mg_l(column)])
+    rows = np.unique(rows[_selected(table, select, len(rows)) & np.isfinite(rows).all(axis=1)], axis=0)
+    if not np.diff(rows[:, :3], axis=0).any(axis=1).all():
+        raise InputError(f"{path} has several values for one place. Pick one survey with oxygen.select")
+    deepest = np.diff(rows[:, :2], axis=0, append=np.nan).any(axis=1)
+    return _surface_through(rows[deepest][:, [0, 1, 3]], path, "readings of oxygen")
+
+
+def _surface_through(rows: Array, path: Path, what: str) -> "_Surface":
     rows = rows[np.isfinite(rows).all(axis=1)]
     if not len(rows):
-        raise InputError(f"{path} holds no oxycline depths")
+        raise InputError(f"{path} holds no {what}")
     if (away_m := np.hypot(*rows[:, :2].T).min()) > max(200_000, np.ptp(rows[:, :2], axis=0).max()):
         raise InputError(f"{path} lies {away_m / 1000:,.0f} km from the lake. Are latitude and longitude swapped?")
     return _Surface(rows)

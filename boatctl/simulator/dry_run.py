@@ -7,7 +7,6 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 from boatctl.config.rig import Rig
@@ -33,8 +32,6 @@ from boatctl.simulator.truth import simulated_lake
 from boatctl.simulator.vehicle import SimVehicle
 from boatctl.simulator.world import World
 
-# Fixed, so that one seed gives the same files twice.
-_START_UNIX_S = datetime(2026, 8, 1, 14, tzinfo=UTC).timestamp()
 _LEAST_NAP_S = 0.005
 
 
@@ -118,7 +115,8 @@ class _Simulation:
 
     def __init__(self, run: DryRun, earlier: RunState | None) -> None:
         self._run = run
-        self._sim_lake = simulated_lake(run.site, run.scenario, run.seed)
+        elapsed_s = earlier.t_s if earlier else 0.0
+        self._sim_lake = simulated_lake(run.site, run.scenario, run.seed, elapsed_s)
         position = earlier.position if earlier else run.site.home
         self.world: World | None = None
         self.scorecard = Scorecard(run.site, self._sim_lake, position)
@@ -129,7 +127,7 @@ class _Simulation:
             if earlier:
                 _restore(self.world, earlier)
         self._paced_from = (time.monotonic(), 0.0)
-        self.clock = VirtualClock(self._advance, _START_UNIX_S + (earlier.t_s if earlier else 0.0))
+        self.clock = VirtualClock(self._advance, run.scenario.start.timestamp() + elapsed_s)
 
     def play(self, session: Session, planner: Planner, need: Need | None) -> Summary:
         run_state = session.recorder.run_state

@@ -54,10 +54,10 @@ class IdealRig:
     cast_s: Callable[[float], float] | None = None
     """The time of a cast in water of a given depth. The mission's `cast.time_s` when None."""
 
-    def cast(self, mission: Mission, sim_lake: SimLake, station: Station, number: int) -> Visit:
+    def cast(self, mission: Mission, sim_lake: SimLake, station: Station, number: int, t_s: float = 0.0) -> Visit:
         rng = np.random.default_rng([self.seed, number])
         clearance_m, threshold_mg_l = mission.cast.clearance_m, mission.hypoxia.below_mg_l
-        column = sim_lake.column(station.point)
+        column = sim_lake.column(station.point, t_s)
         if rng.random() < self.flip_probability:
             column = column.flipped(clearance_m, threshold_mg_l)
         bed_m = float(column.depths_m[-1])
@@ -162,7 +162,7 @@ class IdealVessel:
 
     def cast(self, station: records.StationRecord, checkpoint: Checkpoint, *, last_try: bool) -> records.Cast:
         began, number = self._recorder.time, len(self._recorder.run_state.casts) + 1
-        visit = self._rig.cast(self._site.mission, self._sim_lake, Station(self._position), number)
+        visit = self._rig.cast(self._site.mission, self._sim_lake, Station(self._position), number, self._clock.now_s())
         water_m = visit.water_depth_m or 0.0
         cast_s = self._rig.cast_s(water_m) if self._rig.cast_s else self._site.mission.cast.time_s
         self._enter("lowering")

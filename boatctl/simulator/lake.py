@@ -43,6 +43,32 @@ def measured(depths_m: Array, do_mg_l: Array) -> Oxygen:
     return lambda xy, depth_m: np.interp(depth_m, depths_m, do_mg_l)
 
 
+def over_bed(bottom_mg_l: Surface, bed: Surface, clearance_m: float) -> Oxygen:
+    """Oxygen that is given just above the bed. It falls steadily to that value from half way down."""
+
+    def oxygen(xy: Array, depth_m: Array) -> Array:
+        fall = np.clip(2 * (depth_m + 1e-6) / (np.maximum(bed(xy) - clearance_m, 0) + 1e-6) - 1, 0, 1)
+        return np.asarray(_SURFACE_MG_L + (bottom_mg_l(xy) - _SURFACE_MG_L) * fall)
+
+    return oxygen
+
+
+@dataclass(frozen=True, eq=False)
+class Seiche:
+    """The first mode of a standing wave: the layers rise at one end of the lake as they fall at the other."""
+
+    amplitude_m: float
+    period_s: float
+    phase: float
+    """In radians, at time 0."""
+    along: Surface
+    """From 0 at one end of the lake to 1 at the other."""
+
+    def lift_m(self, point: Point, t_s: float) -> float:
+        shape = math.cos(math.pi * float(self.along(np.array([point]))[0]))
+        return self.amplitude_m * shape * math.sin(math.tau * t_s / self.period_s + self.phase)
+
+
 def _step(above: float, below: float, position: Array) -> Array:
     return np.asarray(below + (above - below) * (1 - np.tanh(position / 2)) / 2)
 
@@ -67,14 +93,20 @@ class WaterColumn:
 
 
 class SimLake:
-    """The ground truth that instruments sample and surveys are scored against."""
+    """The ground truth that instruments sample and surveys are scored against.
 
-    def __init__(self, lake: Lake, bed: Surface, oxygen: Oxygen, notes: Sequence[str] = ()) -> None:
+    Only `column` feels a seiche. All else is of the mean state, which is what a survey is meant to map.
+    """
+
+    def __init__(
+        self, lake: Lake, bed: Surface, oxygen: Oxygen, notes: Sequence[str] = (), seiche: Seiche | None = None
+    ) -> None:
         self.lake = lake
         self.notes = notes
         """What was made up or picked, for the user to read."""
         self._bed = bed
         self._oxygen = oxygen
+        self._seiche = seiche
         self._bottom_mg_l: dict[tuple[float, int], Array] = {}
 
     def depths_m(self, xy: Array) -> Array:
@@ -91,10 +123,11 @@ class SimLake:
         thermocline_m = max(self._greatest_depth_m / 3, 1.0)
         return _DEEP_C + (_SURFACE_C - _DEEP_C) * (1 - math.tanh(3 * (depth_m / thermocline_m - 1))) / 2
 
-    def column(self, point: Point) -> WaterColumn:
+    def column(self, point: Point, t_s: float = 0.0) -> WaterColumn:
         bed_m = self.depth_m(point)
         depths_m = np.linspace(0.0, bed_m, int(bed_m / _COLUMN_STEP_M) + 2)
-        return WaterColumn(depths_m, self._oxygen(np.array([point]), depths_m))
+        lift_m = self._seiche.lift_m(point, t_s) if self._seiche else 0.0
+        return WaterColumn(depths_m, self._oxygen(np.array([point]), depths_m + lift_m))
 
     def bottom_do_mg_l(self, xy: Array, clearance_m: float) -> Array:
         return self._oxygen(xy, np.maximum(self.depths_m(xy) - clearance_m, 0.0))
@@ -123,12 +156,15 @@ class SimLake:
 class WaterUnderBoat:
     """The water under the boat, cached until it moves: the instruments ask many times a second."""
 
-    def __init__(self, sim_lake: SimLake, mission: Mission, position: Callable[[], Point]) -> None:
+    def __init__(
+        self, sim_lake: SimLake, mission: Mission, position: Callable[[], Point], now_s: Callable[[], float]
+    ) -> None:
         self.shoaling_m = 0.0
         """How much shallower the lake is than its data say."""
         self._sim_lake = sim_lake
         self._mission = mission
         self._position = position
+        self._now_s = now_s
         self._place = position()
         self._depth_m = sim_lake.depth_m(self._place)
         self._column: WaterColumn | None = None
@@ -149,7 +185,7 @@ class WaterUnderBoat:
     def do_mg_l(self, depth_m: float) -> float:
         self._follow_boat()
         if self._column is None:
-            self._column = self._sim_lake.column(self._place)
+            self._column = self._sim_lake.column(self._place, self._now_s())
             if self._flipped:
                 self._column = self._column.flipped(self._mission.cast.clearance_m, self._mission.hypoxia.below_mg_l)
         return self._column.do_at(depth_m)

@@ -10,13 +10,18 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from boatctl.lake import Array, DepthChart
-from boatctl.mapping.raster import Raster
+from boatctl.mapping.raster import even_points, raster_of
 
 Surface = Callable[[Array], Array]
 """From rows of x_m, y_m to one value each. It has a value everywhere."""
 
 _WAVES = 48
-_BOWL_CELLS = 10_000
+_BED_CELLS = 20_000
+_DEEPEST_M = 30.0
+# A made-up bed's relief: correlation lengths in √area, each with the standard deviation of the logarithm of depth.
+_RELIEF = ((1 / 2.5, 0.3), (1 / 7, 0.17), (1 / 18, 0.08))
+# A made-up bed has no shoals: it is this deep at least, beyond a bank of this slope.
+_LEAST_DEPTH_M, _LEAST_SLOPE = 1.2, 0.3
 
 
 def level(value: float) -> Surface:
@@ -48,9 +53,38 @@ def undulation(length_m: float, rng: np.random.Generator) -> Surface:
     return lambda xy: np.cos(xy @ wavenumbers + phases).sum(axis=1) * math.sqrt(2 / _WAVES)
 
 
-@lru_cache(maxsize=2)
-def offshore(water: shapely.Polygon) -> tuple[Surface, float]:
-    """Distance from the shore as a share of the greatest, smoothed, and that greatest distance in metres."""
-    raster = Raster(water, _BOWL_CELLS)
-    cells = ndimage.gaussian_filter(np.asarray(ndimage.distance_transform_edt(raster.wet), dtype=np.float64), sigma=1.5)
-    return partial(raster.interpolate, cells / cells.max()), float(cells.max() * raster.side_m)
+def along_lake(water: shapely.Polygon) -> Surface:
+    """The place along the lake's long axis, from 0 at one end to 1 at the other."""
+    xy = even_points(water, 2_000)
+    axis = np.linalg.eigh(np.cov(xy.T, bias=True))[1][:, -1]
+    axis = axis if axis[np.abs(axis).argmax()] > 0 else -axis  # the sign is the linear algebra library's whim
+    ends_m = shapely.get_coordinates(water.exterior) @ axis
+    first_m, length_m = float(ends_m.min()), float(np.ptp(ends_m))
+    return lambda xy: np.clip((xy @ axis - first_m) / length_m, 0, 1)
+
+
+def made_up_bed(water: shapely.Polygon, rng: np.random.Generator) -> tuple[Surface, float]:
+    """A bed with several basins, sills and shelves, and its greatest depth in metres.
+
+    It is either a natural lake, deep far from the shore, or a reservoir, deep at one end. The longer the shoreline
+    is for the area, the likelier a reservoir and the rougher the bed.
+    """
+    raster = raster_of(water, _BED_CELLS)
+    offshore_m = ndimage.gaussian_filter(np.asarray(ndimage.distance_transform_edt(raster.wet)), 1.0)[raster.wet]
+    offshore_m *= raster.side_m
+    widest_m = float(offshore_m.max())
+    development = water.exterior.length / math.sqrt(4 * math.pi * water.area)  # 1 for a circle
+    roughness = min(0.5 * development, 1.0) * rng.uniform(0.6, 1.3)
+    # About 10 m for a pond 200 m across, and 27 m for a lake of 4 km.
+    deepest_m = min(2.2 * widest_m**0.33, _DEEPEST_M) * rng.uniform(0.8, 1.2)
+    if rng.random() < np.interp(development, [1.3, 2.5], [0.0, 0.5]):
+        along = along_lake(water)(raster.xy)
+        shape = (0.1 + (along if rng.random() < 0.5 else 1 - along)) ** rng.uniform(0.8, 1.5)
+        shape *= -np.expm1(-offshore_m / (widest_m * rng.uniform(0.1, 0.3)))
+        roughness, deepest_m = roughness / 2, 0.7 * deepest_m
+    else:
+        shape = np.tanh(offshore_m / (widest_m * rng.uniform(0.5, 1.2))) ** rng.uniform(0.7, 1.2)
+    relief = sum(sd * undulation(length * raster.scale_m, rng)(raster.xy) for length, sd in _RELIEF)
+    shape *= np.exp(roughness * relief)
+    depths_m = np.maximum(deepest_m * shape / shape.max(), np.minimum(_LEAST_SLOPE * offshore_m, _LEAST_DEPTH_M))
+    return partial(raster.interpolate, raster.raster(depths_m)), deepest_m

@@ -9,20 +9,21 @@ from boatctl.config.scenario import Scenario
 from boatctl.lake import Site
 from boatctl.mapping.raster import even_points
 from boatctl.readers.chart import read_chart
-from boatctl.readers.oxygen import read_profile, read_surface
+from boatctl.readers.oxygen import read_bottom_oxygen, read_profile, read_surface
 from boatctl.simulator import surfaces
-from boatctl.simulator.lake import Oxygen, SimLake, measured, stratified
+from boatctl.simulator.lake import Oxygen, Seiche, SimLake, measured, over_bed, stratified
 from boatctl.simulator.surfaces import Surface
 
 _HYPOXIC_SHARES = (0.2, 0.5)
-_DEEPEST_M = 30.0
 
 
-def simulated_lake(site: Site, scenario: Scenario, seed: int) -> SimLake:
+def simulated_lake(site: Site, scenario: Scenario, seed: int, elapsed_s: float = 0.0) -> SimLake:
+    """The lake's time 0 is `elapsed_s` after the scenario's start, so that a seiche carries on over a resume."""
     rng = np.random.default_rng([seed, 0])
     notes: list[str] = []
     bed = _bed(site, scenario, rng, notes)
-    return SimLake(site.lake, bed, _oxygen(site, scenario, bed, rng, notes), notes)
+    oxygen = _oxygen(site, scenario, bed, rng, notes)
+    return SimLake(site.lake, bed, oxygen, notes, _seiche(site, scenario, rng, elapsed_s))
 
 
 def _bed(site: Site, scenario: Scenario, rng: np.random.Generator, notes: list[str]) -> Surface:
@@ -30,12 +31,17 @@ def _bed(site: Site, scenario: Scenario, rng: np.random.Generator, notes: list[s
         return surfaces.through(read_chart(scenario.depth, site.lake.frame))
     if site.chart is not None:
         return surfaces.through(site.chart)
-    offshore, widest_m = surfaces.offshore(site.lake.water)
-    # About 10 m for a pond 200 m across, and 27 m for a lake of 4 km.
-    deepest_m = min(2.2 * widest_m**0.33, _DEEPEST_M) * rng.uniform(0.8, 1.2)
-    bumps = surfaces.undulation(widest_m, rng)
-    notes.append(f"The simulated bed is made up: a basin about {deepest_m:.0f} m deep.")
-    return lambda xy: deepest_m * offshore(xy) ** 0.8 * (1 + 0.15 * bumps(xy))
+    bed, deepest_m = surfaces.made_up_bed(site.lake.water, rng)
+    notes.append(f"The simulated bed is made up, and about {deepest_m:.0f} m deep at most.")
+    return bed
+
+
+def _seiche(site: Site, scenario: Scenario, rng: np.random.Generator, elapsed_s: float) -> Seiche | None:
+    if (seiche := scenario.oxygen.seiche) is None:
+        return None
+    period_s = 3600 * seiche.period_h
+    phase = math.tau * (rng.random() + elapsed_s / period_s)
+    return Seiche(seiche.amplitude_m, period_s, phase, surfaces.along_lake(site.lake.water))
 
 
 def _oxygen(site: Site, scenario: Scenario, bed: Surface, rng: np.random.Generator, notes: list[str]) -> Oxygen:
@@ -44,6 +50,9 @@ def _oxygen(site: Site, scenario: Scenario, bed: Surface, rng: np.random.Generat
         profile = read_profile(oxygen.profile, oxygen.select)
         notes += [profile.note] if profile.note else []
         return measured(profile.depth_m, profile.do_mg_l)
+    if oxygen.bottom_do_mg_l is not None:
+        bottom_mg_l = read_bottom_oxygen(oxygen.bottom_do_mg_l, site.lake.frame, oxygen.select)
+        return over_bed(bottom_mg_l, bed, site.mission.cast.clearance_m)
     if isinstance(oxygen.oxycline_m, Path):
         return stratified(read_surface(oxygen.oxycline_m, site.lake.frame))
     if oxygen.oxycline_m is not None:

@@ -85,7 +85,7 @@ class World:
         self._site = site
         self._scenario = scenario
         self._random = random.Random(f"world {seed}")
-        self._water = WaterUnderBoat(sim_lake, site.mission, lambda: self.scorecard.position)
+        self._water = WaterUnderBoat(sim_lake, site.mission, lambda: self.scorecard.position, lambda: self.now_s)
         self.instruments = Instruments(rig, self._water, np.random.default_rng([seed, 1]))
         self.vehicle: Vehicle = (
             outside_vehicle(self._sound)

@@ -8,21 +8,15 @@ from functools import lru_cache
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 from shapely import Polygon
 
 from boatctl.lake import Array, Point, Router
-from boatctl.mapping.posterior import ImportanceSample, LakePosterior
 from boatctl.mapping.raster import Indices, Mask, Raster
-
-Shares = NDArray[np.float32]
+from boatctl.planning.adaptive.gains import Shares, VarianceReduction
 
 _HUBS = 100
-_TERMS = 160
-_DISAGREEMENT_SHARE = 0.5
 _MOST_STOPS = 14
 # A route is long enough once it would leave this share of the error.
 _HORIZON = 0.8
@@ -68,53 +62,6 @@ class TravelDistances:
 @lru_cache(maxsize=2)
 def travel_on(cells: Raster, router: Router, reachable: Polygon) -> TravelDistances:
     return TravelDistances(cells, router, reachable)
-
-
-class VarianceReduction:
-    """The expected error is a sum of terms: each model's misclassification at each cell, and their disagreement.
-
-    Along an edge, the area wrongly classed is proportional to the standard deviation there. So a measurement that
-    removes a share of a term's variance leaves √(1 − share) of it. `bed` and `oxygen` hold those shares, with a row
-    for each station and a column for each term.
-    """
-
-    def __init__(self, posterior: LakePosterior, sample: ImportanceSample, area_m2: Array, stations: Indices) -> None:
-        local = sample.local
-        misclassified_m2 = np.array([each.weight * ndtr(-np.abs(each.score)) * area_m2 for each in local.predictions])
-        terms_m2 = _thinned(misclassified_m2.ravel()).reshape(misclassified_m2.shape)
-        novelty = posterior.bed.novelty(local.cells[stations])
-        sounding_worth = novelty / (local.bed.variance[stations] + posterior.bed.noise_m2)
-        bed, oxygen, errors_m2 = [], [], []
-        for prediction, row_m2 in zip(local.predictions, terms_m2, strict=True):
-            cells, model, field = np.flatnonzero(row_m2), prediction.model, prediction.field
-            sensitivity = model.field.slope**2 / prediction.variance[cells]
-            by_sounding = local.bed.covariance(stations, cells) ** 2 * sensitivity
-            bed.append(by_sounding * sounding_worth[:, None])
-            worth = model.variance_share(field.mean[stations], np.sqrt(prediction.variance[stations]))
-            by_cast = field.covariance(stations, cells) ** 2 / prediction.variance[cells]
-            oxygen.append(by_cast * (worth / (field.variance[stations] + model.noise))[:, None])
-            errors_m2.append(row_m2[cells])
-        if len(local.predictions) > 1:
-            # A cast where the models differ goes some way to settle which is right.
-            first, second = (ndtr(prediction.score[stations]) for prediction in local.predictions)
-            bed.append(np.zeros((len(stations), 1)))
-            oxygen.append(_DISAGREEMENT_SHARE * np.abs(first - second)[:, None])
-            errors_m2.append(np.array([max(local.misclassification @ area_m2 - misclassified_m2.sum(), 0.0)]))
-        self.bed: Shares = np.hstack(bed).astype(np.float32)
-        self.oxygen: Shares = np.hstack(oxygen).astype(np.float32)
-        self._errors_m2 = np.concatenate(errors_m2).astype(np.float32)
-
-    def error_m2(self, removed: Shares) -> Array:
-        """What is left once these shares of each term's variance are removed. It overwrites them."""
-        np.subtract(1, removed, out=removed)
-        np.maximum(removed, 0, out=removed)
-        return np.asarray(np.sqrt(removed, out=removed) @ self._errors_m2, dtype=np.float64)
-
-
-def _thinned(terms: Array) -> Array:
-    """The same total in fewer terms, by systematic sampling."""
-    step = terms.sum() / _TERMS + 1e-300
-    return np.asarray(step * np.diff(np.floor(np.cumsum(terms) / step + 0.5), prepend=0))
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,8 @@ from boatctl.mapping.evidence import Evidence, Station
 from boatctl.mapping.field import NEIGHBOURHOOD
 from boatctl.mapping.posterior import ImportanceSample, LakePosterior, LakePrior
 from boatctl.mapping.raster import Indices
-from boatctl.planning.adaptive.lookahead import Lookahead, TravelBudget, TravelDistances, VarianceReduction, travel_on
+from boatctl.planning.adaptive.gains import VarianceReduction
+from boatctl.planning.adaptive.lookahead import Lookahead, TravelBudget, TravelDistances, travel_on
 
 _MOST_CASTS = 300
 _MOST_VISITS = 1000
