@@ -13,7 +13,6 @@ from boatctl.console.run import POLL_S, Run
 from boatctl.journal import records
 from boatctl.lake import Point
 from boatctl.mapping.evidence import Station
-from boatctl.planning.remote import objection
 
 # It keeps a script's ids apart from the labels that mean something to the run, such as "manual".
 _LABEL = "script "
@@ -69,7 +68,7 @@ class Stations:
             self._finished = True
 
     def _offer(self, station: Station) -> None:
-        if reason := objection(self.run.run_state.site, station.point):
+        if reason := self.run.run_state.site.objection_to(station.point):
             raise HTTPException(422, reason)
         link, offered = self._link(), self._offered
         if offered and offered.label == station.label:

@@ -56,6 +56,12 @@ class DepthChart:
         band = self.points[south:north]
         return float(band[np.hypot(*(band[:, :2] - point).T) <= radius_m, 2].min(initial=least_m))
 
+    def triangles(self) -> Array:
+        """The three corners, as x_m, y_m and depth_m, of each triangle that the data vouch for."""
+        if self._mesh is None:
+            return np.empty((0, 3, 3))
+        return np.asarray(self.points[self._mesh.simplices[~np.isnan(self._planes[:-1, 2])]])
+
     @cached_property
     def _mesh(self) -> "Delaunay | None":
         from scipy.spatial import Delaunay, QhullError

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import shapely
-from shapely import Polygon
+from shapely import MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
 
 from boatctl.lake.frame import Frame
@@ -12,6 +12,7 @@ from boatctl.lake.geometry import polygons, shrink, to_millimetres
 
 LEAST_MARGIN_M = 0.01  # so that, with no margin, rounding still cannot put a route on land
 ROUTING_VERTICES = 8000  # the cost of routing grows with the square of this
+SHALLOWS_MARGIN_M = 5.0  # room to turn and to keep station; a whole margin more would close most creeks
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +23,19 @@ class Lake:
     water: Polygon
     no_go: BaseGeometry = field(default_factory=Polygon)
     margin_m: float = 10.0
+    shallows: BaseGeometry = field(default_factory=Polygon)
+    """Too shallow, by the chart."""
+    shoals: BaseGeometry = field(default_factory=Polygon)
+    """Too shallow, as the boat has found."""
+    launch_channel: BaseGeometry = field(default_factory=Polygon)
+    """The way out from the launch, which is open however shallow it is."""
+    radio_reach: Polygon | None = None
+    """The circle of `limits.range_m`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "water", polygons(to_millimetres(self.water))[0])
         object.__setattr__(self, "no_go", to_millimetres(self.no_go))
+        object.__setattr__(self, "shallows", to_millimetres(self.shallows))
 
     @cached_property
     def open_water(self) -> BaseGeometry:
@@ -33,7 +43,28 @@ class Lake:
         return self.water if self.no_go.is_empty else self.water.difference(self.no_go)
 
     @cached_property
+    def too_shallow(self) -> BaseGeometry:
+        """All that is known to be too shallow."""
+        return self.shallows if self.shoals.is_empty else self.shallows.union(self.shoals)
+
+    @cached_property
+    def passable(self) -> BaseGeometry:
+        """Where a leg may go: the open water, less what is too shallow outside the launch channel."""
+        if self.too_shallow.is_empty:
+            return self.open_water
+        return MultiPolygon(polygons(self.open_water.difference(self.too_shallow.difference(self.launch_channel))))
+
+    @cached_property
     def navigable(self) -> BaseGeometry:
+        """Where routes and stations lie: the open water less the margins, and within the radio's reach."""
+        water = self.offshore
+        if not self.too_shallow.is_empty:
+            margin_m = max(min(self.margin_m, SHALLOWS_MARGIN_M), LEAST_MARGIN_M)
+            water = water.difference(self.too_shallow.buffer(margin_m, quad_segs=3))
+        return water if self.radio_reach is None else water.intersection(self.radio_reach)
+
+    @cached_property
+    def offshore(self) -> BaseGeometry:
         """The open water less the margin. A neck narrower than two margins parts it."""
         outline, tolerance_m = self.open_water, 0.0
         most_m = max(self.margin_m, self.water.area**0.5 / 1000) / 2

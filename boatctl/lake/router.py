@@ -46,7 +46,7 @@ class Router:
         if middle is None:
             raise NoRouteError(
                 f"no route from {self._lake.frame.to_geo(a)} to {self._lake.frame.to_geo(b)} "
-                f"keeps {self._lake.margin_m:g} m from the shore and from no-go areas"
+                f"keeps {self._lake.margin_m:g} m from the shore and from no-go areas, and out of the shallows"
             )
         route = self._join(out, self._merge_corners(middle))
         return self._join(back, route[::-1])[::-1]
@@ -92,12 +92,12 @@ class Router:
 
     @cached_property
     def _shore(self) -> BaseGeometry:
-        return self._lake.open_water.boundary
+        return self._lake.passable.boundary
 
     def _keeps_off(self, a: Point, b: Point) -> bool:
         """Whether a line between points afloat comes little nearer to land than its ends are."""
         line_m, a_m, b_m = shapely.distance(self._shore, [LineString([a, b]), shapely.Point(a), shapely.Point(b)])
-        afloat = shapely.contains_xy(self._lake.open_water, *a)
+        afloat = shapely.contains_xy(self._lake.passable, *a)
         return bool(afloat and line_m > 0 and line_m >= 0.8 * min(a_m, b_m, self._lake.margin_m))
 
     def _find_way_out(self, start: Point) -> list[Point]:
@@ -108,10 +108,10 @@ class Router:
             return [start]
         where = self._lake.frame.to_geo(start)
         afloat = start
-        if not shapely.contains_xy(self._lake.open_water, *start) or self._shore.distance(shapely.Point(start)) < 1e-3:
-            nearby = shrink(self._lake.open_water.intersection(square(start, 2 * ASHORE_M)), LEAST_MARGIN_M)
+        if not shapely.contains_xy(self._lake.passable, *start) or self._shore.distance(shapely.Point(start)) < 1e-3:
+            nearby = shrink(self._lake.passable.intersection(square(start, 2 * ASHORE_M)), LEAST_MARGIN_M)
             if nearby.is_empty or math.dist(start, afloat := nearest_point(nearby, start)) > ASHORE_M:
-                raise NoRouteError(f"{where} is on land or in a no-go area")
+                raise NoRouteError(f"{where} is on land, in a no-go area or in shallows")
         if not self._basins.is_empty:
             entry = nearest_point(self._basins, afloat)
             way = [afloat, entry] if self._keeps_off(afloat, entry) else self._thread_cove(afloat, entry)
@@ -128,7 +128,7 @@ class Router:
         reach_m = 2 * math.dist(start, nearest_entry) + 4 * margin_m + 1
         while True:
             window = square(start, reach_m)
-            water, goal = self._lake.open_water.intersection(window), self._basins.intersection(window)
+            water, goal = self._lake.passable.intersection(window), self._basins.intersection(window)
             for clearance_m in [*clearances_m, LEAST_MARGIN_M]:
                 channels = [part for part in polygons(shrink(water, clearance_m)) if part.intersects(goal)]
                 if not channels:

@@ -20,6 +20,7 @@ from boatctl.lake.frame import Array, Frame, LatLon, Point
 from boatctl.lake.geometry import nearest_point, polygons, shrink, square, to_millimetres
 from boatctl.lake.lake import Lake
 from boatctl.lake.router import Router
+from boatctl.lake.shallows import charted_shallows, launch_channel
 
 
 def pack_rows(rows: Array) -> str:
@@ -52,6 +53,10 @@ def unpack_area(packed: dict[str, Any]) -> BaseGeometry:
 
 
 HOME_OFFSHORE_M = 3.0
+_RANGE_ROOM_M = 5.0
+"""A boat that turns or keeps station at the edge of the navigable water is still within `limits.range_m`."""
+_WADING_M2 = 500.0
+_ROUNDING_M = 0.05  # of a position that went through degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +92,6 @@ class Site:
     """The launch point as the mission gives it."""
     home: Point
     """Where the boat really starts and ends: the launch, moved if need be to 3 m off the shore."""
-    reachable: Polygon
-    """The navigable water that can be reached from home. Every station lies in it."""
     earlier_zone: BaseGeometry | None = None
     """The zone that `survey.edge_slope` names."""
     file_notes: tuple[str, ...] = ()
@@ -104,25 +107,72 @@ class Site:
         file_notes: Sequence[str] = (),
         earlier: EarlierRuns | None = None,
     ) -> Self:
-        """From geometry in memory. The mission's `lake` section is not read."""
-        launch = lake.frame.to_local(mission.launch.lat, mission.launch.lon)
-        if lake.open_water.is_empty:
-            raise InputError("lake.no_go covers the whole lake")
-        if lake.navigable.is_empty:
-            widest_m = shapely.maximum_inscribed_circle(shapely.MultiPolygon(polygons(lake.open_water))).length
-            raise InputError(
-                f"lake.margin_m is {lake.margin_m:g}, which leaves no water: "
-                f"no point of the lake is more than {widest_m:.1f} m from the shore or a no-go area"
-            )
-        home, router = _find_home(lake, launch), Router(lake)
+        """From geometry in memory. Of the mission's `lake` section, only `min_depth_m` is read."""
+        lake = replace(lake, shallows=charted_shallows(chart, lake.water, mission.lake.min_depth_m))
+        return cls._assemble(mission, lake, chart, earlier_zone, file_notes, earlier)
+
+    @classmethod
+    def _assemble(
+        cls,
+        mission: Mission,
+        lake: Lake,
+        chart: DepthChart | None,
+        earlier_zone: BaseGeometry | None,
+        file_notes: Sequence[str],
+        earlier: EarlierRuns | None,
+    ) -> Self:
+        launch, range_m = lake.frame.to_local(mission.launch.lat, mission.launch.lon), mission.limits.range_m
+        reach = None if range_m is None else shapely.Point(launch).buffer(min(range_m, 1e7) - _RANGE_ROOM_M)
+        lake = replace(lake, radio_reach=reach, launch_channel=Polygon())
+        if earlier is not None and len(earlier.shoals) and mission.lake.min_depth_m:
+            circles = shapely.buffer(shapely.points(earlier.shoals[:, :2]), earlier.shoals[:, 2], quad_segs=3)
+            lake = replace(lake, shoals=shapely.union_all([lake.shoals, *circles]))
+        _check_water_is_left(mission, lake)
+        home = _find_home(lake, launch)
         try:
-            reachable = router.reachable_from(home)
+            if not (channel := launch_channel(lake, home)).is_empty:
+                lake = replace(lake, launch_channel=channel)
+            router = Router(lake)
+            router.reachable_from(home)
         except NoRouteError as error:
             raise InputError(f"the launch is cut off from the lake: {error}") from None
         zone = None if earlier_zone is None else to_millimetres(earlier_zone)
-        return cls(
-            mission, lake, chart, router, launch, home, reachable, zone, tuple(file_notes), earlier or EarlierRuns()
+        return cls(mission, lake, chart, router, launch, home, zone, tuple(file_notes), earlier or EarlierRuns())
+
+    def closing(self, *, no_go: BaseGeometry | None = None, shoal: BaseGeometry | None = None) -> Self:
+        """The same site with more water closed. Nothing is worked out until it is asked for."""
+        lake = self.lake
+        lake = replace(
+            lake,
+            no_go=lake.no_go if no_go is None else lake.no_go.union(no_go),
+            shoals=lake.shoals if shoal is None else lake.shoals.union(shoal),
         )
+        return replace(self, lake=lake, router=Router(lake))
+
+    @cached_property
+    def reachable(self) -> Polygon:
+        """The navigable water that can be reached from home. Every station lies in it."""
+        try:
+            return self.router.reachable_from(self.home)
+        except NoRouteError:  # only shoals that were met in mid-run can do this
+            return Polygon()
+
+    def objection_to(self, point: Point) -> str | None:
+        """Why there can be no station at this point."""
+        lake, spot = self.lake, shapely.Point(point)
+        if not spot.is_valid or not lake.water.dwithin(spot, _ROUNDING_M):
+            return "The station is on land."
+        if self.reachable.dwithin(spot, _ROUNDING_M):
+            return None
+        if lake.no_go.intersects(spot):
+            return "The station is in a no-go area."
+        if not lake.offshore.intersects(spot):
+            return f"The station is within the margin of {lake.margin_m:g} m from the shore or a no-go area."
+        if lake.radio_reach is not None and not lake.radio_reach.intersects(spot):
+            return f"The station is beyond limits.range_m, which is {self.mission.limits.range_m:g} m."
+        if not lake.navigable.intersects(spot):
+            return f"The station is in or beside water that is shallower than {self.mission.lake.min_depth_m:g} m."
+        return "The station is in water that cannot be reached from the launch."
 
     @cached_property
     def spine(self) -> LineString | None:
@@ -137,21 +187,34 @@ class Site:
         if (moved_m := math.dist(self.launch, self.home)) > 2 * HOME_OFFSHORE_M:
             where = self.lake.frame.to_geo(self.home)
             notes.append(f"The boat starts and ends afloat at {where}, {moved_m:.0f} m from the launch.")
-        if (cut_off := 1 - self.reachable.area / self.lake.navigable.area) >= 0.01:
+        lake, offshore_m2 = self.lake, self.lake.offshore.area
+        if (shallow := lake.offshore.intersection(lake.shallows).area / offshore_m2) >= 0.01:
             notes.append(
-                f"{cut_off:.0%} of the navigable water will not be visited: it lies beyond a no-go area, "
+                f"By the chart, {shallow:.0%} of the water beyond the margin is shallower than lake.min_depth_m "
+                f"({self.mission.lake.min_depth_m:g} m). The boat keeps out of it."
+            )
+        if (wading := lake.launch_channel.intersection(lake.shallows)).area > _WADING_M2:
+            wading_m = shapely.hausdorff_distance(shapely.Point(self.home), wading)
+            notes.append(f"The way out from the launch crosses charted shallows, up to {wading_m:.0f} m out.")
+        if lake.radio_reach and (far := lake.water.difference(lake.radio_reach).area / lake.water.area) >= 0.01:
+            notes.append(f"{far:.0%} of the lake is beyond limits.range_m, and will be left unsurveyed.")
+        if lake.navigable.area and (cut_off := 1 - self.reachable.area / lake.navigable.area) >= 0.01:
+            notes.append(
+                f"{cut_off:.0%} of the navigable water will not be visited: it lies beyond a no-go area, shallows, "
                 f"or a neck narrower than twice the margin of {self.lake.margin_m:g} m."
             )
         return notes
 
     def with_mission(self, mission: Mission) -> Self:
-        """The same water and chart under other settings."""
-        lake = self.lake
-        if mission.lake.margin_m != self.mission.lake.margin_m:
+        """The same water, chart and closures under other settings."""
+        lake, old = self.lake, self.mission
+        if mission.lake.margin_m != old.lake.margin_m:
             lake = replace(lake, margin_m=mission.lake.margin_m)
-        elif mission.launch == self.mission.launch:
+        if mission.lake.min_depth_m != old.lake.min_depth_m:
+            lake = replace(lake, shallows=charted_shallows(self.chart, lake.water, mission.lake.min_depth_m))
+        if lake is self.lake and (mission.launch, mission.limits.range_m) == (old.launch, old.limits.range_m):
             return replace(self, mission=mission)
-        return self.build(mission, lake, self.chart, self.earlier_zone, self.file_notes, self.earlier)
+        return self._assemble(mission, lake, self.chart, self.earlier_zone, self.file_notes, self.earlier)
 
     def to_record(self) -> dict[str, Any]:
         """JSON from which `from_record` makes exactly this site, with no need of any file."""
@@ -161,6 +224,7 @@ class Site:
             "water": pack_area(self.lake.water),
             "no_go": pack_area(self.lake.no_go),
             "margin_m": self.lake.margin_m,
+            "shallows": pack_area(self.lake.shallows),
             "chart": None if self.chart is None else pack_rows(self.chart.points),
             "earlier_zone": None if self.earlier_zone is None else pack_area(self.earlier_zone),
             "notes": list(self.file_notes),
@@ -172,14 +236,36 @@ class Site:
         water = polygons(unpack_area(record["water"]))[0]
         # Release 1 knew no least depth, and its runs go on in the water that they had.
         mission = record["mission"] | {"lake": {"min_depth_m": 0.0} | record["mission"]["lake"]}
-        return cls.build(
+        shallows = unpack_area(record["shallows"]) if "shallows" in record else Polygon()
+        return cls._assemble(
             Mission.model_validate(mission),
-            Lake(Frame(LatLon(**record["origin"])), water, unpack_area(record["no_go"]), record["margin_m"]),
+            Lake(Frame(LatLon(**record["origin"])), water, unpack_area(record["no_go"]), record["margin_m"], shallows),
             None if record["chart"] is None else DepthChart(unpack_rows(record["chart"], 3)),
             None if record["earlier_zone"] is None else unpack_area(record["earlier_zone"]),
             record["notes"],
             EarlierRuns.from_record(record["earlier"]) if record.get("earlier") else None,
         )
+
+
+def _check_water_is_left(mission: Mission, lake: Lake) -> None:
+    if lake.open_water.is_empty:
+        raise InputError("lake.no_go covers the whole lake")
+    if lake.offshore.is_empty:
+        widest_m = shapely.maximum_inscribed_circle(shapely.MultiPolygon(polygons(lake.open_water))).length
+        raise InputError(
+            f"lake.margin_m is {lake.margin_m:g}, which leaves no water: "
+            f"no point of the lake is more than {widest_m:.1f} m from the shore or a no-go area"
+        )
+    if polygons(lake.navigable):
+        return
+    if polygons(replace(lake, radio_reach=None).navigable):
+        raise InputError(
+            f"limits.range_m is {mission.limits.range_m:g}, which leaves no water: "
+            "all that is so near the launch lies in the margin or is too shallow"
+        )
+    raise InputError(
+        f"lake.min_depth_m is {mission.lake.min_depth_m:g}, which leaves no water: the chart shows none so deep"
+    )
 
 
 def _find_home(lake: Lake, launch: Point) -> Point:

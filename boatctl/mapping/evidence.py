@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from boatctl.lake import Array, Point
+from boatctl.lake import Array, Point, Site
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +49,8 @@ class Evidence:
     """Rows of x_m, y_m, depth_m along the track, oldest first: corrected for scale, and without false echoes."""
     time_left_s: float = math.inf
     """Until the boat must be back at the launch, for the day's sake or the battery's."""
+    site: Site | None = None
+    """The site as it now stands, if water was closed after the planner was made. A station in such water is passed."""
     least_depths: Array = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of x_m, y_m, depth_m for echoes that may have been false. The bed there is at least so deep."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from boatctl.config.rig import BatteryRig
 from boatctl.devices.boat import BoatState
 from boatctl.errors import NoRouteError
-from boatctl.lake import Point
+from boatctl.lake import Point, Site
 from boatctl.runner.recorder import Recorder
 
 _ENERGY_FACTOR = 1.3
@@ -38,7 +38,6 @@ class Endurance:
 
     def __init__(self, recorder: Recorder, battery: BatteryRig | None) -> None:
         self._recorder = recorder
-        self._site = recorder.run_state.site
         self._battery = battery
         speed_mps = self._site.mission.boat.speed_mps
         self._made_good_mps = _Rate(speed_mps)
@@ -52,6 +51,11 @@ class Endurance:
         self._used_wh: float | None = None
         self._observed_s = recorder.t_s
         self._home: tuple[Point, float] = (self._site.home, 0.0)
+        self._home_site = self._site
+
+    @property
+    def _site(self) -> Site:
+        return self._recorder.run_state.site
 
     @property
     def reserve_wh(self) -> float:
@@ -146,7 +150,8 @@ class Endurance:
 
     def home_m(self, position: Point) -> float:
         """The route's length from the last place it was worked out, plus the way back to that place."""
-        if math.dist(position, self._home[0]) > _REROUTE_M:
+        if math.dist(position, self._home[0]) > _REROUTE_M or self._site is not self._home_site:
+            self._home_site = self._site
             with contextlib.suppress(NoRouteError):  # off the water, the last figure is the best there is
                 self._home = (position, self._site.router.length_m(position, self._site.home))
         return self._home[1] + math.dist(position, self._home[0])

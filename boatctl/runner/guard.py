@@ -14,7 +14,7 @@ from boatctl.devices.clock import Clock
 from boatctl.devices.winch import Winch, WinchState
 from boatctl.errors import DeviceError, RefusedError
 from boatctl.journal.records import DepthSource
-from boatctl.lake import Point
+from boatctl.lake import Point, Site
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.recorder import Recorder
 
@@ -130,10 +130,11 @@ class Guard:
         self._boat = boat
         self._recorder = recorder
         self._endurance = endurance
-        self._site = recorder.run_state.site
-        self._water = self._site.lake.open_water
-        shapely.prepare(self._water)
         self._open = False
+
+    @property
+    def _site(self) -> Site:
+        return self._recorder.run_state.site
 
     def overridden(self, state: BoatState) -> str | None:
         """Rule 1: after a change that was not ours, we command the boat no more until told to."""
@@ -152,16 +153,16 @@ class Guard:
         return None if state.arrived else "The boat has not finished its leg."
 
     def crosses_land(self, start: Point, end: Point) -> str | None:
-        """Rule 4: no leg crosses land, an island or a no-go area. A boat that has strayed onto one may leave it."""
-        leg = shapely.LineString([start, end])
-        if self._water.covers(leg):
+        """Rule 4: no leg crosses land, a no-go area or known shallows. A boat that has strayed there may leave."""
+        lake, leg = self._site.lake, shapely.LineString([start, end])
+        if lake.passable.covers(leg):
             return None
-        ashore_m = self._water.distance(shapely.Point(start))
-        if 0 < ashore_m <= ASHORE_M or (ashore_m > 0 and self._site.lake.water.covers(leg)):
-            wet = leg.intersection(self._water)
+        ashore_m = lake.passable.distance(shapely.Point(start))
+        if 0 < ashore_m <= ASHORE_M or (ashore_m > 0 and lake.water.covers(leg)):
+            wet = leg.intersection(lake.passable)
             if wet.geom_type == "LineString" and wet.distance(shapely.Point(end)) < 1e-6:
                 return None
-        return "The straight line to the next point crosses land or a no-go area."
+        return "The straight line to the next point crosses land, a no-go area or shallows."
 
     def out_of_range(self, position: Point, *, holding_s: float = 0.0) -> str | None:
         """Rule 5: the boat turns home while it still has the energy and the time to get there."""

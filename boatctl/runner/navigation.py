@@ -9,7 +9,7 @@ from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
 from boatctl.errors import DeviceError, RefusedError
 from boatctl.journal import records
-from boatctl.lake import Point
+from boatctl.lake import Point, Site
 from boatctl.lake.geometry import path_length_m
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.faults import Checkpoint, StationError, TurnHomeError
@@ -44,11 +44,14 @@ class Navigator:
         self._recorder = recorder
         self._endurance = endurance
         self._clock = clock
-        self._site = recorder.run_state.site
         self.under_way = False
 
-    def sail(self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool) -> None:
-        """Ends with the boat keeping station at the destination."""
+    @property
+    def _site(self) -> Site:
+        return self._recorder.run_state.site
+
+    def sail(self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool, through: bool) -> None:
+        """Ends with the boat keeping station at the destination or, with `through`, near it and still under way."""
         reason, least_m, breaks = "", math.inf, 0
         while breaks < _MOST_BREAKS:
             if self._guard.sonde_down():
@@ -62,7 +65,7 @@ class Navigator:
                 least_m, breaks = length_m, 0
             breaks += 1
             try:
-                self._follow(route, label, checkpoint, homeward)
+                self._follow(route, label, checkpoint, homeward, through)
             except (_OffRouteError, RefusedError, DeviceError) as error:
                 if str(error) != reason:
                     reason = str(error)
@@ -87,15 +90,16 @@ class Navigator:
         except DeviceError as error:
             self._recorder.event("alarm", f"The boat could not be stopped, and will finish its leg. {error}")
 
-    def _follow(self, route: list[Point], label: str, checkpoint: Checkpoint, homeward: bool) -> None:
+    def _follow(self, route: list[Point], label: str, checkpoint: Checkpoint, homeward: bool, through: bool) -> None:
         places = [self._site.lake.frame.to_geo(point) for point in route]
         self._recorder.announce(records.Leg(t_s=self._recorder.t_s, label=label, route=[*map(tuple, places)]))
         self._monitor.enter("returning" if homeward else "transit")
         began_s = self._clock.now_s()
         for target, following in itertools.zip_longest(route[1:], route[2:]):
-            self._leg(target, following, checkpoint, homeward)
+            self._leg(target, following or (target if through else None), checkpoint, homeward)
         self._endurance.note_leg(path_length_m(route), self._clock.now_s() - began_s)
-        self.stop()
+        if not through:
+            self.stop()
 
     def _leg(self, target: Point, following: Point | None, checkpoint: Checkpoint, homeward: bool) -> None:
         here = self._guard.position(self._monitor.look(checkpoint))

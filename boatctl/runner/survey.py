@@ -40,10 +40,7 @@ _ANSWER_S = 0.2
 _CAST_PHASES = get_args(records.CastPhase)
 _TAKEN_OVER = "A pilot or a failsafe has the boat. Choose continue to take it back."
 
-_STOPPED = (
-    "Stopped on request, with the sonde stowed. The boat keeps station until its link failsafe, if that is on, "
-    "sets it adrift: resume or take over soon."
-)
+_STOPPED = "Stopped on request, with the sonde stowed. The boat is keeping station: resume, or take it over."
 
 Ending = tuple[records.Outcome, str]
 """How a run ends, and why."""
@@ -60,7 +57,10 @@ class Vessel(Protocol):
     def objection_to(self, station: Station) -> str | None:
         """Why the survey has to end before this station."""
 
-    def sail(self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool = False) -> None: ...
+    def sail(
+        self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool = False, through: bool = False
+    ) -> None:
+        """Ends with the boat keeping station there or, with `through`, about to arrive and still under way."""
 
     def cast(self, station: records.StationRecord, checkpoint: Checkpoint, *, last_try: bool) -> records.Cast:
         """Journal the cast, and leave the sonde stowed."""
@@ -112,6 +112,8 @@ class Survey:
         self._barren_stations = 0
         self._failed_tries = 0
         self._nearest_home_m = math.inf
+        self._site = self._run_state.site
+        """The site that the present action began with."""
 
     def run(self) -> Ending:
         """Never leaves by an error without having tried to make the boat safe."""
@@ -143,6 +145,7 @@ class Survey:
         }
         while True:
             try:
+                self._site = self._run_state.site
                 if self._orders.stop_wanted:
                     return self._stop()
                 if self._run_state.orders:
@@ -170,10 +173,17 @@ class Survey:
         if self._station is None:
             self._ending = ("complete", "The survey is finished, and the boat is back at the launch.")
             self._carry_on()
+        elif closed := self._closed(self._station):
+            self._pass_station(closed)
         elif objection := self._vessel.objection_to(self._station):
             raise TurnHomeError(objection)
         else:
             self._machine.enter("transit")
+
+    def _closed(self, station: Station) -> str | None:
+        """Why the station is no longer allowed, if water has been closed since its planner was made."""
+        site = self._run_state.site
+        return None if site is self._site else site.objection_to(station.point)
 
     def _ask_planner(self, evidence: Evidence) -> Station | None:
         try:
@@ -192,7 +202,10 @@ class Survey:
 
     def _sail_to_station(self) -> None:
         assert self._station is not None
-        self._vessel.sail(self._station.point, self._station.label, self._checkpoint)
+        if self._closed(self._station):
+            self._carry_on()
+            return
+        self._vessel.sail(self._station.point, self._station.label, self._checkpoint, through=not self._station.cast)
         if self._station.cast:
             self._machine.enter("casting")
         else:
@@ -280,6 +293,8 @@ class Survey:
         names = {order.name for order in self._run_state.orders}
         if self._orders.stop_wanted or (names & {"come_home", "skip"} if self._vessel.phase in _CAST_PHASES else names):
             raise Interruption
+        if self._run_state.site is not self._site and self._vessel.phase not in _CAST_PHASES:
+            raise Interruption  # water was closed, so the station and the route are looked at again
 
     def _urgent_checkpoint(self) -> None:
         """While an order is being carried out, later ones wait their turn unless they end the survey."""

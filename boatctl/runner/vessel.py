@@ -82,8 +82,10 @@ class WiredVessel:
             return f"{fault} Free some space, then resume."
         return self._guard.too_far(self._run_state.position, station.point, cast=station.cast)
 
-    def sail(self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool = False) -> None:
-        self._navigator.sail(destination, label, checkpoint, homeward=homeward)
+    def sail(
+        self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool = False, through: bool = False
+    ) -> None:
+        self._navigator.sail(destination, label, checkpoint, homeward=homeward, through=through)
 
     def cast(self, station: records.StationRecord, checkpoint: Checkpoint, *, last_try: bool) -> records.Cast:
         self._navigator.stop()

@@ -116,7 +116,6 @@ class IdealVessel:
         self._clock = clock
         self._scorecard = scorecard
         self._endurance = Endurance(recorder, battery=None)
-        self._site = recorder.run_state.site
         self._step_m = max(_SOUNDING_STEP_M, math.sqrt(self._site.lake.water.area) / _SOUNDINGS_ACROSS)
         if not rig.sounder and scorecard is None:  # nothing and nobody needs the points between corners
             self._step_m = math.inf
@@ -124,6 +123,10 @@ class IdealVessel:
         self._position = recorder.run_state.position
         self._place = self._site.lake.frame.to_geo(self._position)
         self._heading_deg = 0
+
+    @property
+    def _site(self) -> Site:
+        return self._recorder.run_state.site
 
     def survey(self, planner: Planner, orders: Orders, chooser: Chooser | None = None) -> Ending:
         if math.dist(self._position, self._site.home) < AT_LAUNCH_M:
@@ -135,7 +138,9 @@ class IdealVessel:
             return None
         return self._endurance.shortfall_for(self._position, station.point, cast=station.cast)
 
-    def sail(self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool = False) -> None:
+    def sail(
+        self, destination: Point, label: str, checkpoint: Checkpoint, *, homeward: bool = False, through: bool = False
+    ) -> None:
         if self._rig.miss_m and not homeward:
             x, y = (self._random.gauss(centre_m, self._rig.miss_m) for centre_m in destination)
             destination = (x, y) if shapely.contains_xy(self._site.reachable, x, y) else destination
@@ -158,7 +163,7 @@ class IdealVessel:
                     self._scorecard.note_position(self._position, step_s)
                 self._report(round(depth_m, 2) if self._rig.sounder else None)
         self._enter("holding")
-        self._clock.sleep(self._rig.stop_s)
+        self._clock.sleep(0.0 if through else self._rig.stop_s)
 
     def cast(self, station: records.StationRecord, checkpoint: Checkpoint, *, last_try: bool) -> records.Cast:
         began, number = self._recorder.time, len(self._recorder.run_state.casts) + 1

@@ -70,7 +70,8 @@ def test_a_record_gives_back_exactly_the_same_site():
     text = json.dumps(site.to_record(), allow_nan=False)
     assert len(text) < 9 * len(chart.points)
     for copy in (Site.from_record(json.loads(text)), pickle.loads(pickle.dumps(site))):
-        assert (copy.mission, copy.home, copy.notes) == (site.mission, site.home, ["a note"])
+        assert (copy.mission, copy.home, copy.notes) == (site.mission, site.home, site.notes)
+        assert copy.notes[0] == "a note"
         assert (copy.reachable.wkb, copy.earlier_zone.wkb) == (site.reachable.wkb, site.earlier_zone.wkb)
         assert np.array_equal(copy.chart.points, chart.points)
         assert copy.router.route(copy.home, (-30, 10)) == site.router.route(site.home, (-30, 10))

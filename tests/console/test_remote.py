@@ -17,7 +17,6 @@ from boatctl.journal.file import read_journal
 from boatctl.lake import Frame, Lake, LatLon, Site
 from boatctl.mapping.evidence import Station, Visit
 from boatctl.mapping.nearest import nearest_cast_map
-from boatctl.planning.remote import objection
 from boatctl.runner.start_up import Operator
 from boatctl.simulator.dry_run import DryRun
 
@@ -45,11 +44,11 @@ def site():
     ],
 )
 def test_a_bad_station_is_refused_with_its_cause(site, point, reason):
-    assert reason in objection(site, point)
+    assert reason in site.objection_to(point)
 
 
 def test_the_very_edge_of_the_margin_is_allowed(site):
-    assert objection(site, (0, -190.01)) is None
+    assert site.objection_to((0, -190.01)) is None
 
 
 def estimate(site, points, radius_m):
