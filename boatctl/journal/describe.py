@@ -41,11 +41,20 @@ def describe(record: records.Record, run_state: RunState) -> tuple[Level, str] |
             return "warning", f"{ORDERS[record.name]} was not carried out. {record.refusal}"
         case records.OrderOutcome():
             return "info", f"{ORDERS[record.name]}: carried out."
+        case records.Shoal() | records.NoGoArea():
+            return _closure(record)
         case records.Leg(label="home"):
             return "info", "Heading home."
         case records.End():
             return "alarm" if record.status == "failed" else "info", record.reason
     return None
+
+
+def _closure(record: records.Shoal | records.NoGoArea) -> tuple[Level, str]:
+    if isinstance(record, records.NoGoArea):
+        return "info", "A no-go area was added" + (" from the mission file." if record.source == "mission" else ".")
+    where = f"{record.lat:.5f}, {record.lon:.5f}"
+    return "warning", f"Shallow water at {where}: {record.depth_m:.1f} m. Routes keep out of it from now on."
 
 
 def cast_result(cast: records.Cast) -> str:

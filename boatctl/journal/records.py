@@ -287,6 +287,8 @@ class Status(Timed):
     """Straight distance to the launch."""
     drifting: bool = False
     """The boat was last heard away from the launch with its motors off: disarmed, or in HOLD."""
+    drift_cause: str | None = None
+    """Why, as a sentence."""
 
 
 class Geofence(Timed):
@@ -321,6 +323,17 @@ class Shoal(Timed):
     radius_m: float
     depth_m: float
     """The least that was sounded."""
+
+
+class NoGoArea(Timed):
+    """Water that a person closed after the run began. It counts as `lake.no_go` does from here on."""
+
+    type: Literal["no_go"] = "no_go"
+    boundary: Annotated[list[tuple[float, float]], Field(min_length=3)]
+    """Latitude and longitude of each corner."""
+    holes: list[list[tuple[float, float]]] = []
+    source: Literal["operator", "mission"] = "operator"
+    """Drawn on the console, or found in the mission file by a resume."""
 
 
 class Event(Timed):
@@ -396,6 +409,7 @@ Record = Annotated[
     | Geofence
     | PreflightTable
     | Shoal
+    | NoGoArea
     | Event
     | Order
     | OrderOutcome

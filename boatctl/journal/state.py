@@ -8,10 +8,11 @@ from typing import Self
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from boatctl.journal import records
 from boatctl.journal.file import read_journal, read_start
-from boatctl.lake import Point, Site
+from boatctl.lake import Point, Site, polygons
 from boatctl.mapping.estimate import Coverage, Guides
 from boatctl.mapping.evidence import Evidence, Station, Visit
 
@@ -31,6 +32,11 @@ class RunState:
     def __init__(self, start: records.Start, site: Site | None = None) -> None:
         self.start = start
         self.site = site or Site.from_record(start.site)
+        """As it now stands. Each closure of water replaces it, so read it at the time of use."""
+        self.planned_site = self.site
+        """As it was at the start. Planners are made from this one, so that their plan is the same on a resume."""
+        self.closures: list[records.NoGoArea | records.Shoal] = []
+        self._tried: tuple[Site, dict[str, object], Site] | None = None
         self.rig = start.rig
         self.t_s = start.t_s
         self.state: records.SurveyState = "starting"
@@ -96,7 +102,26 @@ class RunState:
         for least_m, most_m in self.sounder.false_echoes_m:
             doubted |= (least_m <= rows[:, 2]) & (rows[:, 2] <= most_m)
         rows[:, 2] /= self.sounder.scale
-        return Evidence(self.position, tuple(self.visits), rows[~doubted], time_left_s, least_depths=rows[doubted])
+        site = None if self.site is self.planned_site else self.site
+        visits = tuple(self.visits)
+        return Evidence(self.position, visits, rows[~doubted], time_left_s, least_depths=rows[doubted], site=site)
+
+    def closed_area(self, closure: records.NoGoArea | records.Shoal) -> BaseGeometry:
+        """Return the water that a record closes."""
+        to_local = self.site.lake.frame.to_local
+        if isinstance(closure, records.Shoal):
+            return shapely.Point(to_local(closure.lat, closure.lon)).buffer(closure.radius_m, quad_segs=3)
+        boundary, *holes = ([to_local(*corner) for corner in ring] for ring in (closure.boundary, *closure.holes))
+        return shapely.MultiPolygon(polygons(shapely.make_valid(shapely.Polygon(boundary, holes))))
+
+    def site_after(self, closure: records.NoGoArea | records.Shoal) -> Site:
+        """Return the site that a record would leave. The last answer is kept, with the routes worked out on it."""
+        site, fields, tried = self.site, closure.model_dump(exclude={"t_s"}), self._tried
+        if tried is None or tried[0] is not site or tried[1] != fields:
+            area = self.closed_area(closure)
+            after = site.closing(shoal=area) if isinstance(closure, records.Shoal) else site.closing(no_go=area)
+            tried = self._tried = (site, fields, after)
+        return tried[2]
 
     @property
     def coverage(self) -> Coverage:
@@ -171,6 +196,10 @@ class RunState:
 
     def _apply_control(self, record: records.Record) -> None:
         match record:
+            case records.NoGoArea() | records.Shoal():
+                self.site = self.site_after(record)
+                self.closures.append(record)
+                self.events.append(record)
             case records.SounderCheck():
                 self.sounder = record
             case records.Instruments():

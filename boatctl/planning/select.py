@@ -32,7 +32,7 @@ def make_planner(site: Site, *, seed: int = 0, choices: Mapping[str, JsonValue] 
 
 def planner_of(run_state: RunState) -> Planner:
     """A new planner that behaves as the run's own did."""
-    return make_planner(run_state.site, seed=run_state.start.seed, choices=run_state.start.choices)
+    return make_planner(run_state.planned_site, seed=run_state.start.seed, choices=run_state.start.choices)
 
 
 def catch_up(run_state: RunState) -> RunState:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-import shapely
-
 from boatctl.config.rig import Rig
 from boatctl.devices.clock import RealClock
 from boatctl.devices.wiring import Devices, connected
@@ -17,6 +15,7 @@ from boatctl.lake import Site
 from boatctl.planning.planner import Planner
 from boatctl.planning.select import make_planner, planner_of
 from boatctl.results.run_results import Summary
+from boatctl.runner.closures import warm_up
 from boatctl.runner.preflight import Need, Preflight
 from boatctl.runner.preflight_parameters import Check
 from boatctl.runner.session import Session, start_record
@@ -27,7 +26,7 @@ def field_run(site: Site, rig: Rig, folder: Path, operator: Operator, need: Need
     """The planner is made and the ports are opened before the folder is, so that a mistake leaves nothing behind."""
     planner = make_planner(site, seed=seed)
     start = start_record(site, rig, planner, RealClock(), seed=seed, simulated=rig.simulator is not None)
-    _warm_up(site)
+    warm_up(site)
     with connected(rig) as (devices, clock, log_to), contextlib.closing(Journal(folder)) as journal:
         return _conduct(Session.begin(journal, start, site, clock, operator), devices, log_to, planner, need)
 
@@ -36,7 +35,7 @@ def resume_field_run(journal: Journal, run_state: RunState, rig: Rig | None, ope
     if rig is not None and (rig.simulator is not None) != run_state.start.simulated:
         raise InputError("One run cannot mix simulated and real casts, so it cannot be resumed with that rig.")
     planner = planner_of(run_state)
-    _warm_up(run_state.site)
+    warm_up(run_state.site)
     with connected(rig or run_state.rig) as (devices, clock, log_to):
         return _conduct(Session.resume(journal, run_state, rig, clock, operator), devices, log_to, planner, None)
 
@@ -57,14 +56,6 @@ def preflight(
             checks = inspection.checks(need)
             clock.offload(lambda: show(checks))
     return all(check.verdict != "fail" for check in checks)
-
-
-def _warm_up(site: Site) -> None:
-    """Router and chart build themselves on first use, which can take seconds. No heartbeat may wait for that."""
-    corners = shapely.get_coordinates(site.reachable)
-    site.router.distances_m(site.home, corners[:: len(corners) // 50 + 1])
-    if site.chart is not None:
-        site.chart.depth_m(site.home)
 
 
 def _conduct(

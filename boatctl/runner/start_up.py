@@ -29,6 +29,8 @@ class Operator:
     listeners: list[Listener] = field(default_factory=list)
     show_checks: Callable[[Sequence[Check]], None] = lambda checks: None
     confirm: Callable[[str], bool] = lambda question: True
+    ask_charge: Callable[[str], float | None] = lambda question: None
+    """Gives the battery's charge from 0 to 1, or None for no answer."""
     chooser: Chooser | None = None
 
 

@@ -183,7 +183,7 @@ class Survey:
     def _closed(self, station: Station) -> str | None:
         """Why the station is no longer allowed, if water has been closed since its planner was made."""
         site = self._run_state.site
-        return None if site is self._site else site.objection_to(station.point)
+        return None if site is self._run_state.planned_site else site.objection_to(station.point)
 
     def _ask_planner(self, evidence: Evidence) -> Station | None:
         try:
