@@ -10,15 +10,24 @@ import shapely
 import yaml
 from shapely import Polygon
 
-from boatctl.config.mission import Mission
+from boatctl.config.mission import Mission, PlannerName
 from boatctl.config.numbers import parse_angle
 from boatctl.errors import InputError
 from boatctl.lake import Lake, LatLon, Point, Site
 from boatctl.lake.geometry import nearest_point, polygons
 from boatctl.readers.outline import Outline, read_outline
+from boatctl.readers.site import read_site
 
 _MARGINS_M = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
 _RESOLUTIONS_M = (3, 5, 10, 15, 20, 30, 50, 100, 200, 500)  # a boat holds station to about 2 m
+_DAY_H = 8
+_PLANNERS: dict[PlannerName, str] = {
+    "adaptive": "picks each station from all the casts and soundings so far",
+    "strips": "finds the zone's edge on lines that run out from a spine",
+    "grid": "casts at every node of a square grid",
+    "remote": "takes its stations from your own program",
+}
+_GRID_CASTS = 60
 
 
 @dataclass(frozen=True)
@@ -29,9 +38,11 @@ class Suggestion:
     margin_m: float
     strips: int
     resolution_m: float
+    planner: PlannerName
 
 
-def suggest(outline: Outline) -> Suggestion:
+def suggest(outline: Outline, planner: PlannerName | None = None) -> Suggestion:
+    """Unless a planner is named it is the adaptive one, whose map after a day is the better on every lake tried."""
     water = outline.water
     size_m = math.sqrt(water.area)
     lake = _with_fitting_margin(Lake(outline.frame, water), size_m)
@@ -40,8 +51,10 @@ def suggest(outline: Outline) -> Suggestion:
     strips = min(max(round(2 * math.log10(water.area) - 4), 3), 7 if size_m < 3000 else 5)
     mean_width_m = 2 * water.area / water.convex_hull.length
     resolution_m = max((r for r in _RESOLUTIONS_M if r <= mean_width_m / 50), default=_RESOLUTIONS_M[0])
-    launch = outline.frame.to_geo(_landing(water, basin, lake.margin_m))
-    return Suggestion(LatLon(round(launch.lat, 6), round(launch.lon, 6)), lake.margin_m, strips, resolution_m)
+    if planner == "grid":
+        resolution_m = max(float(f"{math.sqrt(basin.area / _GRID_CASTS) / 2:.2g}"), _RESOLUTIONS_M[0])
+    lat, lon = outline.frame.to_geo(_landing(water, basin, lake.margin_m))
+    return Suggestion(LatLon(round(lat, 6), round(lon, 6)), lake.margin_m, strips, resolution_m, planner or "adaptive")
 
 
 def _with_fitting_margin(lake: Lake, size_m: float) -> Lake:
@@ -82,6 +95,13 @@ def parse_position(text: str) -> LatLon:
     raise InputError(f"{text!r} is not a position. Give the latitude, then the longitude: 46.0089,-89.6965")
 
 
+def parse_planner(text: str) -> PlannerName:
+    for name in _PLANNERS:
+        if name == text.strip().lower():
+            return name
+    raise InputError(f"--planner: there is no planner {text!r}. Choose from {', '.join(_PLANNERS)}")
+
+
 def write_mission(
     outline_path: Path,
     mission_path: Path,
@@ -89,17 +109,20 @@ def write_mission(
     feature: str | None = None,
     launch: LatLon | None = None,
     crs: str | None = None,
+    chart_path: Path | None = None,
+    planner: PlannerName | None = None,
     overwrite: bool = False,
 ) -> Site:
     """Writes a commented mission for the lake in an outline file, once that mission is known to hold together."""
     if os.path.lexists(mission_path):
         if not overwrite:
             raise InputError(f"{mission_path} exists. Choose another name with -o, or replace it with --force")
-        if mission_path.resolve() == outline_path.resolve():
-            raise InputError(f"{mission_path} is the outline itself. Choose another name with -o")
+        for what, path in (("outline", outline_path), ("chart", chart_path)):
+            if path and mission_path.resolve() == path.resolve():
+                raise InputError(f"{mission_path} is the {what} itself. Choose another name with -o")
     chosen = int(feature) if feature and feature.isdecimal() and 0 < len(feature.lstrip("0")) < 10 else feature
     outline = read_outline(outline_path, feature=chosen, launch=launch, crs=crs)
-    settings = suggest(outline)
+    settings = suggest(outline, planner)
     settings = replace(settings, launch=launch or settings.launch)
     name = outline.name or outline_path.stem[:80]
     lake = {"shoreline": _relative(outline_path, mission_path.parent), "feature": chosen, "crs": crs}
@@ -108,17 +131,32 @@ def write_mission(
             "name": name,
             "lake": lake | {"shoreline": outline_path.resolve(), "margin_m": settings.margin_m},
             "launch": settings.launch._asdict(),
-            "survey": {"strips": settings.strips, "resolution_m": settings.resolution_m},
+            "limits": {"duration_h": _DAY_H},
+            "survey": {"planner": settings.planner, "strips": settings.strips, "resolution_m": settings.resolution_m},
         }
     )
     site = Site.build(mission, Lake(outline.frame, outline.water, margin_m=settings.margin_m), file_notes=outline.notes)
+    if chart_path is not None:
+        site = _with_chart(mission, chart_path)
+    chart = chart_path and _relative(chart_path, mission_path.parent)
     source = "".join(f"  {key}: {quoted(value)}\n" for key, value in lake.items() if value is not None)
     try:
         mission_path.parent.mkdir(parents=True, exist_ok=True)
-        mission_path.write_text(mission_text(name, source, settings, launch is None), encoding="utf-8")
+        mission_path.write_text(mission_text(name, source, settings, launch is None, chart), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {mission_path}: {error.strerror}") from None
     return site
+
+
+def _with_chart(mission: Mission, chart_path: Path) -> Site:
+    lake = mission.lake.model_copy(update={"depth_chart": chart_path})
+    try:
+        return read_site(mission.model_copy(update={"lake": lake}))
+    except InputError as error:
+        if "lake." not in str(error):
+            raise
+        advice = "To give that key, run init without --chart, then add it and lake.depth_chart to the mission"
+        raise InputError(f"{str(error).rstrip('.')}. {advice}") from None
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -136,9 +174,10 @@ def quoted(value: str | int) -> str:
     return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=math.inf).rstrip("\n")
 
 
-def mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool) -> str:
+def mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool, chart: str | None = None) -> str:
     """`source` is the lines of the lake section that say where its outline is."""
     launch = "A spot on the shore, picked from the outline alone. Put your real launch here before a field day."
+    no_chart = "# depth_chart: depth.csv  # lon,lat,depth_m; or contours in a GIS file, or a GeoTIFF"
     return f"""\
 # A boatctl mission. Paths are relative to this file, and `boatctl check` validates it.
 name: {quoted(name)}
@@ -146,7 +185,7 @@ name: {quoted(name)}
 lake:
 {source}\
   {f"margin_m: {settings.margin_m:g}":<26}# the boat keeps this far from the shore and from no-go areas
-  # depth_chart: depth.csv  # lon,lat,depth_m; or contours in a GIS file, or a GeoTIFF
+  {f"depth_chart: {quoted(chart)}" if chart else no_chart}
   # no_go: [swimming.kml]   # areas to keep out of
 
 # {launch if launch_is_ours else "Where the boat starts and ends."}
@@ -158,15 +197,29 @@ hypoxia:
 boat:
   speed_mps: 1.5
 
-survey:
-  planner: strips           # or adaptive, which picks each station from all the casts so far
-  search: optimal           # how the edge is found along each strip
-  {f"strips: {settings.strips}":<26}# on each side of a line through the lake; more draw a finer outline
-  {f"resolution_m: {settings.resolution_m:g}":<26}# the zone's edge is found to within this
+limits:
+  {f"duration_h: {_DAY_H}":<26}# be back at the launch by then, finished or not
 
-# limits:
-#   duration_h: 8           # be back at the launch by then, finished or not
+survey:
+{_survey_text(settings)}\
+  # stations: [{{name: deep hole, lat: 46.008, lon: -89.701}}]   # always cast, whatever the planner
 """
+
+
+def _survey_text(settings: Suggestion) -> str:
+    """The planner with its settings, and another as a comment. The strips' settings do no harm to the others."""
+    other: PlannerName = "strips" if settings.planner == "adaptive" else "adaptive"
+    lines = {
+        f"planner: {settings.planner}": _PLANNERS[settings.planner],
+        f"# planner: {other}": f"instead: {_PLANNERS[other]}",
+        "target_error: 0.05": "adaptive stops when it expects this share of the zone to be wrong",
+    }
+    if settings.planner == "grid":
+        lines[f"resolution_m: {settings.resolution_m:g}"] = "half the distance between stations"
+    else:
+        lines[f"strips: {settings.strips}"] = "for strips: how many on each side of the spine"
+        lines[f"resolution_m: {settings.resolution_m:g}"] = "for strips: the edge is found to within this"
+    return "".join(f"  {setting:<26}# {comment}\n" for setting, comment in lines.items())
 
 
 def _degrees(value: float) -> str:

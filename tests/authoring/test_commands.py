@@ -39,6 +39,21 @@ def test_init_replaces_nothing_unasked(boatctl, outline, tmp_path):
     assert "launch: {lat: 45.995, lon: -89.7}" in (tmp_path / "m.yaml").read_text(encoding="utf-8")
 
 
+def test_init_takes_a_chart_and_a_planner_and_limits_the_day(boatctl, outline, tmp_path):
+    mission, chart = tmp_path / "m.yaml", tmp_path / "depth #1.csv"
+    chart.write_text("lon,lat,depth_m\n" + "".join(f"{lon},{lat},{2 + n}\n" for n, (lon, lat) in enumerate(SHORE[:-1])))
+    assert boatctl("init", outline, "-o", mission, "--chart", chart).status == 0
+    site = load_site(mission)
+    assert (site.mission.survey.planner, site.mission.limits.duration_h) == ("adaptive", 8)
+    assert len(site.chart.points) == len(SHORE) - 1
+    assert "# planner: strips" in mission.read_text(encoding="utf-8")
+    assert boatctl("init", outline, "-o", mission, "--force", "--planner", "strips").status == 0
+    assert load_site(mission).mission.survey.planner == "strips"
+    for wrong in (["--planner", "spiral"], ["--chart", tmp_path / "none.csv"], ["--chart", mission]):
+        assert boatctl("init", outline, "-o", mission, "--force", *wrong).status == 2
+    assert load_site(mission).mission.survey.planner == "strips"
+
+
 def test_init_remembers_the_chosen_feature(boatctl, tmp_path):
     two = write_geojson(
         tmp_path / "a.json", feature("Polygon", [SHORE]), feature("Polygon", [shifted(SHORE, 0.02, 0.8)])

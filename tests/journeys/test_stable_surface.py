@@ -27,7 +27,7 @@ NAMES = {
 }
 OPTIONS = {
     "demo": "--out",
-    "init": "--output -o --feature --launch --crs --force",
+    "init": "--output -o --feature --launch --crs --chart --planner --force",
     "check": "--rig --scenario --json",
     "plan": "--rig --compare --runs --map -o --json",
     "run": "--rig --sim --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles",

@@ -1,64 +1,94 @@
 """The lakes that are surveyed, and what a planner is told of them."""
 
 import math
+import tempfile
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+from boatctl.authoring.template import write_mission
 from boatctl.lake import Array, DepthChart, Site
 from boatctl.mapping.raster import even_points
+from boatctl.readers.chart import read_chart
 from boatctl.simulator import surfaces
-from boatctl.simulator.lake import Oxygen, SimLake, stratified
+from boatctl.simulator.ideal import IdealRig
+from boatctl.simulator.lake import Oxygen, Seiche, SimLake, over_bed, stratified
 from boatctl.simulator.surfaces import Surface
-from sim.benchmarks.volume import charted_site
 
 OXYCLINES = ("level", "tilted", "undulating")
-FAMILIES = (*OXYCLINES, "patchy")
-# The chart, whether there is a sounder, and the chance of a flipped cast. The last three are tried in one family only.
+FAMILIES = (*OXYCLINES, "patchy", "seiche", "rough chart")
+"""The last two have an undulating oxycline. One rocks it, and the other spoils the chart."""
+# Whether there is a chart, whether there is a sounder, and the chance of a flipped cast.
 KNOWLEDGE = {
-    "chart": ("5 % wrong", True, 0.0),
-    "sounder": (None, True, 0.0),
-    "neither": (None, False, 0.0),
-    "chart, no sounder": ("5 % wrong", False, 0.0),
-    "chart 2 m off, no sounder": ("2 m off", False, 0.0),
-    "chart, 5 % of casts flipped": ("5 % wrong", True, 0.05),
+    "chart": (True, True, 0.0),
+    "sounder": (False, True, 0.0),
+    "neither": (False, False, 0.0),
+    "chart, no sounder": (True, False, 0.0),
+    "chart, 5 % of casts flipped": (True, True, 0.05),
 }
 USUAL_KNOWLEDGE = ("chart", "sounder", "neither")
 NOISE_MG_L = 0.1
 CLEARANCE_M, THRESHOLD_MG_L, SURFACE_MG_L = 0.5, 2.0, 8.6
+# Mendota's isotherm at 10.5 m moves by a median of 0.78 m in 4 h, with a period of about a day.
+_SEICHE_SHARE, _SEICHE_PERIOD_S = 0.1, 20 * 3600
+_CHART_POINTS = 6000
 
-_site = lru_cache(maxsize=1)(charted_site)
+
+@lru_cache(maxsize=2)
+def initial_site(lake: Path) -> Site:
+    """The site of the mission that `boatctl init` writes, for a lake's folder or for an outline file."""
+    with tempfile.TemporaryDirectory() as scratch:
+        return write_mission(lake / "shore.geojson" if lake.is_dir() else lake, Path(scratch, "mission.yaml"))
+
+
+@lru_cache(maxsize=2)
+def _real_bed(folder: Path) -> DepthChart:
+    return read_chart(folder / "depth.csv", initial_site(folder).lake.frame)
 
 
 @dataclass(frozen=True)
 class Case:
+    """A lake under one simulated field of oxygen. Seeds of 100 and up are for tuning."""
+
     folder: Path
+    """Holds shore.geojson and depth.csv. An outline file instead gets a made-up bed."""
     family: str
     seed: int
 
     @property
+    def name(self) -> str:
+        return f"{self.folder.stem}-{self.family}-{self.seed}"
+
+    @property
     def share(self) -> float:
-        """Of the lake that is hypoxic."""
+        """The share of the lake that is hypoxic."""
         return 0.1 + 0.5 * (self.seed % 10) / 9
 
     @cached_property
     def truth(self) -> SimLake:
-        site = _site(self.folder)
-        bed = surfaces.through(site.chart)
+        lake = initial_site(self.folder).lake
+        cells, seiche = even_points(lake.water, 4000), None
+        if self.family == "seiche":
+            amplitude_m = _SEICHE_SHARE * float(np.quantile(self._bed(cells), 1 - self.share))
+            phase = self._rng("seiche").uniform(0, math.tau)
+            seiche = Seiche(amplitude_m, _SEICHE_PERIOD_S, phase, surfaces.along_lake(lake.water))
         make = self._patchy if self.family == "patchy" else self._layered
-        return SimLake(site.lake, bed, make(bed, even_points(site.lake.water, 4000)))
+        return SimLake(lake, self._bed, make(self._bed, cells), seiche=seiche)
 
-    def site(self, chart_name: str | None = None, **survey: object) -> Site:
-        site = _site(self.folder)
+    def site(self, knowledge: str = "neither", **survey: object) -> Site:
+        """The site of `init`'s own mission, with any other settings of the survey."""
+        site = initial_site(self.folder)
         settings = site.mission.survey.model_validate(site.mission.survey.model_dump() | survey)
-        chart = self._chart if chart_name else None
-        if chart_name == "2 m off":
-            chart = DepthChart(self._chart.points + np.array([0, 0, 2.0]))
-        return replace(site, chart=chart, mission=site.mission.model_copy(update={"survey": settings}))
+        mission = site.mission.model_copy(update={"survey": settings})
+        return Site.build(mission, site.lake, self._chart) if KNOWLEDGE[knowledge][0] else site.with_mission(mission)
+
+    def rig(self, knowledge: str) -> IdealRig:
+        _, sounder, flip_probability = KNOWLEDGE[knowledge]
+        return IdealRig(self.seed, NOISE_MG_L, flip_probability, sounder)
 
     def error(self, zone: BaseGeometry) -> float:
         return self.truth.zone_error(zone, CLEARANCE_M, THRESHOLD_MG_L)
@@ -75,14 +105,26 @@ class Case:
         return float(height_m.sum() * self.truth.lake.water.area / len(cells))
 
     @cached_property
+    def _bed(self) -> Surface:
+        if self.folder.is_dir():
+            return surfaces.through(_real_bed(self.folder))
+        return surfaces.made_up_bed(initial_site(self.folder).lake.water, self._rng("bed"))[0]
+
+    @cached_property
     def _chart(self) -> DepthChart:
-        points = _site(self.folder).chart.points.copy()
-        points[:, 2] *= 1 + 0.05 * surfaces.undulation(self._scale_m / 3, self._rng("chart"))(points[:, :2])
-        return DepthChart(points)
+        """It is smoothly 5 % wrong. A rough one has its contours displaced, and is 8 % wrong over short distances."""
+        rng, water = self._rng("chart"), initial_site(self.folder).lake.water
+        xy = _real_bed(self.folder).points[:, :2] if self.folder.is_dir() else even_points(water, _CHART_POINTS)
+        if self.family != "rough chart":
+            depths_m = self._bed(xy) * (1 + 0.05 * surfaces.undulation(self._scale_m / 3, rng)(xy))
+            return DepthChart(np.column_stack([xy, depths_m]))
+        east, north, wrong = (surfaces.undulation(self._scale_m / n, rng)(xy) for n in (8, 8, 15))
+        shift_m = self._scale_m / 40 * np.column_stack([east, north]) / math.sqrt(2)
+        return DepthChart(np.column_stack([xy, self._bed(xy + shift_m) * (1 + 0.08 * wrong)]))
 
     @property
     def _scale_m(self) -> float:
-        return math.sqrt(_site(self.folder).lake.water.area)
+        return math.sqrt(initial_site(self.folder).lake.water.area)
 
     def _rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([zlib.crc32(f"{self.folder.name} {self.family} {purpose}".encode()), self.seed])
@@ -106,11 +148,5 @@ class Case:
     def _patchy(self, bed: Surface, cells: Array) -> Oxygen:
         waves = surfaces.undulation(self._scale_m / 4, self._rng("oxygen"))
         edge = np.quantile(waves(cells), self.share)
-
-        def oxygen(xy: Array, depth_m: Array) -> Array:
-            bottom_mg_l = np.clip(THRESHOLD_MG_L + 2.5 * (waves(xy) - edge), 0, SURFACE_MG_L)
-            # From half way down, oxygen falls steadily to its bottom value.
-            fall = np.clip(2 * (depth_m + 1e-6) / (np.maximum(bed(xy) - CLEARANCE_M, 0) + 1e-6) - 1, 0, 1)
-            return SURFACE_MG_L + (bottom_mg_l - SURFACE_MG_L) * fall
-
-        return oxygen
+        bottom_mg_l = lambda xy: np.clip(THRESHOLD_MG_L + 2.5 * (waves(xy) - edge), 0, SURFACE_MG_L)  # noqa: E731
+        return over_bed(bottom_mg_l, bed, CLEARANCE_M)

@@ -69,7 +69,7 @@ def opponents(case: Case) -> Record:
     """The paper's method counts as the better, in hindsight, of a spine through the true zone and one from a chart."""
     spine = _true_spine(case)
     guided = {count: _finished(case, case.site(strips=count, spine=spine)) for count in (2, 5, 11)}
-    paper = min(guided[11], _finished(case, case.site("5 % wrong", strips=11)), key=lambda outcome: outcome[1])
+    paper = min(guided[11], _finished(case, case.site("chart", strips=11)), key=lambda outcome: outcome[1])
     return {
         "paper": paper,
         "strips": [guided[2], guided[5], paper],
@@ -202,7 +202,7 @@ def _grid(case: Case, time_s: float) -> Outcome:
 
 def _one_cast(case: Case) -> Outcome:
     """At the chart's deepest point. The chart is scaled to the depth found there, and the oxycline drawn on it."""
-    site = case.site("5 % wrong")
+    site = case.site("chart")
     cells = raster_of(site.lake.water)
     shape = BedPrior(cells, site.chart).shape_at(cells.xy)
     deepest = np.where(shapely.contains_xy(site.reachable, *cells.xy.T), shape, 0).argmax()
