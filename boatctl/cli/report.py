@@ -18,19 +18,18 @@ class Source(StrEnum):
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")],
     estimate: Annotated[
-        Source,
+        Source | None,
         typer.Option(
-            help="Whose map: that of the planner that ran, or the model's, with probabilities and "
-            "intervals. The model's results go in DIR/model."
+            help="The map is the model's unless this is `planner`, for the outline that the planner draws itself. "
+            "With `model`, the results go in DIR/model and the run's own are left alone."
         ),
-    ] = Source.PLANNER,
+    ] = None,
 ) -> None:
     """Rebuild a run's report and data files from its journal."""
     with working("making the results"):
         from boatctl.results.folder import MODEL_FOLDER, REPORT_NAME, write_results
         from boatctl.results.wording import headline
 
-        modelled = estimate is Source.MODEL
-        summary = write_results(folder, load_run(folder), modelled=modelled).summary
+        summary = write_results(folder, load_run(folder), estimate=estimate.value if estimate else None).summary
     print(f"{'SIMULATED. ' if summary.simulated else ''}{headline(summary)}")
-    print(f"Report: {(folder / MODEL_FOLDER if modelled else folder) / REPORT_NAME}")
+    print(f"Report: {(folder / MODEL_FOLDER if estimate is Source.MODEL else folder) / REPORT_NAME}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class Station:
     """The planner's own name for it, such as "strip 3 left". It is shown to people, and comes back with the cast."""
     cast: bool = True
     """False for a leg that is sailed only for its soundings."""
+    reason: str = ""
+    """Why there, in one short sentence for a crew."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -39,6 +41,21 @@ class Visit:
     short_of_bed: bool = False
     """The sonde may not have reached the bed. The profile is good as far as it goes, and the bed lies below its end.
     If `hypoxic` is true, `bottom_do_mg_l` is the most that the bed can have; otherwise both are None."""
+
+    def reading_depth_m(self, clearance_m: float) -> float:
+        """The depth of the last reading, or NaN if nothing tells it."""
+        if len(self.profile):
+            return float(self.profile[-1, 0])
+        return math.nan if self.water_depth_m is None else max(self.water_depth_m - clearance_m, 0.0)
+
+    def judged_at(self, threshold_mg_l: float, instead_of_mg_l: float) -> "Visit":
+        """The same visit, had hypoxia been defined by another threshold."""
+        do_mg_l = float(self.profile[-1, 1]) if self.short_of_bed and len(self.profile) else self.bottom_do_mg_l
+        if do_mg_l is None:  # a bare verdict holds only on its own side
+            return self if self.hypoxic == (threshold_mg_l > instead_of_mg_l) else replace(self, hypoxic=None)
+        if self.short_of_bed and do_mg_l >= threshold_mg_l:
+            return replace(self, hypoxic=None, bottom_do_mg_l=None)
+        return replace(self, hypoxic=do_mg_l < threshold_mg_l, bottom_do_mg_l=do_mg_l)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -70,11 +70,16 @@ class LakePrior:
     def _fit_oxygen(self, casts: tuple[Visit, ...]) -> OxygenEnsemble:
         prior, clearance_m = self.bed_prior, self.mission.cast.clearance_m
         xy = np.array([cast.position for cast in casts]).reshape(-1, 2)
-        depths_m = np.array([_reading_depth_m(cast, clearance_m) for cast in casts])
+        depths_m = np.array([cast.reading_depth_m(clearance_m) for cast in casts])
         depths_m = np.where(np.isnan(depths_m), prior.deepest_m * prior.shape_at(xy), depths_m)
         deepest_m = float(np.max(depths_m + clearance_m, initial=prior.deepest_m if prior.charted or not casts else 1))
         places = np.column_stack([xy / self.cells.scale_m, depths_m])
         return OxygenEnsemble(casts, places, self.mission.hypoxia.below_mg_l, deepest_m)
+
+
+@lru_cache(maxsize=2)
+def lake_prior(site: Site) -> LakePrior:
+    return LakePrior(site)
 
 
 class LakePosterior:
@@ -121,9 +126,3 @@ class LakePosterior:
         misclassification = np.minimum(probability.max(axis=0), 1 - probability.min(axis=0)).clip(0, 0.3)
         importance = np.sqrt(misclassification) + 0.03
         return np.asarray(importance / importance.sum())
-
-
-def _reading_depth_m(cast: Visit, clearance_m: float) -> float:
-    if len(cast.profile):
-        return float(cast.profile[-1, 0])
-    return np.nan if cast.water_depth_m is None else max(cast.water_depth_m - clearance_m, 0.0)

@@ -74,6 +74,10 @@ class Raster:
         """The values on the whole rectangle, where land takes those of the nearest water."""
         return np.asarray(values[self._nearest])
 
+    def smoothed(self, values: Array, sigma_cells: float) -> Array:
+        """The values under a Gaussian blur."""
+        return np.asarray(ndimage.gaussian_filter(self.raster(values), sigma_cells, truncate=3)[self.wet])
+
     def interpolate(self, raster: Array, xy: Array) -> Array:
         steps = ((xy - self._corner) / self.side_m).T
         return np.asarray(ndimage.map_coordinates(raster, steps, order=1, mode="nearest"))

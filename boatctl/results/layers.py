@@ -35,6 +35,12 @@ def zone_layer(results: RunResults) -> Layer:
     )
 
 
+def outline_layer(results: RunResults) -> Layer:
+    """The zone as the planner draws it, without the model."""
+    outline = results.outline or MultiPolygon()
+    return _layer(results, "outline", [outline], area_m2=round(outline.area, 1))
+
+
 def probability_layer(results: RunResults) -> Layer:
     bands = [
         _layer(results, "probability", [water], probability_from=low, probability_to=high)
@@ -78,6 +84,7 @@ def all_layers(results: RunResults) -> list[Layer]:
         _layer(results, "no_go", [lake.no_go]),
         unsurveyed_layer(results),
         zone_layer(results),
+        outline_layer(results),
         _layer(results, "spine", [line for kind, line in guides if kind == "spine"]),
         _layer(results, "strips", [line for kind, line in guides if kind == "strip"]),
         track_layer(results),

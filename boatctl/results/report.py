@@ -79,7 +79,7 @@ def render_report(results: RunResults) -> str:
         phases=_phases(run_state),
         events=sorted(gravest, key=lambda event: event.time),
         events_left_out=len(events) - len(gravest),
-        method=wording.method(mission, remapped=results.remapped),
+        method=wording.method(mission, modelled=summary.modelled),
         settings=_settings(results),
         notes=results.site.notes,
     )

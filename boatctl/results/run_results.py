@@ -6,14 +6,16 @@ from functools import cached_property
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
+from shapely.geometry.base import BaseGeometry
 
 from boatctl.journal import records
 from boatctl.journal.file import read_journal
 from boatctl.journal.records import Outcome
 from boatctl.journal.state import RunState
 from boatctl.mapping.estimate import Estimate, Volume
-from boatctl.mapping.volume import zone_volume
-from boatctl.mapping.zone import map_zone
+from boatctl.mapping.finding import Conclusion, Finding
+from boatctl.mapping.lake_map import LakeMap
+from boatctl.mapping.zone import SurveyMap
 
 
 class Summary(BaseModel):
@@ -23,6 +25,8 @@ class Summary(BaseModel):
     status: Outcome
     reason: str
     simulated: bool
+    finding: Finding
+    finding_reason: str
     casts: int
     """Every row of casts.csv, failed casts included."""
     usable_casts: int
@@ -33,9 +37,8 @@ class Summary(BaseModel):
     """First cast to last."""
     lake_area_m2: float
     hypoxic_area_m2: float
-    """Only what has been found so far, when `partial`."""
     hypoxic_area_interval_m2: tuple[float, float] | None = None
-    """90 %. Left out of the file where the planner has none."""
+    """The 90 % interval. It is left out of the file when the map is not the model's."""
     hypoxic_volume_m3: float | None
     """None where depths do not allow one."""
     hypoxic_volume_interval_m3: tuple[float, float] | None = None
@@ -60,24 +63,45 @@ _NO_END = "The journal has no end record: the run was cut off, or is still going
 class RunResults:
     """Each part is worked out when first asked for, so the raw tables never wait on the map."""
 
-    def __init__(self, folder: Path, run_state: RunState, *, modelled: bool = False) -> None:
-        """With `modelled`, the map is the model's whichever planner chose the stations."""
+    def __init__(self, folder: Path, run_state: RunState, *, planners_own: bool = False) -> None:
+        """With `planners_own`, the zone is the one that the planner draws without the model, if it has one."""
         self.folder = folder
         self.run_state = run_state
         self.site = run_state.site
-        self.remapped = modelled and self.site.mission.survey.planner != "adaptive"
+        self._map = SurveyMap(self.site, run_state.evidence(), run_state.coverage, run_state.guides)
+        self._planners_own = planners_own
 
     @cached_property
     def estimate(self) -> Estimate:
-        run_state = self.run_state
-        return map_zone(self.site, run_state.evidence(), run_state.coverage, run_state.guides, modelled=self.remapped)
+        return (self._map.planners_own if self._planners_own else None) or self._map.estimate
+
+    @property
+    def model(self) -> LakeMap | None:
+        """The rasters, the draws, what the map rests on and its leave-one-out check. None if the model failed."""
+        return self._map.model
+
+    @property
+    def outline(self) -> BaseGeometry | None:
+        """The zone as the planner draws it: for strips, the paper's piecewise-linear outline."""
+        return own.zone if (own := self._map.planners_own) else None
+
+    @property
+    def conclusion(self) -> Conclusion:
+        return self._map.conclusion
+
+    def at_threshold(self, threshold_mg_l: float) -> LakeMap | None:
+        """The model's map with hypoxia defined by another threshold, its `estimate` made. None if the model failed."""
+        try:
+            lake_map = self.model.at_threshold(threshold_mg_l) if self.model else None
+            return lake_map if lake_map and lake_map.estimate else None
+        except Exception:  # a report is worth having without it
+            return None
 
     @cached_property
     def volume(self) -> Volume:
-        try:
-            return self.estimate.volume or zone_volume(self.site, self.run_state.evidence(), self.estimate.zone)
-        except Exception as error:  # a report is worth having without it
-            return Volume(None, f"No volume is given, because the model of the lake failed ({error!r}).")
+        if self.model is None:
+            return Volume(None, "No volume is given, because the model of the lake failed.")
+        return self.estimate.volume or self.model.volume_of(self.estimate.zone)
 
     @cached_property
     def summary(self) -> Summary:
@@ -90,6 +114,8 @@ class RunResults:
             status=end.status if end else "stopped",
             reason=end.reason if end else _NO_END,
             simulated=run_state.start.simulated,
+            finding=self.conclusion.finding,
+            finding_reason=self.conclusion.reason,
             casts=len(casts),
             usable_casts=usable_casts,
             distance_m=round(run_state.distance_m, 1),

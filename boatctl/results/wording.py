@@ -7,48 +7,49 @@ import numpy as np
 from boatctl import units
 from boatctl.config.mission import Mission, PlannerName
 from boatctl.mapping.evidence import Visit
+from boatctl.mapping.finding import Finding
 from boatctl.mapping.oxycline import oxycline_depths_m
 from boatctl.results.run_results import Summary
 
 _STATIONS: dict[PlannerName, str] = {
     "strips": (
         "Strips were laid out to both sides of a line along the lake, the spine. On each strip the boat closed in on "
-        "the edge of the hypoxic water, choosing every station from the casts before it. The zone is the outline "
-        "through those edges, so its shape between strips is interpolated, and a separate basin that no strip crosses "
-        "would be missed."
+        "the edge of the hypoxic water, choosing every station from the casts before it."
     ),
-    "grid": (
-        "Stations were laid out on a regular grid. The zone is drawn round those that were hypoxic, so a patch that "
-        "falls between stations would be missed."
-    ),
+    "grid": "Stations were laid out on a regular grid.",
     "adaptive": (
-        "Each station was chosen where a cast would most improve the map, given all the profiles and depths before "
-        "it. The zone is where a model fitted to them finds hypoxia more likely than not."
+        "Each station was chosen where a cast would most improve the map, given all the profiles and depths before it."
     ),
-    "remote": "The stations were chosen by an outside script, and the zone is estimated from the casts made there.",
+    "remote": "The stations were chosen by an outside script.",
 }
-_REMAPPED = (
-    "The stations were chosen by the {} planner. The zone on this page is not that planner's own: it is where a "
-    "model, fitted to all the profiles and depths of the run, finds hypoxia more likely than not."
+_OUTLINE = (
+    "The zone is the outline through those edges, so its shape between strips is interpolated, and a separate basin "
+    "that no strip crosses would be missed."
+)
+_NEAREST = "Each place takes the verdict of the nearest cast, so a patch that falls between stations would be missed."
+MODELLED = (
+    "The zone is where a statistical model of the bed and the oxygen, fitted to all the profiles and depths, finds "
+    "hypoxia more likely than not. It is the mean state over the time of the survey."
 )
 
 
 def headline(summary: Summary) -> str:
-    """The answer in one sentence, which never passes off part of a survey as the whole."""
-    if not summary.usable_casts:
-        return "No result: the survey made no usable cast."
+    """The finding in a sentence or two, which never pass off part of a survey as the whole."""
+    if summary.finding is Finding.CLEAR:
+        return f"No hypoxic zone was found. {summary.finding_reason}"
+    if summary.finding is Finding.INCONCLUSIVE:
+        return f"{'Inconclusive' if summary.usable_casts else 'No result, so inconclusive'}. {summary.finding_reason}"
     if not summary.hypoxic_area_m2:
-        if summary.partial:
-            return "Incomplete survey: no hypoxic zone was found in the part that was done."
-        return "No hypoxic zone was found."
-    area = units.area(summary.hypoxic_area_m2)
-    if summary.partial and summary.modelled and summary.hypoxic_area_interval_m2:
-        low, high = map(units.area, summary.hypoxic_area_interval_m2)
-        return f"Incomplete survey: the best estimate so far is {area} of hypoxic water (90% interval {low} to {high})."
+        return f"Hypoxic water was found, but too little is known of it to draw a zone. {summary.finding_reason}"
+    area, interval = units.area(summary.hypoxic_area_m2), ""
+    if summary.hypoxic_area_interval_m2:
+        interval = " (90% interval {} to {})".format(*map(units.area, summary.hypoxic_area_interval_m2))
+    if summary.partial and summary.modelled:
+        return f"Incomplete survey: the best estimate so far is {area} of hypoxic water{interval}."
     if summary.partial:
         return f"Incomplete survey: {area} of hypoxic water was mapped, and there may be more."
     share = units.percent(summary.hypoxic_area_m2 / summary.lake_area_m2)
-    return f"The bottom water is hypoxic over {area}, {share} of the lake."
+    return f"The bottom water is hypoxic over {area}{interval}, {share} of the lake."
 
 
 def particulars(visits: Sequence[Visit], mission: Mission) -> str:
@@ -67,12 +68,13 @@ def particulars(visits: Sequence[Visit], mission: Mission) -> str:
     return text
 
 
-def method(mission: Mission, *, remapped: bool = False) -> list[str]:
-    """Paragraphs."""
+def method(mission: Mission, *, modelled: bool = True) -> list[str]:
+    """How the casts were made and how the zone was drawn from them, as paragraphs."""
+    planner = mission.survey.planner
     return [
         "At each station an autonomous boat held its position and lowered an oxygen sonde to "
         f"{mission.cast.clearance_m:g} m above the bed: one cast. The station counts as hypoxic if dissolved oxygen "
         f"there was below {mission.hypoxia.below_mg_l:g} mg/L. A cast that did not pass its quality checks is kept in "
         "the data, flagged, and left out of the result.",
-        _REMAPPED.format(mission.survey.planner) if remapped else _STATIONS[mission.survey.planner],
+        f"{_STATIONS[planner]} {MODELLED if modelled else _OUTLINE if planner == 'strips' else _NEAREST}",
     ]

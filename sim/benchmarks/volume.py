@@ -14,9 +14,9 @@ import shapely
 from boatctl.config.mission import Mission
 from boatctl.config.scenario import Scenario
 from boatctl.lake import Frame, Lake, Site
+from boatctl.mapping.lake_map import LakeMap
 from boatctl.mapping.raster import even_points
-from boatctl.mapping.volume import zone_volume
-from boatctl.planning.select import make_planner, replayed_map
+from boatctl.planning.select import make_planner
 from boatctl.readers.chart import read_chart
 from boatctl.simulator.ideal import IdealRig, ideal_survey
 from boatctl.simulator.lake import SimLake
@@ -69,7 +69,7 @@ def main() -> None:
                 site = charted if chart else replace(charted, chart=None)
                 planner = make_planner(site, seed=seed)
                 evidence = ideal_survey(site, planner, truth, IdealRig(seed, 0.05, sounder=sounder)).evidence()
-                m3 = zone_volume(site, evidence, replayed_map(site, planner, evidence).zone).m3
+                m3 = LakeMap(site, evidence).estimate.volume.m3
                 errors[name].append(np.nan if m3 is None else m3 / true_m3 - 1)
             print(f"{folder.name:16} seed {seed}", *(f"{name} {row[-1]:+.0%} " for name, row in errors.items()))
     for name, row in errors.items():

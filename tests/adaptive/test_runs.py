@@ -41,7 +41,7 @@ def test_over_the_wire_through_a_takeover_and_a_resume(boatctl, tmp_path):
     assert "Map of the probability of hypoxia" in (run / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_model_maps_a_run_of_strips_and_leaves_its_own_results_alone(boatctl, tmp_path):
+def test_strips_are_mapped_by_the_model_and_keep_their_outline(boatctl, tmp_path):
     run = tmp_path / "run"
     assert (
         boatctl("run", ROOT / "missions/demo.yaml", "--sim", "--ideal", "--scenario", SCENARIO, "--out", run).status
@@ -50,7 +50,11 @@ def test_the_model_maps_a_run_of_strips_and_leaves_its_own_results_alone(boatctl
     before = {path: path.read_bytes() for path in run.iterdir()}
     assert boatctl("report", run, "--estimate", "model").status == 0
     assert all(path.read_bytes() == content for path, content in before.items())
-    assert "expected_zone_error" not in read(run / "summary.json")
+    assert read(run / "summary.json") == read(run / "model/summary.json")
+    (outline,) = read(run / "outline.geojson")["features"]
+    assert boatctl("report", run, "--estimate", "planner").status == 0
+    assert read(run / "zone.geojson")["features"][0]["geometry"] == outline["geometry"]
+    assert not (run / "probability.geojson").exists()
 
     summary = read(run / "model/summary.json")
     assert summary["hypoxic_area_m2"] == pytest.approx(read(run / "simulation.json")["true_hypoxic_area_m2"], rel=0.03)
@@ -63,4 +67,4 @@ def test_the_model_maps_a_run_of_strips_and_leaves_its_own_results_alone(boatctl
     assert [band["properties"]["probability_from"] for band in bands] == [0, 0.05, 0.25, 0.5, 0.75, 0.95]
     zone = shape(read(run / "model/zone.geojson")["features"][0]["geometry"])
     assert sum(shapely.area([shape(band["geometry"]) for band in bands[3:]])) == pytest.approx(zone.area, rel=0.001)
-    assert "is not that planner" in (run / "model/report.html").read_text(encoding="utf-8")
+    assert "a statistical model" in (run / "model/report.html").read_text(encoding="utf-8")

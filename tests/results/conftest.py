@@ -7,7 +7,7 @@ from tests.results.runs import FixedMap, Run
 def fixed_map(monkeypatch):
     """The map of every journal read in the test. Set its `result` to change the answer."""
     fixed = FixedMap()
-    monkeypatch.setattr("boatctl.results.run_results.map_zone", lambda *_, **__: fixed.result)
+    monkeypatch.setattr("boatctl.mapping.zone.SurveyMap.estimate", property(lambda _: fixed.result))
     return fixed
 
 

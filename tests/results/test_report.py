@@ -46,7 +46,7 @@ def test_a_whole_survey(run, boatctl):
         answer,
         "begins about 8.0 m below the surface",
         "15.5 acres",
-        "from the depth chart",
+        "between the bed and the oxycline",
         "14 July 2026",
         "Temperature (°C)",
         "Charted depth (m)",
@@ -61,10 +61,10 @@ def test_a_whole_survey(run, boatctl):
     assert not re.search(r"https?:|@import|url\((?!#)", report.source)
 
 
-def test_a_real_run_with_no_hypoxia(tmp_path, fixed_map):
+def test_a_real_run_with_one_shallow_cast(tmp_path, fixed_map):
     fixed_map.result = Estimate(shapely.Polygon())
     report = page(Run(tmp_path, bowl(charted=False), simulated=False).launch().sail((0, -160)).cast().end())
-    assert "No hypoxic zone was found." in report.text
+    assert "Inconclusive." in report.text
     assert "The lowest reading there was 4.7 mg/L." in report.text
     assert "simulat" not in report.text.lower()
 

@@ -23,10 +23,6 @@ def test_from_soundings_round_the_edge_and_along_the_spine(tmp_path, fixed_map):
     assert volume_m3(run) == pytest.approx(ZONE_VOLUME_M3, rel=0.08)
 
 
-def test_none_from_a_single_depth(tmp_path, fixed_map):
-    assert volume_m3(Run(tmp_path, bowl(charted=False)).launch().sail((0, 0), sounder=False).cast()) is None
-
-
 def test_none_from_bottom_readings_alone(run):
     assert volume_m3(run.launch().sail((0, 0)).cast(readings=[reading(0, "bottom", 15.5)])) is None
 

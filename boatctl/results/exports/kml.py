@@ -17,6 +17,7 @@ _STYLES = {
     "no_go": ("No-go area", "ff000000", "66000000"),
     "unsurveyed": ("Not surveyed", "ffcccccc", "66cccccc"),
     "zone": ("Hypoxic zone", "ff005ed5", "88005ed5"),
+    "outline": ("The planner's outline", "ff005ed5", "00ffffff"),
     "spine": ("Spine", "ccffffff", "00ffffff"),
     "strips": ("Strip", "88ffffff", "00ffffff"),
     "track": ("Track", "ff42e4f0", "00ffffff"),

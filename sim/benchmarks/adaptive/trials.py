@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from boatctl.mapping.probability import ProbabilityMap
 from scipy.optimize import brentq
 
 from boatctl.errors import InputError
@@ -20,7 +21,6 @@ from boatctl.mapping.estimate import Coverage
 from boatctl.mapping.evidence import Evidence, Station
 from boatctl.mapping.oxycline import oxycline_depths_m
 from boatctl.mapping.posterior import LakePosterior, LakePrior
-from boatctl.mapping.probability import ProbabilityMap
 from boatctl.mapping.raster import raster_of
 from boatctl.mapping.zone import map_zone, model_map
 from boatctl.planning.adaptive import AdaptivePlanner
