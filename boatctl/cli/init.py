@@ -6,16 +6,21 @@ from typing import Annotated
 import typer
 
 from boatctl.cli._signals import working
+from boatctl.errors import InputError
+
+_RIG_NAME = "rig.yaml"
+_RIG_ADVICE = "Put in your own ports, line and battery: `boatctl ports` lists the serial ports."
 
 
 def command(
     outline: Annotated[
-        Path,
-        typer.Argument(metavar="OUTLINE", help="GeoJSON, KML, KMZ, shapefile, GeoPackage, GPX, a fence file or CSV."),
-    ],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The mission to write.")] = Path(
-        "mission.yaml"
-    ),
+        Path | None,
+        typer.Argument(metavar="[OUTLINE]", help="GeoJSON, KML, KMZ, shapefile, GeoPackage, GPX, a fence file or CSV."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="What to write. Default: mission.yaml, or rig.yaml."),
+    ] = None,
     feature: Annotated[
         str | None, typer.Option(metavar="NAME_OR_NUMBER", help="Which lake or layer, if the file has several.")
     ] = None,
@@ -31,9 +36,28 @@ def command(
     planner: Annotated[
         str | None, typer.Option(metavar="NAME", help="adaptive (the default), strips, grid or remote.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the mission if it exists.")] = False,
+    rig: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Write a rig file to edit: blueboat, low-cost, one-radio or wifi-servo."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write a mission for the lake in an outline file."""
+    """Write a mission for the lake in an outline file, or a rig file."""
+    from boatctl.authoring.rig_template import rig_text, write_rig
+
+    if outline is None:
+        if rig is None or any(option is not None for option in (feature, launch, crs, chart, planner)):
+            raise InputError("Give the lake's outline file. Or, for only a rig file, give only --rig NAME.")
+        rig_path = output or Path(_RIG_NAME)
+        write_rig(rig_text(rig, rig_path, overwrite=force), rig_path)
+        print(f"Wrote {rig_path}. {_RIG_ADVICE}")
+        return
+
+    output = output or Path("mission.yaml")
+    rig_path = output.parent / _RIG_NAME
+    if rig is not None and rig_path == output:
+        raise InputError(f"With an outline, -o names the mission, and the rig goes beside it as {_RIG_NAME}.")
+    text = None if rig is None else rig_text(rig, rig_path, overwrite=force)
     with working("reading the outline"):
         from boatctl.authoring.template import parse_planner, parse_position, write_mission
         from boatctl.cli._views import print_findings
@@ -51,5 +75,8 @@ def command(
             overwrite=force,
         )
     print_findings(site, site.notes)
+    if text is not None:
+        write_rig(text, rig_path)
+        print(f"Wrote {rig_path}. {_RIG_ADVICE}")
     shown = f'"{output}"' if " " in str(output) else output
     print(f"Wrote {output}. For a dry run: boatctl run {shown} --sim")

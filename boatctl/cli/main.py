@@ -25,6 +25,7 @@ COMMANDS = (
     "preflight",
     "cast",
     "winch",
+    "air-check",
     "ports",
     "sim",
     "console",
@@ -34,7 +35,7 @@ COMMANDS = (
 # Plain help: formatting it with rich would double the time to first output.
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _name in COMMANDS:
-    app.command(_name)(importlib.import_module(f"boatctl.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"boatctl.cli.{_name.replace('-', '_')}").command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -27,7 +27,7 @@ NAMES = {
 }
 OPTIONS = {
     "demo": "--out",
-    "init": "--output -o --feature --launch --crs --chart --planner --force",
+    "init": "--output -o --feature --launch --crs --chart --planner --force --rig",
     "check": "--rig --scenario --json",
     "plan": "--rig --compare --runs --map -o --json",
     "run": "--rig --sim --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles",
@@ -37,6 +37,7 @@ OPTIONS = {
     "preflight": "--rig --fix",
     "cast": "--rig --depth --clearance --out",
     "winch": "--rig --down --up --line-out --measured",
+    "air-check": "--before --after",
     "ports": "",
     "sim": "--write-rig --rig --scenario --speedup --autopilot --port --seed --out",
     "console": "--rig --host --port --tiles",
