@@ -58,6 +58,14 @@ class Visit:
         return replace(self, hypoxic=do_mg_l < threshold_mg_l, bottom_do_mg_l=do_mg_l)
 
 
+@dataclass(frozen=True, slots=True)
+class Pace:
+    """How fast a survey really goes."""
+
+    speed_mps: float
+    cast_s: float
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Evidence:
     position: Point
@@ -70,6 +78,8 @@ class Evidence:
     """The site as it now stands, if water was closed after the planner was made. A station in such water is passed."""
     least_depths: Array = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of x_m, y_m, depth_m for echoes that may have been false. The bed there is at least so deep."""
+    pace: Pace | None = None
+    """What a crew has shown. When None, the mission's `boat.speed_mps` and `cast.time_s` hold."""
 
     @property
     def station_depths(self) -> Array:

@@ -29,5 +29,9 @@ class Interruption(Exception):  # noqa: N818 - an order is no error
     """An order is waiting that ends what is being done."""
 
 
+class Replan(Exception):  # noqa: N818 - nor is news
+    """The evidence has changed, as when a crew adds or corrects a cast. Ask the planner again, even if it was done."""
+
+
 Checkpoint = Callable[[], None]
 """Raises Interruption when an order ends the present action. Called at least every few seconds."""
