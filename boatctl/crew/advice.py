@@ -39,7 +39,7 @@ def chart_depth_m(site: Site, point: Point) -> float | None:
     return round(depth_m, 1) if depth_m is not None and math.isfinite(depth_m) else None
 
 
-def depths_to_read(site: Site, visits: Sequence[Visit], point: Point) -> list[float]:
+def depths_to_read(site: Site, visits: Sequence[Visit], point: Point) -> tuple[float, ...]:
     """Return the surface, and marks on both sides of where the nearest casts crossed the threshold.
 
     The map rests on that depth and on the bottom reading. Until a cast has crossed, the marks span the column.
@@ -58,7 +58,7 @@ def depths_to_read(site: Site, visits: Sequence[Visit], point: Point) -> list[fl
         water_m = chart_depth_m(site, point) or max(known_m, default=_UNCHARTED_M)
         step_m = max(1, round(water_m / _FIRST_PROFILE_STEPS)) if water_m > 4 else 0.5
         marks_m = np.arange(step_m, water_m, step_m)
-    return sorted({0.5, *(float(mark_m) for mark_m in marks_m if mark_m > 0.5)})
+    return (0.5, *(float(mark_m) for mark_m in marks_m if mark_m > 0.5))
 
 
 def _crossing_m(profile: Array, threshold_mg_l: float) -> float | None:

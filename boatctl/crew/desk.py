@@ -58,15 +58,13 @@ class Briefing(Message):
     """Why the survey is done, or how it ended."""
     position: Place | None = None
     sounder_m: float | None = None
-    depths_m: list[float] = []
+    depths_m: tuple[float, ...] = ()
     """The depths that are worth reading at the next cast, besides the bottom."""
     speed_mps: float | None = None
     cast_s: float | None = None
     time_left_s: float | None = None
-    outlook: str = ""
-    """What another half hour would buy."""
     sonde: SondeView | None = None
-    faults: list[str] = []
+    faults: tuple[str, ...] = ()
     """What is wrong with the GPS or the sonde just now."""
 
 

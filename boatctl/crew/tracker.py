@@ -89,7 +89,7 @@ class Tracker:
             time_left_s=time_left_s,
             speed_mps=speed_mps,
             cast_s=cast_s,
-            faults=[fault for fault in faults if fault],
+            faults=tuple(filter(None, faults)),
         )
 
     def _afloat(self, place: Place | None) -> tuple[float, float] | None:

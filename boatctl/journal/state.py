@@ -14,7 +14,7 @@ from boatctl.journal import records
 from boatctl.journal.file import read_journal, read_start
 from boatctl.lake import Point, Site, polygons
 from boatctl.mapping.estimate import Coverage, Guides
-from boatctl.mapping.evidence import Evidence, Station, Visit
+from boatctl.mapping.evidence import Evidence, Pace, Station, Visit
 
 # Closer fixes are GPS noise, which would pad the track and the distance of a boat that holds station.
 _TRACK_STEP_M = 2.0
@@ -104,7 +104,10 @@ class RunState:
         rows[:, 2] /= self.sounder.scale
         site = None if self.site is self.planned_site else self.site
         visits = tuple(self.visits)
-        return Evidence(self.position, visits, rows[~doubted], time_left_s, least_depths=rows[doubted], site=site)
+        pace = Pace(self.pace.speed_mps, self.pace.cast_s) if self.pace else None
+        return Evidence(
+            self.position, visits, rows[~doubted], time_left_s, least_depths=rows[doubted], site=site, pace=pace
+        )
 
     def closed_area(self, closure: records.NoGoArea | records.Shoal) -> BaseGeometry:
         """Return the water that a record closes."""

@@ -20,6 +20,7 @@ from boatctl.runner.faults import (
     Checkpoint,
     Interruption,
     OverriddenError,
+    Replan,
     StationError,
     StayError,
     StuckError,
@@ -154,6 +155,9 @@ class Survey:
                     return ending
             except Interruption:
                 self._vessel.secure()
+            except Replan:
+                self._station = self._ending = None
+                self._carry_on()
             except TurnHomeError as error:
                 self._turn_home(str(error))
             except (StationError, NoRouteError) as error:
