@@ -1,19 +1,30 @@
 """The console's options, and a survey with a console beside it."""
 
+import contextlib
+import math
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from boatctl.errors import InputError
+from boatctl.errors import BoatctlError, InputError
 
 if TYPE_CHECKING:
+    from boatctl.cli._terminal import SessionEnd
     from boatctl.config.mission import Mission
     from boatctl.console.options import Addresses, Options
+    from boatctl.console.pipe import Resume
+    from boatctl.console.processes import ConsoleProcess
     from boatctl.results.run_results import Summary
     from boatctl.runner.start_up import Operator
+
+    Runner = Callable[[Operator], Summary]
+
+_RELOAD_S, _PHONE_ASLEEP_S = 3.0, 1800.0
+_SCRIPT_WAITS_S = 20.0
 
 Wanted = Annotated[bool, typer.Option("--console", help="Serve the web page and the API.")]
 Host = Annotated[
@@ -31,9 +42,10 @@ def options_for(
     mission: "Mission", wanted: bool, host: str | None, port: int | None, tiles: str | None
 ) -> "Options | None":
     """None for a run with no console. A script needs the API, so its run always has one."""
-    from boatctl.console.options import Options
+    from boatctl.console.options import Options, require_extra
 
     if wanted or mission.survey.planner == "remote":
+        require_extra()
         return Options(host, port, tiles)
     for name, given in (("--host", host), ("--port", port), ("--tiles", tiles)):
         if given is not None:
@@ -46,31 +58,63 @@ def print_addresses(addresses: "Addresses") -> None:
 
 
 def survey_with(
-    options: "Options | None", run: Callable[["Operator"], "Summary"], folder: Path, mission: "Mission", *, yes: bool
+    options: "Options | None",
+    run: "Runner",
+    folder: Path,
+    mission: "Mission",
+    *,
+    yes: bool,
+    again: "Runner | None" = None,
+    home: bool = False,
+    simulated: bool = False,
 ) -> None:
+    """Run the survey, and exit with its status. `again` resumes it, for a console whose operator asks for that."""
     from boatctl.cli._terminal import survey
     from boatctl.console.processes import ConsoleProcess
 
     if options is None:
-        return survey(run, folder, yes=yes)
-    console = ConsoleProcess(folder, options)
+        raise typer.Exit(survey(run, folder, yes=yes, home=home).exit_status)
+    with contextlib.closing(ConsoleProcess(folder, options)) as console:
+        relay = console.relay
 
-    def attended(operator: "Operator") -> "Summary":
-        console.relay.attach(operator, mission)
-        return run(operator)
+        def attended(session: "Runner", *, yes: bool, home: bool) -> "SessionEnd":
+            def attach_and_run(operator: "Operator") -> "Summary":
+                relay.attach(operator, mission)
+                return session(operator)
 
-    def say_lingering() -> None:
-        print("The console stays up while its page is open. Ctrl-C closes it.", flush=True)
+            return survey(attach_and_run, folder, yes=yes, home=home, elsewhere=relay.asking)
 
-    on_linger = None
-    try:
         print_addresses(console.addresses)
         if mission.survey.planner == "remote":
             print("The stations come from a script. Give it the first address.", flush=True)
-        survey(attended, folder, yes=yes, attended=True)
-    except typer.Exit:
-        # Only a person is kept waiting, never a script.
-        on_linger = say_lingering if sys.stdin.isatty() and sys.stdout.isatty() else None
-        raise
-    finally:
-        console.close(on_linger)
+        try:
+            end = attended(run, yes=yes, home=home)
+        except BoatctlError as error:
+            relay.rest(resumable=False, error=str(error))
+            raise
+        while True:
+            relay.rest(resumable=end.resumable and again is not None, error=end.problem)
+            if not (resume := _linger(console, end, simulated=simulated)) or again is None:
+                raise typer.Exit(end.exit_status)
+            try:
+                # --yes was said when the command was typed. By now someone may have their hands on the boat.
+                end = attended(again, yes=yes and simulated, home=resume.home)
+            except BoatctlError as error:  # such as a radio that is unplugged: it can be mended, and tried again
+                print(f"Error: {error}", file=sys.stderr)
+                end = replace(end, problem=str(error))
+
+
+def _linger(console: "ConsoleProcess", end: "SessionEnd", *, simulated: bool) -> "Resume | None":
+    """Keep the page going for a person who has it open. A script is kept waiting only by a boat that is still out."""
+    from boatctl.cli._questions import at_terminal
+
+    if end.signalled and not at_terminal():
+        return None
+    at_stake = end.resumable and (at_terminal() or not simulated)
+    limit_s = math.inf if at_terminal() or (end.resumable and end.afloat) else _SCRIPT_WAITS_S
+    offer = "Resume there, or close it with Ctrl-C." if end.resumable else "Ctrl-C closes it."
+    return console.linger(
+        _PHONE_ASLEEP_S if at_stake else _RELOAD_S,
+        limit_s,
+        lambda: print(f"The console stays up for its page. {offer}", flush=True),
+    )

@@ -1,4 +1,4 @@
-"""The operator at a terminal: progress, the preflight table, questions, and Ctrl-C."""
+"""The operator at a terminal: progress, the preflight table, and Ctrl-C."""
 
 import contextlib
 import math
@@ -10,17 +10,18 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-import typer
 from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
 from boatctl import units
+from boatctl.cli._questions import Elsewhere, reply_to
 from boatctl.cli._signals import stop_on_signals, working
 from boatctl.errors import InputError
 from boatctl.files import WriteError
@@ -30,8 +31,10 @@ from boatctl.journal.state import RunState
 from boatctl.results.run_results import Summary
 from boatctl.results.wording import headline
 from boatctl.runner.preflight_parameters import Check
+from boatctl.runner.questions import Question, agrees, fraction
 from boatctl.runner.start_up import Operator
 from boatctl.runner.state_machine import Orders
+from boatctl.runner.vessel import AT_LAUNCH_M
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -47,6 +50,8 @@ class RunDisplay:
 
     def __init__(self) -> None:
         self.end: records.End | None = None
+        self.afloat = False
+        """The session ended with the boat away from the launch."""
         self._console = Console(highlight=False, soft_wrap=not sys.stdout.isatty())
         self._live = Live(console=self._console, transient=True, auto_refresh=False, redirect_stderr=False)
         self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue()
@@ -67,6 +72,7 @@ class RunDisplay:
                 self._jobs.put(partial(self._draw, _status_line(record, run_state)))
         elif isinstance(record, records.End):
             self.end = record
+            self.afloat = math.dist(run_state.position, run_state.site.home) >= AT_LAUNCH_M
             self._jobs.put(self._live.stop)
             style = "bold red" if record.status == "failed" else "bold"
             self._jobs.put(
@@ -161,6 +167,18 @@ _VERDICT_STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red"}
 _STOPPING = "Stopping: stowing the sonde and holding. Ctrl-C again stops the winch and leaves at once."
 
 
+@dataclass(frozen=True)
+class SessionEnd:
+    exit_status: int
+    resumable: bool
+    signalled: bool
+    """It was stopped by Ctrl-C or by the system."""
+    afloat: bool
+    """The boat is away from the launch."""
+    problem: str | None
+    """Why there are no results."""
+
+
 def print_checks(checks: Sequence[Check]) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
@@ -174,54 +192,52 @@ def print_checks(checks: Sequence[Check]) -> None:
     console.print(table)
 
 
-def ask(question: str, abandoned: Callable[[], bool] = lambda: False) -> bool:
-    """No is the default, and the answer if there is no one to ask."""
-    print(f"{question} [y/N] ", end="", flush=True)
-    answers: list[bytes] = []
-
-    def read() -> None:
-        # Unbuffered, so that a question which is never answered holds no lock on stdin at exit.
-        with contextlib.suppress(OSError, ValueError):
-            while (byte := os.read(sys.stdin.fileno(), 1)) not in (b"", b"\n"):
-                answers.append(byte)
-
-    reader = threading.Thread(target=read, daemon=True)
-    reader.start()
-    while reader.is_alive() and not abandoned():
-        reader.join(0.1)
-    if reader.is_alive() or not sys.stdin.isatty():
-        print()
-    return not abandoned() and b"".join(answers).strip().lower() in (b"y", b"yes")
-
-
-def survey(run: Callable[[Operator], Summary], folder: Path, *, yes: bool, attended: bool = False) -> None:
-    """Run at the terminal, say how it ended, and exit with its status."""
-    orders, display = Orders(attended=attended), RunDisplay()
+def survey(
+    run: Callable[[Operator], Summary],
+    folder: Path,
+    *,
+    yes: bool,
+    home: bool = False,
+    elsewhere: Elsewhere | None = None,
+) -> SessionEnd:
+    """Run one session at the terminal, and say how it ended. With `elsewhere`, a console attends it too."""
+    orders, display = Orders(attended=elsewhere is not None), RunDisplay()
     failures: list[Check] = []
+    signals: list[bool] = []
 
     def show_checks(checks: Sequence[Check]) -> None:
         failures[:] = [check for check in checks if check.verdict == "fail"]
         with contextlib.suppress(OSError, SystemExit):  # a closed pipe, on which rich exits
             print_checks(checks)
 
-    operator = Operator(orders, [display], display.above(show_checks))
+    def on_signal() -> None:
+        signals.append(True)
+        orders.want_stop()
+
+    put = display.above(partial(reply_to, abandoned=lambda: orders.stop_wanted, elsewhere=elsewhere))
+    operator = Operator(orders, [display], display.above(show_checks), home_only=home)
     if not yes:
-        operator.confirm = display.above(lambda question: ask(question, lambda: orders.stop_wanted))
+        operator.confirm = lambda question: agrees(put(Question(question)))
+        operator.ask_charge = lambda question: fraction(put(Question(question, "percent")))
     # The ending itself is shown as soon as it is journalled, and not kept waiting for the report.
-    status = 1
+    status, problem = 1, None
     try:
-        with stop_on_signals(orders.want_stop, _STOPPING), contextlib.closing(display), working(display.doing):
+        with stop_on_signals(on_signal, _STOPPING), contextlib.closing(display), working(display.doing):
             summary = run(operator)
         print(f"{headline(summary)}\nReport: {folder / 'report.html'}")
         status = _EXIT_STATUS[summary.status]
     except (KeyboardInterrupt, WriteError) as error:
-        print(f"Error: {error}" if isinstance(error, WriteError) else "No results were written.", file=sys.stderr)
+        problem = f"Error: {error}" if isinstance(error, WriteError) else "No results were written."
+        print(problem, file=sys.stderr)
         status = (display.end and _EXIT_STATUS[display.end.status]) or 1
     if failures and all(check.in_mission for check in failures):
         raise InputError("Correct the mission, and start a new run in another folder.")
-    if status and not (display.end and display.end.status == "complete"):
+    resumable = bool(status) and not (display.end and display.end.status == "complete")
+    if resumable:
         print(f"To carry on: boatctl resume {quoted(folder)}")
-    raise typer.Exit(status)
+        if display.afloat:
+            print(f"To bring the boat home: boatctl resume {quoted(folder)} --home")
+    return SessionEnd(status, resumable, bool(signals), display.afloat, problem)
 
 
 def quoted(path: Path) -> str:

@@ -15,7 +15,8 @@ def command(
     fix: Annotated[bool, typer.Option("--fix", help="Offer to set the autopilot parameters that it names.")] = False,
 ) -> None:
     """Check boat, winch and sonde at the dock. Nothing moves."""
-    from boatctl.cli._terminal import ask, print_checks
+    from boatctl.cli._questions import ask
+    from boatctl.cli._terminal import print_checks
     from boatctl.forecast.ensemble import expected_need
     from boatctl.runner.field_run import preflight
 

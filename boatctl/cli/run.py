@@ -1,5 +1,6 @@
 """`boatctl run`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +41,7 @@ def command(
 
     site, hardware, truth = _options.load_inputs(mission, rig, scenario)
     with working("starting"):
+        from boatctl.cli.resume import resume
         from boatctl.console.options import WATCHABLE_SPEEDUP
         from boatctl.forecast.ensemble import expected_need
         from boatctl.results.run_results import Summary
@@ -50,12 +52,13 @@ def command(
 
     folder = free_folder(site.mission.name, out)
     options = _console.options_for(site.mission, console, host, port, tiles)
+    pace = speedup or (WATCHABLE_SPEEDUP if console and sim else None)
 
     def run(operator: Operator) -> Summary:
         need = None if ideal else expected_need(site, hardware, operator.orders)
         if not sim:
             return field_run(site, hardware, folder, operator, need, seed=seed)
-        pace = speedup or (WATCHABLE_SPEEDUP if console else None)
         return DryRun(site, hardware, truth, seed, ideal, pace).run(folder, operator, need)
 
-    _console.survey_with(options, run, folder, site.mission, yes=yes or sim)
+    again = partial(resume, folder, speedup=pace)
+    _console.survey_with(options, run, folder, site.mission, yes=yes or sim, again=again, simulated=sim)

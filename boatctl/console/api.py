@@ -16,6 +16,7 @@ from boatctl.console import scene
 from boatctl.console.run import POLL_S, Run, State
 from boatctl.console.stations import StationRequest, StationResult, Stations
 from boatctl.journal import records
+from boatctl.runner.state_machine import ENDED, OrderRequest
 
 _KEEP_ALIVE_S = 10.0
 _EVENTS_AT_ONCE = 500
@@ -96,7 +97,7 @@ TheRun = Annotated[Run, Depends(_begun_run)]
 
 async def _stations_of(request: Request, run: TheRun) -> Stations:
     stations: Stations | None = request.app.state.stations
-    if stations is None or stations.run is not run:
+    if stations is None or stations.run is not run or stations.earlier_lines != run.earlier_lines:
         stations = request.app.state.stations = Stations(run)
     return stations
 
@@ -113,7 +114,7 @@ async def state(run: TheRun) -> State:
 @router.get("/lake")
 async def lake(run: TheRun) -> scene.Features:
     """The layers water, no_go, reachable (where stations may lie), launch, and the plan: spine, strip or station."""
-    return await run.lake()
+    return await run.maps.lake()
 
 
 @router.get("/casts")
@@ -133,7 +134,7 @@ async def cast(run: TheRun, number: int) -> records.Cast:
 @router.get("/zone")
 async def zone(run: TheRun) -> scene.Zone:
     """The hypoxic zone as now estimated."""
-    return await run.zone(run.tail.lines)
+    return await run.maps.zone(run.tail.lines)
 
 
 @router.get("/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
@@ -173,8 +174,8 @@ async def _stream(run: Run, line: int, wanted: set[str]) -> AsyncIterator[bytes]
 @router.post("/controls/{name}", responses=_problems(_READ_ONLY, (409, "Refused, with the reason")))
 async def control(run: TheRun, name: records.OrderName) -> Taken:
     """Give an order. It is journalled, whether it is taken or refused."""
-    if refusal := await run.order(name):
-        raise HTTPException(409, refusal)
+    if refusal := await run.order(OrderRequest(name)):
+        raise HTTPException(410 if refusal == ENDED else 409, refusal)
     return Taken()
 
 

@@ -1,32 +1,35 @@
-"""Authoring, for the event loop: edits in one thread, the forecast in another, and dry runs in a process."""
+"""Authoring, for the event loop: edits go to a thread, and the forecast and dry runs to processes."""
 
 import asyncio
 import contextlib
 import os
-import signal
+import pickle
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
+from boatctl.config.rig import Rig
 from boatctl.config.scenario import Scenario
 from boatctl.console.draft import Draft, Version
-from boatctl.console.pipe import Goodbye, OrderRelay, Pipe, RunClient, spawn
-from boatctl.console.run import Run
-from boatctl.errors import BoatctlError, InputError
-from boatctl.forecast.ensemble import Method, expected_need
-from boatctl.forecast.plan import Plan, make_plan
+from boatctl.console.forecaster import ForecastJob
+from boatctl.console.pipe import OrderRelay, RunClient
+from boatctl.console.run import POLL_S, Run
+from boatctl.console.spawn import Pipe, spawn
+from boatctl.errors import BoatctlError
+from boatctl.forecast.ensemble import expected_need
+from boatctl.journal.file import Journal
+from boatctl.journal.state import RunState
+from boatctl.results.run_results import Summary
 from boatctl.runner.session import free_folder
 from boatctl.runner.start_up import Operator
 from boatctl.runner.state_machine import Orders
-from boatctl.simulator.dry_run import DryRun
+from boatctl.simulator.dry_run import DryRun, resume_dry_run
 
-FORECAST_RUNS = 8
-_STOPPING_S = 15.0
-
-
-class _SupersededError(Exception):
-    pass
+_STOPPING_S = 4.0
+"""A dry run that is slower than this to stop is killed. Its journal can still be replayed or resumed."""
 
 
 class Editor:
@@ -34,10 +37,10 @@ class Editor:
         self.draft = draft
         self.run: Run | None = None
         """The latest dry run."""
-        self._edit_thread, self._forecast_thread = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._edit_thread = ThreadPoolExecutor(1)
         self._last_edit: Future[None] | None = None
-        self._forecast: tuple[Version, asyncio.Future[Plan | str]] | None = None
-        self._processes: list[BaseProcess] = []
+        self._forecast: tuple[Version, ForecastJob] | None = None
+        self._process: BaseProcess | None = None
         self._starting = asyncio.Lock()
 
     async def edit(self, change: Callable[[Draft], None]) -> str | None:
@@ -57,59 +60,68 @@ class Editor:
     def busy(self) -> bool:
         return self._last_edit is not None and not self._last_edit.done()
 
-    def forecast(self, version: Version) -> Plan | str | None:
-        """None while it is being worked out; a text if there can be none."""
+    def forecast(self, version: Version) -> ForecastJob:
+        """The forecast of this version, which takes the place of any other's."""
         if self._forecast is None or self._forecast[0] is not version:
-            self._forecast = version, asyncio.wrap_future(self._forecast_thread.submit(self._plan, version))
-        work = self._forecast[1]
-        return work.result() if work.done() else None
+            self._cancel_forecast()
+            self._forecast = version, ForecastJob(version.packed_site, self.draft.rig)
+        return self._forecast[1]
 
     async def dry_run(self, version: Version, speedup: float | None) -> None:
-        """In place of any that is still going."""
+        """Start a dry run, in place of any that is still going."""
         async with self._starting:
+            if self._forecast and self._forecast[1].outlook is None:
+                self._cancel_forecast()  # it starts again when the plan is next looked at
             await self._stop_run()
             with contextlib.chdir(self.draft.folder.path):
                 folder = self.draft.folder.file(str(free_folder(version.mission.name, None)))
-            process, pipe = spawn(_dry_run, DryRun(version.site(), self.draft.rig, Scenario(), speedup=speedup), folder)
-            self._processes.append(process)
+            arguments = (version.packed_site, self.draft.rig, speedup, folder)
+            self._process, pipe = spawn(_dry_run, *arguments, grace_s=_STOPPING_S)
             self.run = Run(folder, RunClient(pipe))
 
     async def close(self) -> None:
-        self.draft.version = None  # which ends a forecast
+        self._cancel_forecast()
         await self._stop_run()
-        for process in self._processes:
-            await asyncio.to_thread(process.join, _STOPPING_S)
+
+    def _cancel_forecast(self) -> None:
+        if self._forecast:
+            self._forecast[1].cancel()
+            self._forecast = None
 
     async def _stop_run(self) -> None:
-        if self.run is not None:
-            await self.run.order("stop")
-
-    def _plan(self, version: Version) -> Plan | str:
-        def give_way(done: int, total: int) -> None:
-            if self.draft.version is not version:
-                raise _SupersededError
-
-        try:
-            give_way(0, 0)
-            return make_plan(
-                Method.of(version.site()),
-                self.draft.rig,
-                runs=FORECAST_RUNS,
-                compare=False,
-                workers=1,
-                progress=give_way,
-            )
-        except (InputError, _SupersededError) as error:
-            return str(error)
+        run, process = self.run, self._process
+        if run is None or run.link is None or process is None:
+            return
+        run.link.stop()
+        deadline_s = time.monotonic() + _STOPPING_S
+        while run.begun and not run.unattended and time.monotonic() < deadline_s:
+            await asyncio.sleep(POLL_S)
+        process.kill()
 
 
-def _dry_run(pipe: Pipe, run: DryRun, folder: Path) -> None:
-    """Runs in a process of its own, and stops if the console does."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _dry_run(pipe: Pipe, packed_site: bytes, rig: Rig, speedup: float | None, folder: Path) -> None:
+    """Runs in a process of its own, which stays to resume the run, and stops if the console does."""
+    run = DryRun(pickle.loads(packed_site), rig, Scenario(), speedup=speedup)
     operator = Operator(Orders(attended=True))
-    relay = OrderRelay(pipe, operator.orders.want_stop)
-    relay.attach(operator, run.site.mission)
-    try:
-        run.run(folder, operator, expected_need(run.site, run.rig, operator.orders))
-    except BoatctlError as error:
-        relay.send(Goodbye(error=str(error)))
+    relay = OrderRelay(pipe, lambda: operator.orders.want_stop())
+
+    def begin(operator: Operator) -> Summary:
+        relay.preparing("Forecasting the energy that the survey needs, for preflight")
+        return run.run(folder, operator, expected_need(run.site, rig, operator.orders))
+
+    session: Callable[[Operator], Summary] = begin
+    while True:
+        relay.attach(operator, run.site.mission)
+        try:
+            resumable, problem = session(operator).status != "complete", None
+        except BoatctlError as error:
+            resumable, problem = session is not begin, str(error)
+        relay.rest(resumable=resumable, error=problem)
+        if not resumable or not (resume := relay.next_resume(None)):
+            return
+        operator, session = Operator(Orders(attended=True), home_only=resume.home), partial(_resume, folder, speedup)
+
+
+def _resume(folder: Path, speedup: float | None, operator: Operator) -> Summary:
+    with contextlib.closing(Journal(folder, resume=True)) as journal:
+        return resume_dry_run(journal, RunState.load(folder), None, operator, speedup)

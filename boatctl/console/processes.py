@@ -4,20 +4,18 @@ This module is imported by the run, and so imports nothing of the web.
 """
 
 import contextlib
-import signal
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from boatctl.console.options import Addresses, Options, require_extra
-from boatctl.console.pipe import Goodbye, OrderRelay, Pipe, spawn
+from boatctl.console.options import Addresses, Options
+from boatctl.console.pipe import Goodbye, Linger, OrderRelay, Resume
+from boatctl.console.spawn import Pipe, spawn
 from boatctl.errors import BoatctlError
 
-if TYPE_CHECKING:
-    pass
-
 _FAREWELL_S = 5.0
+_POLL_S = 0.5
 
 
 class ConsoleProcess:
@@ -25,8 +23,7 @@ class ConsoleProcess:
 
     def __init__(self, folder: Path, options: Options) -> None:
         """Returns once it is listening. The folder need not exist yet."""
-        require_extra()
-        self._process, pipe = spawn(_serve_run, folder, options)
+        self._process, pipe = spawn(_serve_run, folder, options, grace_s=2 * _FAREWELL_S)
         try:
             ready = pipe.recv()
         except EOFError:
@@ -37,16 +34,28 @@ class ConsoleProcess:
         self._leaving = False
         self.relay = OrderRelay(pipe, self._note_closed)
 
-    def close(self, on_linger: Callable[[], None] | None = None) -> None:
-        """Lets the pages show the end. With `on_linger`, which is called if any is open, waits for them to close."""
+    def linger(self, absence_s: float, limit_s: float, on_staying: Callable[[], None]) -> Resume | None:
+        """Wait until the page asks for a resume, or has been away for `absence_s`, or Ctrl-C, but at most `limit_s`."""
         self._leaving = True
-        self.relay.send(Goodbye(linger=on_linger is not None))
+        self.relay.send(Linger(absence_s))
+        began_s, told = time.monotonic(), False
+        with contextlib.suppress(KeyboardInterrupt):
+            while not self.relay.closed and (waited_s := time.monotonic() - began_s) < limit_s:
+                if resume := self.relay.next_resume(_POLL_S):
+                    self._leaving = False
+                    return resume
+                if waited_s > _FAREWELL_S and not told:
+                    told = True
+                    on_staying()
+        return None
+
+    def close(self) -> None:
+        """Let the pages show the end, and then end the process."""
+        self._leaving = True
+        self.relay.send(Goodbye())
         with contextlib.suppress(KeyboardInterrupt):
             self._process.join(_FAREWELL_S)
-            if on_linger and self._process.is_alive():
-                on_linger()
-                self._process.join()
-        self._process.terminate()
+        self._process.kill()
         self._process.join(_FAREWELL_S)
 
     def _note_closed(self) -> None:
@@ -55,7 +64,6 @@ class ConsoleProcess:
 
 
 def _serve_run(pipe: Pipe, folder: Path, options: Options) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows passes no such setting on
     from boatctl.console.server import serve_beside_run
 
     try:

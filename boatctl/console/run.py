@@ -2,8 +2,7 @@
 
 import asyncio
 import itertools
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cached_property
+import time
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -11,22 +10,19 @@ import shapely
 from pydantic import BaseModel, ConfigDict
 
 from boatctl.config.mission import PlannerName
-from boatctl.console import scene
-from boatctl.console.pipe import RunClient
+from boatctl.console.maps import Maps
+from boatctl.console.pipe import Reply, Resume, RunClient
 from boatctl.console.tail import JournalTail
 from boatctl.journal import records
 from boatctl.journal.state import RunState
-from boatctl.mapping.estimate import Coverage
-from boatctl.mapping.evidence import Evidence
-from boatctl.mapping.zone import map_zone
-from boatctl.planning.planner import Planner
-from boatctl.planning.select import catch_up, planner_of, replayed_map
+from boatctl.runner.questions import Question
+from boatctl.runner.state_machine import ENDED, OrderRequest
 
 Kind = TypeVar("Kind", bound=records.Timed)
 
 POLL_S = 0.05
 _STALE_S = 4.0  # a run that no console attends writes a status every 2 s
-_ZONES_KEPT = 64
+_RESULTS_S = 120.0
 _ONLY_WATCHING = "This console only reads the journal. For controls, start or resume the run with --console."
 
 
@@ -54,10 +50,14 @@ class State(BaseModel):
     casts: int
     distance_m: float
     end: records.End | None
+    question: Question | None = None
+    """What the run is waiting to be told."""
+    resumable: bool = False
+    """The run has ended early, and this console can take it up again."""
 
 
 class Run:
-    """Used from the event loop only. What is slow goes to one thread, with a site of its own."""
+    """Used from the event loop only."""
 
     def __init__(self, folder: Path, link: RunClient | None = None) -> None:
         self.tail = JournalTail(folder)
@@ -68,8 +68,7 @@ class Run:
         """Those from before the linked process took the run up."""
         self.acknowledged_line = self.tail.lines if link or self.over else 0
         """No alarm up to here needs attention."""
-        self._worker = ThreadPoolExecutor(1)
-        self._zones: dict[int, Future[scene.Zone]] = {}
+        self.maps = Maps(self.tail)
 
     @property
     def run_state(self) -> RunState:
@@ -82,13 +81,25 @@ class Run:
 
     @property
     def over(self) -> bool:
-        """Nothing more is to come."""
-        return self.gone or self._end_line(self.tail.lines) > 0
+        """Nothing more is to come, unless it is resumed."""
+        return self.unattended or self._end_line(self.tail.lines) > 0
 
     @property
-    def gone(self) -> bool:
-        """The linked process has left, and all that it wrote has been read."""
-        return bool(self.link and self.link.goodbye and not self.tail.catch_up())
+    def unattended(self) -> bool:
+        """The linked process has left or has finished its session, and all that it wrote has been read."""
+        return self.link is not None and not self._in_session and not self.tail.catch_up()
+
+    @property
+    def resumable(self) -> bool:
+        """It may be said a little early: while the results are being written, a resume waits for them."""
+        if self.link is None or self.link.gone or not self.begun or not self.over:
+            return False
+        end = self.run_state.end
+        return self.link.session.resumable or (self._in_session and end is not None and end.status != "complete")
+
+    @property
+    def _in_session(self) -> bool:
+        return self.link is not None and not self.link.gone and not self.link.session.idle
 
     def latest(self, kind: type[Kind], line: int) -> Kind | None:
         found = self.tail.latest(kind.model_fields["type"].default, line)
@@ -104,7 +115,7 @@ class Run:
         reporting = tail.latest("status", line) > session_line
         # An ideal boat reports nothing while it casts, and no run does while it connects.
         expected = (reporting and not self.run_state.start.ideal) or self.link is None
-        silent = (expected and tail.age_s > _STALE_S) or bool(self.link and self.link.goodbye)
+        silent = (expected and tail.age_s > _STALE_S) or (self.link is not None and not self._in_session)
         return State(
             name=mission.name,
             simulated=self.run_state.start.simulated,
@@ -120,35 +131,41 @@ class Run:
             casts=tail.count("cast", line),
             distance_m=round(tail.distance_m(line), 1),
             end=self.latest(records.End, line) if ended else None,
+            question=self.link.session.question if live and self.link and self._in_session else None,
+            resumable=live and self.resumable,
         )
 
     def cast(self, number: int) -> records.Cast:
         """The cast, with its readings."""
         cast = self.tail.record(self.tail.nth("cast", number))
         assert isinstance(cast, records.Cast)
-        return cast
+        return self.run_state.as_amended(cast)
 
-    async def order(self, name: records.OrderName) -> str | None:
+    async def order(self, request: OrderRequest) -> str | None:
         """None if it is taken, and otherwise why not."""
         if self.over:
-            return "The run has ended."
-        return await self.link.order(name) if self.link else _ONLY_WATCHING
+            return ENDED
+        return await self.link.ask(request) if self.link else _ONLY_WATCHING
 
-    async def zone(self, line: int) -> scene.Zone:
-        count = self.tail.count("knowledge", line)
-        if count not in self._zones:
-            if len(self._zones) >= _ZONES_KEPT:
-                del self._zones[next(iter(self._zones))]
-            self._zones[count] = self._worker.submit(self._estimate, *self.tail.knowledge(count))
-        return await asyncio.shield(asyncio.wrap_future(self._zones[count]))
+    async def reply(self, text: str, question_number: int | None = None) -> str | None:
+        """Answer the run's question: the one with this number, or else the one that is open."""
+        if self.link is None:
+            return _ONLY_WATCHING
+        return await self.link.ask(Reply(question_number or self.link.session.question_number, text))
 
-    async def lake(self) -> scene.Features:
-        work = self._worker.submit(lambda: scene.lake_features(self._own.site, self._own.guides))
-        return await asyncio.wrap_future(work)
-
-    def base_map(self) -> list[scene.Feature] | None:
-        """None while it is being made."""
-        return self._base_map.result() if self._base_map.done() else None
+    async def resume(self, *, home: bool) -> str | None:
+        """None if the run is being taken up again, and otherwise why not."""
+        if self.link is None:
+            return _ONLY_WATCHING
+        if not self.resumable:
+            return "There is nothing to resume here." if self.over else "The run is still going."
+        deadline_s = time.monotonic() + _RESULTS_S
+        while self.resumable and not self.unattended and time.monotonic() < deadline_s:
+            await asyncio.sleep(POLL_S)
+        if not (self.resumable and self.unattended):
+            return "The run is not ready to be resumed. Look at its terminal."
+        self.earlier_lines = self.acknowledged_line = self.tail.lines
+        return await self.link.ask(Resume(home))
 
     def route_ahead(self, state: State) -> list[tuple[float, float]]:
         """The points of the leg that the boat has not passed."""
@@ -163,25 +180,5 @@ class Run:
     def _end_line(self, line: int) -> int:
         """An end counts until the run is taken up again."""
         end_line = self.tail.latest("end", line)
-        waiting = line == self.tail.lines == self.earlier_lines and self.link is not None and not self.link.goodbye
+        waiting = line == self.tail.lines and end_line <= self.earlier_lines and self._in_session
         return end_line if end_line > self.tail.latest("resumed", line) and not waiting else 0
-
-    @cached_property
-    def _base_map(self) -> Future[list[scene.Feature]]:
-        return self._worker.submit(lambda: scene.base_map(self._own.site, self._own.guides))
-
-    @cached_property
-    def _own(self) -> RunState:
-        """The worker thread's copy, since prepared geometry may not be shared between threads."""
-        own = RunState(self.run_state.start)
-        return own if own.start.guides is not None else catch_up(own)
-
-    @cached_property
-    def _replayed_planner(self) -> Planner:
-        return planner_of(self._own)
-
-    def _estimate(self, evidence: Evidence, coverage: Coverage) -> scene.Zone:
-        own = self._own
-        if own.start.guides is None:  # release 1 journalled no progress, so its planner is replayed
-            return scene.zone_features(own.site, replayed_map(own.site, self._replayed_planner, evidence))
-        return scene.zone_features(own.site, map_zone(own.site, evidence, coverage, own.guides))

@@ -7,11 +7,13 @@ from typing import Any, Literal
 
 import numpy as np
 import shapely
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 from shapely.geometry.base import BaseGeometry
 
+from boatctl.journal import records
 from boatctl.lake import DepthChart, Site, polygons
 from boatctl.mapping.estimate import Estimate, Guides
+from boatctl.mapping.finding import Conclusion, Finding
 from boatctl.mapping.raster import Raster
 
 Feature = dict[str, Any]
@@ -31,36 +33,61 @@ class Features(BaseModel):
 class Zone(Features):
     """The layers `zone` and `unsurveyed`, each left out when it is empty."""
 
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     area_m2: float
     area_interval_m2: tuple[float, float] | None
+    """90 %."""
+    expected_error: float | None
+    """The area that is expected to be misclassified, as a share of the zone's."""
+    unsurveyed_area_m2: float
     fraction_done: float
+    finding: Finding
+    finding_reason: str
+    headline: str | None
+    """Once the run has ended: the result, in the words of the terminal and the report."""
 
 
-def lake_features(site: Site, guides: Guides) -> Features:
+def lake_features(site: Site, guides: Guides, fence: records.Geofence | None = None) -> Features:
     """Exact, since scripts choose stations by it."""
-    lake = site.lake
-    layers = [("water", lake.water), ("no_go", lake.no_go), ("reachable", site.reachable), *guides]
+    layers = [("water", site.lake.water), *_bounds(site, fence), *guides]
     return Features(features=_features(site, [*layers, ("launch", shapely.Point(site.launch))]))
 
 
-def base_map(site: Site, guides: Guides) -> list[Feature]:
+def base_map(site: Site, guides: Guides, fence: records.Geofence | None = None) -> list[Feature]:
     """Bottom to top, with no more detail than a tablet can draw."""
     water = _drawable(site.lake.water)
     features = _features(site, [("water", water)])
     for from_m, band in _depth_bands(site.chart, water) if site.chart else ():
         features += _features(site, [("depth", band)], from_m=from_m)
-    layers = [("shore", water), ("no_go", site.lake.no_go), ("reachable", site.reachable)]
-    layers = [(name, _drawable(geometry)) for name, geometry in layers]
+    layers = [("shore", water), *((name, _drawable(geometry)) for name, geometry in _bounds(site, fence))]
     return features + _features(site, [*layers, *guides, ("launch", shapely.Point(site.launch))])
 
 
-def zone_features(site: Site, estimate: Estimate) -> Zone:
+def zone_features(site: Site, estimate: Estimate, conclusion: Conclusion, headline: str | None = None) -> Zone:
     return Zone(
         features=_features(site, [("unsurveyed", estimate.unsurveyed), ("zone", estimate.zone)]),
         area_m2=round(estimate.zone.area, 1),
         area_interval_m2=estimate.area_interval_m2,
+        expected_error=estimate.expected_error,
+        unsurveyed_area_m2=round(estimate.unsurveyed.area, 1),
         fraction_done=estimate.fraction_done,
+        finding=conclusion.finding,
+        finding_reason=conclusion.reason,
+        headline=headline,
     )
+
+
+def _bounds(site: Site, fence: records.Geofence | None) -> Guides:
+    """All that says where the boat may go."""
+    lake = site.lake
+    layers = [("shallows", lake.too_shallow.intersection(lake.water)), ("no_go", lake.no_go)]
+    if lake.radio_reach is not None:
+        layers.append(("range", lake.radio_reach.exterior.intersection(lake.water)))
+    if fence is not None:
+        boundary, *holes = ([lake.frame.to_local(*at) for at in ring] for ring in (fence.boundary, *fence.exclusions))
+        layers.append(("fence", shapely.MultiLineString([[*ring, ring[0]] for ring in (boundary, *holes)])))
+    return [*layers, ("reachable", site.reachable)]
 
 
 def _features(site: Site, layers: Guides, **properties: float) -> list[Feature]:

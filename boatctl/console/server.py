@@ -5,6 +5,7 @@ import contextlib
 import errno
 import ipaddress
 import logging
+import math
 import os
 import socket
 import time
@@ -20,8 +21,9 @@ from boatctl.console.api import make_app
 from boatctl.console.editor import Editor
 from boatctl.console.gate import TokenGate, Tokens, is_loopback
 from boatctl.console.options import Addresses, Options
-from boatctl.console.pipe import Pipe, RunClient
+from boatctl.console.pipe import RunClient
 from boatctl.console.run import POLL_S, Run
+from boatctl.console.spawn import Pipe
 from boatctl.console.tiles import Tiles
 from boatctl.errors import InputError
 
@@ -86,14 +88,16 @@ def serve_beside_run(pipe: Pipe, folder: Path, options: Options) -> None:
     link = RunClient(pipe)
     server = ConsoleServer(Run(folder, link), options)
     pipe.send(server.addresses)
-    needed_s = time.monotonic()
+    needed_s, seen_s = time.monotonic(), -math.inf
 
     def done() -> bool:
-        nonlocal needed_s
-        if link.goodbye is None or (link.goodbye.linger and page.is_open()):
-            needed_s = time.monotonic()
+        nonlocal needed_s, seen_s
+        now_s, linger = time.monotonic(), link.linger
+        seen_s = now_s if page.is_open() else seen_s
+        if not link.gone and (linger is None or now_s < seen_s + linger.absence_s):
+            needed_s = now_s
             return False
-        return not server.gate.visited or time.monotonic() > needed_s + _LAST_LOOK_S
+        return not server.gate.visited or now_s > needed_s + _LAST_LOOK_S
 
     server.serve(done)
 

@@ -41,6 +41,8 @@ class StationResult(BaseModel):
 class Stations:
     def __init__(self, run: Run) -> None:
         self.run = run
+        self.earlier_lines = run.earlier_lines
+        """It serves one session, which began after so many lines."""
         self._offered: Station | None = None
         self._finished = False
 

@@ -4,7 +4,8 @@ import bisect
 import time
 from array import array
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -16,9 +17,12 @@ from boatctl.journal.file import JOURNAL_NAME, RECORD, read_start
 from boatctl.journal.state import RunState
 from boatctl.lake import Point
 from boatctl.mapping.estimate import Coverage
-from boatctl.mapping.evidence import Evidence
+from boatctl.mapping.evidence import Evidence, Visit
 
 _LINES_AT_ONCE = 1000
+_SITE_CHANGES = (records.NoGoArea, records.Shoal, records.Limits, records.Geofence)
+_NEWS = (records.Start, records.Resumed, records.Progress, records.Amendment, records.End)
+"""Besides a finished station, these change the map or what is said of it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +37,7 @@ class Entry:
 class _Knowledge:
     """How much had been measured at one line, and how far the planner had got."""
 
-    visits: int
+    visits: Sequence[Visit]
     soundings: int
     position: Point
     coverage: Coverage
@@ -53,6 +57,8 @@ class JournalTail:
         self.track: list[tuple[float, float]] = []
         self.station_lines: dict[str, int] = {}
         """For each label, the line that says what came of that station."""
+        self.site_changes: list[records.Record] = []
+        """The records that closed water, changed the limits or set the fence."""
         self.record = lru_cache(maxsize=512)(self._read_record)
         self._path = folder / JOURNAL_NAME
         self._offsets = array("q", [0])
@@ -60,7 +66,7 @@ class JournalTail:
         self._distances_m = array("d")
         self._readings: list[tuple[float, float]] = []
         self._marks: defaultdict[str, list[int]] = defaultdict(list)
-        """The lines of each type of record, and those with a new track point, reading, knowledge or state."""
+        """The lines of each type of record, and those with a new track point, reading, knowledge, site or state."""
         self._knowledge: list[_Knowledge] = []
         self._states: list[tuple[records.SurveyState, bool]] = []
         self._grown_s = time.monotonic()
@@ -133,7 +139,8 @@ class JournalTail:
         """What was known after so many changes of knowledge."""
         assert self.run_state is not None
         then, now = self._knowledge[count - 1], self.run_state.evidence()
-        return Evidence(then.position, now.visits[: then.visits], now.soundings[: then.soundings]), then.coverage
+        soundings = now.soundings[: then.soundings]
+        return replace(now, position=then.position, visits=then.visits, soundings=soundings), then.coverage
 
     def descent(self, line: int) -> list[tuple[float, float]]:
         """Rows of depth_m, do_mg_l since the sonde last began to go down. They are raw, with the sensor's lag."""
@@ -167,10 +174,13 @@ class JournalTail:
             self.alarms += [entry] * (entry.level == "alarm")
         if len(run_state.visits) > visits:
             self.station_lines.setdefault(run_state.visits[-1].station.label, line)
-        if len(run_state.visits) > visits or isinstance(record, records.Start | records.Progress | records.End):
+        if isinstance(record, _SITE_CHANGES):
+            self._marks["site"].append(line)
+            self.site_changes.append(record)
+        if len(run_state.visits) != visits or isinstance(record, _NEWS):
             self._marks["knowledge"].append(line)
-            soundings = len(run_state.evidence().soundings)
-            self._knowledge.append(_Knowledge(len(run_state.visits), soundings, run_state.position, run_state.coverage))
+            known = run_state.evidence()
+            self._knowledge.append(_Knowledge(known.visits, len(known.soundings), known.position, run_state.coverage))
 
     def _follow_track(self, status: records.Status, line: int, run_state: RunState) -> None:
         if status.lat is None or status.lon is None:

@@ -13,6 +13,8 @@ ORDERS: dict[records.OrderName, str] = {
     "continue": "Continue",
     "skip": "Skip station",
     "cast_here": "Cast here",
+    "cast_at": "Cast there",
+    "no_go": "Add no-go",
     "come_home": "Come home",
     "stop": "Stop now",
 }

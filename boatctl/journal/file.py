@@ -27,6 +27,14 @@ def site_sha256(site: Mapping[str, JsonValue]) -> str:
     return hashlib.sha256(json.dumps(site, sort_keys=True).encode()).hexdigest()
 
 
+def file_sha256(path: Path) -> str | None:
+    """None if it cannot be read."""
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
 def holds_run(folder: Path) -> bool:
     """Whether a new run there would overwrite anything of an earlier one."""
     return any(path.is_file() and path.stat().st_size for path in (folder / JOURNAL_NAME, folder / "casts.csv"))

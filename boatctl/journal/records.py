@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
 
+from boatctl.config.mission import LimitsSection, Mission
 from boatctl.config.rig import Rig
 from boatctl.mapping.estimate import Coverage
 
@@ -14,7 +15,7 @@ FORMAT_VERSION = 1
 Phase = Literal["preflight", "transit", "lowering", "bottom", "raising", "holding", "returning"]
 CastPhase = Literal["lowering", "bottom", "raising"]
 Outcome = Literal["complete", "stopped", "failed"]
-OrderName = Literal["pause", "continue", "skip", "cast_here", "come_home", "stop"]
+OrderName = Literal["pause", "continue", "skip", "cast_here", "cast_at", "no_go", "come_home", "stop"]
 SurveyState = Literal["starting", "planning", "transit", "casting", "paused", "overridden", "returning", "ended"]
 DepthSource = Literal["sounder", "chart", "felt", "typed"]
 
@@ -62,6 +63,8 @@ class Start(Timed):
     """The simulated truth, for resuming a dry run."""
     mission_file: str | None = None
     """Where the mission was read from, so that a resume can see whether it has changed. Release 1 wrote none."""
+    mission_sha256: str | None = None
+    """The digest of that file."""
 
 
 class Resumed(Timed):
@@ -336,6 +339,19 @@ class NoGoArea(Timed):
     """Drawn on the console, or found in the mission file by a resume."""
 
 
+class Limits(Timed):
+    """A resume found other limits in the mission file. They hold from here on."""
+
+    type: Literal["limits"] = "limits"
+    limits: LimitsSection
+    margin_m: float
+    min_depth_m: float
+
+    def applied_to(self, mission: Mission) -> Mission:
+        lake = mission.lake.model_copy(update={"margin_m": self.margin_m, "min_depth_m": self.min_depth_m})
+        return mission.model_copy(update={"limits": self.limits, "lake": lake})
+
+
 class Event(Timed):
     type: Literal["event"] = "event"
     level: Literal["info", "warning", "alarm"]
@@ -410,6 +426,7 @@ Record = Annotated[
     | PreflightTable
     | Shoal
     | NoGoArea
+    | Limits
     | Event
     | Order
     | OrderOutcome

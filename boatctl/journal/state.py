@@ -199,10 +199,8 @@ class RunState:
 
     def _apply_control(self, record: records.Record) -> None:
         match record:
-            case records.NoGoArea() | records.Shoal():
-                self.site = self.site_after(record)
-                self.closures.append(record)
-                self.events.append(record)
+            case records.NoGoArea() | records.Shoal() | records.Limits():
+                self._change_site(record)
             case records.SounderCheck():
                 self.sounder = record
             case records.Instruments():
@@ -227,6 +225,14 @@ class RunState:
                 if record.refusal:
                     self.events.append(record)
                     self.paused &= record.name != "pause"
+
+    def _change_site(self, change: records.NoGoArea | records.Shoal | records.Limits) -> None:
+        if isinstance(change, records.Limits):
+            self.site = self.site.with_mission(change.applied_to(self.site.mission))
+        else:
+            self.site = self.site_after(change)
+            self.closures.append(change)
+            self.events.append(change)
 
     def _enter(self, state: records.SurveyState) -> None:
         # A paused boat still turns home when it must, and a pause does not outlast a takeover.

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -96,6 +97,8 @@ class Site:
     """The zone that `survey.edge_slope` names."""
     file_notes: tuple[str, ...] = ()
     earlier: EarlierRuns = field(default_factory=EarlierRuns)
+    mission_file: Path | None = None
+    """The file that says exactly this, if there is one."""
 
     @classmethod
     def build(
@@ -213,7 +216,7 @@ class Site:
         if mission.lake.min_depth_m != old.lake.min_depth_m:
             lake = replace(lake, shallows=charted_shallows(self.chart, lake.water, mission.lake.min_depth_m))
         if lake is self.lake and (mission.launch, mission.limits.range_m) == (old.launch, old.limits.range_m):
-            return replace(self, mission=mission)
+            return replace(self, mission=mission, mission_file=None)
         return self._assemble(mission, lake, self.chart, self.earlier_zone, self.file_notes, self.earlier)
 
     def to_record(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A mission's site, from the files that the mission names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import shapely
@@ -18,7 +19,7 @@ from boatctl.readers.outline import Source, read_areas, read_outline
 
 def load_site(mission_path: Path) -> Site:
     """Reads a mission and every file that it names."""
-    return read_site(load_mission(mission_path))
+    return replace(read_site(load_mission(mission_path)), mission_file=Path(mission_path).absolute())
 
 
 def read_site(mission: Mission) -> Site:

@@ -18,7 +18,7 @@ from boatctl.devices.clock import Clock
 from boatctl.devices.wiring import Devices
 from boatctl.errors import InputError
 from boatctl.journal import records
-from boatctl.journal.file import Journal, holds_run, site_sha256
+from boatctl.journal.file import Journal, file_sha256, holds_run, site_sha256
 from boatctl.journal.state import RunState
 from boatctl.lake import Site
 from boatctl.planning.planner import Planner
@@ -28,7 +28,7 @@ from boatctl.results.run_results import RunResults
 from boatctl.runner.preflight import Need
 from boatctl.runner.recorder import Recorder
 from boatctl.runner.start_up import Operator, StartUp
-from boatctl.runner.state_machine import StateMachine
+from boatctl.runner.state_machine import OrderRequest, StateMachine
 from boatctl.runner.survey import Ending
 
 TLOG_NAME = "telemetry.tlog"
@@ -77,6 +77,8 @@ def start_record(
         choices=planner.choices,
         guides=[(kind, shapely.to_wkt(shape, rounding_precision=-1)) for kind, shape in planner.guides],
         scenario=scenario,
+        mission_file=site.mission_file and str(site.mission_file),
+        mission_sha256=site.mission_file and file_sha256(site.mission_file),
     )
 
 
@@ -98,7 +100,10 @@ class Session:
         session = cls._open(journal, run_state, clock, operator)
         recorder = session.recorder
         recorder.announce(records.Resumed(t_s=recorder.t_s, time=recorder.time, rig=rig, version=__version__))
-        StateMachine(recorder).clear("The run was cut off first.", fulfilled="stop")
+        machine = StateMachine(recorder)
+        machine.clear("The run was cut off first.", fulfilled="stop")
+        if operator.home_only:
+            machine.receive(OrderRequest("come_home"), None)
         return session
 
     @classmethod

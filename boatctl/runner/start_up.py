@@ -32,6 +32,8 @@ class Operator:
     ask_charge: Callable[[str], float | None] = lambda question: None
     """Gives the battery's charge from 0 to 1, or None for no answer."""
     chooser: Chooser | None = None
+    home_only: bool = False
+    """A resume is only to bring the boat home."""
 
 
 class _NotStartedError(Exception):

@@ -3,12 +3,29 @@
 import queue
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import dataclass
 
 from boatctl.journal import records
 from boatctl.journal.records import OrderName, SurveyState
 from boatctl.runner.recorder import Recorder
 
-_ENDED = "The run has ended."
+ENDED = "The run has ended."
+
+
+@dataclass(frozen=True)
+class OrderRequest:
+    """An order that has not yet been taken or refused."""
+
+    name: OrderName
+    points: tuple[tuple[float, float], ...] = ()
+    """Latitude and longitude of the place for `cast_at`, or of each corner for `no_go`."""
+
+    @property
+    def fault(self) -> str | None:
+        """Why it makes no sense, however the run stands."""
+        if self.name == "cast_at" and len(self.points) != 1:
+            return "It needs one position."
+        return "An area needs three corners or more." if self.name == "no_go" and len(self.points) < 3 else None
 
 
 class Orders:
@@ -19,7 +36,7 @@ class Orders:
         """Someone can give orders, so a run that loses the boat to a pilot or a failsafe waits for `continue`."""
         self._stop: list[bool] = stops_with._stop if stops_with else [False]
         """A cell that a forecast shares with the run that waits for it. An Event is not safe in a signal handler."""
-        self._waiting: queue.SimpleQueue[tuple[OrderName, Future[str | None]]] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[OrderRequest, Future[str | None]]] = queue.SimpleQueue()
         self._closed = False
 
     @property
@@ -30,36 +47,36 @@ class Orders:
         """Ask the run to stop. Safe in a signal handler."""
         self._stop[0] = True
 
-    def submit(self, name: OrderName) -> Future[str | None]:
+    def submit(self, request: OrderRequest | OrderName) -> Future[str | None]:
         """The result is None if the order is taken, and otherwise why not. Cancelling it withdraws the order."""
         answer: Future[str | None] = Future()
-        self._waiting.put((name, answer))
+        self._waiting.put((request if isinstance(request, OrderRequest) else OrderRequest(request), answer))
         if self._closed:
-            self.answer(lambda _: _ENDED)
+            self.answer(lambda _: ENDED)
         return answer
 
-    def answer(self, decide: Callable[[OrderName], str | None]) -> None:
+    def answer(self, decide: Callable[[OrderRequest], str | None]) -> None:
         while not self._waiting.empty():
             try:
-                name, answer = self._waiting.get_nowait()
+                request, answer = self._waiting.get_nowait()
             except queue.Empty:
                 return
             if answer.set_running_or_notify_cancel():
-                answer.set_result(decide(name))
+                answer.set_result(decide(request))
 
     def close(self) -> None:
         self._closed = True
-        self.answer(lambda _: _ENDED)
+        self.answer(lambda _: ENDED)
 
 
 TRANSITIONS: dict[SurveyState, tuple[SurveyState, ...]] = {
     "starting": ("planning", "ended"),
     "planning": ("transit", "casting", "paused", "overridden", "returning", "ended"),
     "transit": ("planning", "casting", "paused", "overridden", "returning", "ended"),
-    "casting": ("planning", "paused", "overridden", "returning", "ended"),
-    "paused": ("planning", "casting", "overridden", "returning", "ended"),
+    "casting": ("planning", "transit", "paused", "overridden", "returning", "ended"),
+    "paused": ("planning", "transit", "casting", "overridden", "returning", "ended"),
     "overridden": ("planning", "returning", "ended"),
-    "returning": ("casting", "paused", "overridden", "ended"),
+    "returning": ("planning", "transit", "casting", "paused", "overridden", "ended"),
     "ended": ("starting",),
 }
 
@@ -78,10 +95,10 @@ class StateMachine:
         if state != before:
             self._recorder.write(records.Transition(t_s=self._recorder.t_s, state=state))
 
-    def receive(self, name: OrderName, refusal: str | None) -> None:
+    def receive(self, request: OrderRequest, refusal: str | None) -> None:
         """Journal an order. Unless it is refused, that puts it in the queue."""
-        number = self._run_state.orders_given + 1
-        self._recorder.write(records.Order(t_s=self._recorder.t_s, name=name, refusal=refusal, number=number))
+        t_s, number, points = self._recorder.t_s, self._run_state.orders_given + 1, list(request.points)
+        self._recorder.write(records.Order(t_s=t_s, name=request.name, refusal=refusal, number=number, points=points))
 
     def settle(self, order: records.Order, refusal: str | None = None) -> None:
         """Take an order out of the queue: carried out, or refused with the reason."""
@@ -90,7 +107,10 @@ class StateMachine:
             self._recorder.write(records.OrderOutcome(t_s=t_s, number=order.number, name=order.name, refusal=refusal))
 
     def clear(self, refusal: str, *, fulfilled: OrderName | None = None) -> None:
-        """Refuse the orders that are waiting, but for any that is `fulfilled` by what is happening. A stop stays."""
+        """Refuse the orders that are waiting, but for any that is `fulfilled` by what is happening.
+
+        A stop stays. So does a no-go area, even across a resume: it is wanted whatever the boat does next.
+        """
         for order in list(self._run_state.orders):
-            if order.name != "stop" or fulfilled == "stop":
+            if order.name != "no_go" and (order.name != "stop" or fulfilled == "stop"):
                 self.settle(order, None if order.name == fulfilled else refusal)

@@ -10,11 +10,12 @@ import shapely
 import structlog
 
 from boatctl.devices.clock import Clock
-from boatctl.errors import BoatctlError, NoRouteError
+from boatctl.errors import BoatctlError, NoRouteError, RefusedError
 from boatctl.journal import records
 from boatctl.lake import Point
 from boatctl.mapping.evidence import Evidence, Station
 from boatctl.planning.planner import Planner, consult
+from boatctl.runner.closures import close_water
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.faults import (
     Checkpoint,
@@ -27,7 +28,7 @@ from boatctl.runner.faults import (
     TurnHomeError,
 )
 from boatctl.runner.recorder import Recorder
-from boatctl.runner.state_machine import Orders, StateMachine
+from boatctl.runner.state_machine import OrderRequest, Orders, StateMachine
 
 Chooser = Callable[[Evidence, Callable[[], None]], Station | None]
 """Gives the next station in a planner's stead. While it has none, it keeps calling its second argument."""
@@ -86,7 +87,7 @@ class Vessel(Protocol):
 
 
 class Survey:
-    """Each turn of the loop carries out the oldest order or, with none waiting, does the work of the present state."""
+    """Each turn of the loop carries out the next order or, with none waiting, does the work of the present state."""
 
     def __init__(
         self,
@@ -110,6 +111,10 @@ class Survey:
         self._station: Station | None = None
         self._ending: Ending | None = None
         """How the run will end, once it is on its way home."""
+        self._trip: records.Order | None = None
+        """The latest `cast_at` that the boat has set out for."""
+        self._pause_number = 0
+        """The order that made the latest pause."""
         self._barren_stations = 0
         self._failed_tries = 0
         self._nearest_home_m = math.inf
@@ -149,8 +154,8 @@ class Survey:
                 self._site = self._run_state.site
                 if self._orders.stop_wanted:
                     return self._stop()
-                if self._run_state.orders:
-                    self._carry_out(self._run_state.orders[0])
+                if order := self._next_order():
+                    self._carry_out(order)
                 elif ending := work[self._run_state.state]():
                     return ending
             except Interruption:
@@ -175,7 +180,8 @@ class Survey:
             evidence = self._run_state.evidence(self._endurance.time_left_s)
             self._station = self._chooser(evidence, self._idle) if self._chooser else self._ask_planner(evidence)
         if self._station is None:
-            self._ending = ("complete", "The survey is finished, and the boat is back at the launch.")
+            done = "There are no more stations" if self._chooser else "The survey is finished"
+            self._ending = ("complete", f"{done}, and the boat is back at the launch.")
             self._carry_on()
         elif closed := self._closed(self._station):
             self._pass_station(closed)
@@ -223,16 +229,16 @@ class Survey:
             self._close_station(cast.note if cast.hypoxic is None else None)
         self._carry_on()
 
-    def _cast(self, station: Station, checkpoint: Checkpoint) -> records.Cast:
+    def _cast(self, station: Station, checkpoint: Checkpoint, order: records.Order | None = None) -> records.Cast:
         record, casts = self._record(station), self._run_state.casts
         count, began_s = len(casts), self._recorder.t_s
-        last_try = station.label == "manual" or (bool(casts) and casts[-1].repeated)
+        last_try = order is not None or (bool(casts) and casts[-1].repeated)
         try:
             cast = self._vessel.cast(record, checkpoint, last_try=last_try)
         finally:
             # A cast that is in the journal is finished, whatever happened on the way up.
-            if len(casts) > count and station.label == "manual":
-                self._machine.settle(self._run_state.orders[0])
+            if len(casts) > count and order:
+                self._machine.settle(order)
             elif len(casts) > count and not casts[-1].repeated:
                 self._station = None
         self._endurance.note_cast(self._recorder.t_s - began_s)
@@ -262,16 +268,16 @@ class Survey:
 
     # Orders
 
-    def _receive(self, name: records.OrderName) -> str | None:
-        refusal = self._refusal(name)
-        self._machine.receive(name, refusal)
-        if name == "stop":
+    def _receive(self, request: OrderRequest) -> str | None:
+        refusal = request.fault or self._refusal(request)
+        self._machine.receive(request, refusal)
+        if request.name == "stop":
             self._orders.want_stop()
         return refusal
 
-    def _refusal(self, name: records.OrderName) -> str | None:
-        paused, overridden = self._run_state.paused, self._run_state.state == "overridden"
-        if name == "stop":
+    def _refusal(self, request: OrderRequest) -> str | None:
+        name, paused, overridden = request.name, self._run_state.paused, self._run_state.state == "overridden"
+        if name in ("stop", "no_go"):
             return None
         if name == "continue":
             return None if overridden or paused else "The survey is not paused."
@@ -279,22 +285,30 @@ class Survey:
             return _TAKEN_OVER
         if name == "cast_here":
             return "A cast is already under way." if self._vessel.phase in _CAST_PHASES else self._objection_to_here()
-        if name == "skip" and self._station is None:
+        if name == "cast_at":
+            return self._objection_to_trip(self._run_state.site.lake.frame.to_local(*request.points[0]))
+        if name == "skip" and self._station is None and self._trip not in self._run_state.orders:
             return "The boat is not bound for a station."
-        return "The survey is already paused." if name == "pause" and paused else None
+        return "The survey is already paused." if name == "pause" and paused and not self._next_trip() else None
 
     def _objection_to_here(self) -> str | None:
         here = self._run_state.position
         if not self._run_state.site.reachable.dwithin(shapely.Point(here), 1.0):
             return "The boat is inside the margin, too near the shore or a no-go area to keep station."
+        return self._objection_to_cast(here)
+
+    def _objection_to_trip(self, place: Point) -> str | None:
+        return self._run_state.site.objection_to(place) or self._objection_to_cast(place)
+
+    def _objection_to_cast(self, place: Point) -> str | None:
         try:
-            return self._vessel.objection_to(Station(here))
+            return self._vessel.objection_to(Station(place))
         except NoRouteError as error:
             return str(error)
 
-    def _checkpoint(self) -> None:
+    def _checkpoint(self, ignoring: records.OrderName | None = None) -> None:
         """Break off for a waiting order. A pause lets a cast finish, since no sonde should be left hanging."""
-        names = {order.name for order in self._run_state.orders}
+        names = {order.name for order in self._run_state.orders if order.name != ignoring}
         if self._orders.stop_wanted or (names & {"come_home", "skip"} if self._vessel.phase in _CAST_PHASES else names):
             raise Interruption
         if self._run_state.site is not self._site and self._vessel.phase not in _CAST_PHASES:
@@ -305,15 +319,34 @@ class Survey:
         if self._orders.stop_wanted or any(order.name == "come_home" for order in self._run_state.orders):
             raise Interruption
 
+    def _next_order(self) -> records.Order | None:
+        """The oldest, except that water is closed before the boat moves, and a trip to a tapped place comes last."""
+        orders = self._run_state.orders
+        urgent = (order for name in ("no_go", "come_home") for order in orders if order.name == name)
+        return next(urgent, None) or next((o for o in orders if o.name != "cast_at"), None) or self._next_trip()
+
+    def _next_trip(self) -> records.Order | None:
+        """A pause holds up the trips that were ordered before it, and not those that are ordered during it."""
+        after = self._pause_number if self._run_state.paused else 0
+        return next((o for o in self._run_state.orders if o.name == "cast_at" and (o.number or 0) > after), None)
+
     def _carry_out(self, order: records.Order) -> None:
-        if any(each.name == "come_home" for each in self._run_state.orders):
+        if order.name == "no_go":
+            self._close_area(order)
+        elif order.name == "come_home":
             self._head_home("Called home by the operator.")
         elif order.name == "cast_here":
             self._cast_here(order)
+        elif order.name == "cast_at":
+            self._cast_there(order)
+        elif order.name == "skip" and self._trip and self._trip in self._run_state.orders:
+            self._machine.settle(self._trip, "Skipped by the operator.")
+            self._machine.settle(order)
         elif order.name == "skip":
             self._machine.settle(order, None if self._station else "That station was already finished.")
             self._pass_station("Skipped by the operator.")
         else:
+            self._pause_number = order.number or 0 if order.name == "pause" else self._pause_number
             self._machine.settle(order)  # the journal's state already shows a pause, or its end
         self._carry_on()
 
@@ -322,10 +355,34 @@ class Survey:
             return self._machine.settle(order, objection)
         self._machine.enter("casting")
         try:
-            self._cast(Station(self._run_state.position, "manual"), self._urgent_checkpoint)
+            self._cast(Station(self._run_state.position, "manual"), self._urgent_checkpoint, order)
         except StationError as error:  # it says nothing against the planner's station, so that is not tried again
             self._machine.settle(order, str(error))
             self._vessel.secure()
+
+    def _cast_there(self, order: records.Order) -> None:
+        """The order waits in the queue until its cast is made, so a trip that is broken off is taken up again."""
+        place = self._run_state.site.lake.frame.to_local(*order.points[0])
+        if objection := self._objection_to_trip(place):
+            return self._machine.settle(order, objection)
+        self._trip, checkpoint = order, partial(self._checkpoint, "cast_at")
+        self._machine.enter("transit")
+        try:
+            self._vessel.sail(place, "manual", checkpoint)
+            self._machine.enter("casting")
+            self._cast(Station(place, "manual"), checkpoint, order)
+        except (StationError, NoRouteError) as error:
+            self._machine.settle(order, str(error))
+            self._vessel.secure()
+
+    def _close_area(self, order: records.Order) -> None:
+        try:
+            close_water(self._recorder, self._clock, records.NoGoArea(t_s=order.t_s, boundary=order.points))
+        except RefusedError as error:
+            self._recorder.event("alarm", f"The no-go area was NOT added. {error}")
+            self._machine.settle(order, str(error))
+        else:
+            self._machine.settle(order)
 
     def _stop(self) -> Ending:
         self._vessel.secure()
@@ -373,7 +430,7 @@ class Survey:
         deadline_s = self._clock.now_s() + (_HANDBACK_S if self._orders.attended else 0.0)
         while not self._orders.stop_wanted and self._clock.now_s() < deadline_s:
             self._clock.sleep(_ANSWER_S)
-            if not self._run_state.orders or self._orders.stop_wanted:  # only a continue is taken meanwhile
+            if self._orders.stop_wanted or all(order.name != "continue" for order in self._run_state.orders):
                 continue
             try:
                 self._vessel.regain()

@@ -18,6 +18,7 @@ from boatctl.lake import Frame, Lake, LatLon, Site
 from boatctl.mapping.evidence import Station, Visit
 from boatctl.mapping.nearest import nearest_cast_map
 from boatctl.runner.start_up import Operator
+from boatctl.runner.state_machine import OrderRequest
 from boatctl.simulator.dry_run import DryRun
 
 
@@ -99,12 +100,12 @@ def test_an_order_that_is_not_answered_in_time_is_withdrawn_but_a_stop_is_kept(s
     ours, theirs = multiprocessing.Pipe()
     operator = Operator()
     OrderRelay(theirs, lambda: None).attach(operator, site.mission)
-    ours.send(Ask(1, "cast_here", time.time() + 0.05))
+    ours.send(Ask(1, OrderRequest("cast_here"), time.time() + 0.05))
     assert "not taking orders" in ours.recv().refusal
     obeyed = []
     operator.orders.answer(obeyed.append)
     assert obeyed == []
-    ours.send(Ask(2, "stop", time.time() - 60))
+    ours.send(Ask(2, OrderRequest("stop"), time.time() - 60))
     assert ours.recv() == Answer(2, None)
     assert operator.orders.stop_wanted
     ours.close()

@@ -12,6 +12,7 @@ from boatctl.console.run import Run
 from boatctl.console.tiles import Tiles
 from boatctl.errors import InputError
 from boatctl.journal import records
+from boatctl.runner.state_machine import OrderRequest
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_the_end_of_a_replay_agrees_with_the_results(finished_run):
     state = run.state()
     assert (state.activity, state.stale, state.end.status) == ("ended", False, "complete")
     assert (state.casts, state.distance_m) == (summary["casts"], summary["distance_m"])
-    assert asyncio.run(run.zone(state.event_id)).area_m2 == summary["hypoxic_area_m2"]
+    assert asyncio.run(run.maps.zone(state.event_id)).area_m2 == summary["hypoxic_area_m2"]
 
 
 def test_an_earlier_moment_knows_nothing_of_what_followed(finished_run):
@@ -44,7 +45,7 @@ def test_an_earlier_moment_knows_nothing_of_what_followed(finished_run):
     before, after = (run.state(run.tail.line_at(tenth["t_s"] + shift_s)) for shift_s in (-1, 0))
     assert (before.casts, after.casts, after.end) == (9, 10, None)
     assert (after.status.lat, after.status.lon) == pytest.approx((tenth["lat"], tenth["lon"]))
-    assert asyncio.run(run.zone(after.event_id)).fraction_done < 0.5
+    assert asyncio.run(run.maps.zone(after.event_id)).fraction_done < 0.5
 
 
 def test_half_a_line_is_waited_for_and_a_damaged_one_keeps_its_number(journal):
@@ -76,7 +77,7 @@ def test_a_journal_that_stopped_growing_is_stale_and_takes_no_orders(journal):
     run = Run(journal.parent)
     assert run.state().stale
     assert run.state().age_s >= 60
-    assert "--console" in asyncio.run(run.order("stop"))
+    assert "--console" in asyncio.run(run.order(OrderRequest("stop")))
 
 
 def test_the_route_ahead_leaves_out_the_corners_that_are_passed(journal):

@@ -4,6 +4,7 @@ import random
 from itertools import pairwise
 from typing import get_args
 
+import numpy as np
 import pytest
 
 from boatctl.config.scenario import Scenario
@@ -16,17 +17,17 @@ from boatctl.planning.select import make_planner
 from boatctl.runner.faults import OverriddenError, StationError, StuckError, TurnHomeError
 from boatctl.runner.recorder import Recorder
 from boatctl.runner.session import start_record
-from boatctl.runner.state_machine import Orders
+from boatctl.runner.state_machine import OrderRequest, Orders
 from boatctl.simulator.ideal import IdealRig, IdealVessel
 from boatctl.simulator.truth import simulated_lake
 from sim.benchmarks.campaign.cases import pond_run
 
 FAULTS = [StationError] * 6 + [OverriddenError] * 4 + [NoRouteError, TurnHomeError, StuckError, DeviceError, KeyError]
-ORDERS = [*get_args(records.OrderName), *["pause", "continue", "continue", "skip", "cast_here", "cast_here"] * 5]
+ORDERS = [*get_args(records.OrderName), *["pause", "continue", "continue", "skip", "cast_here", "cast_at"] * 5]
 # From the manual's table, and not from the code's: what may come before each state.
 BEFORE = {
-    "planning": {"starting", "transit", "casting", "paused", "overridden"},
-    "transit": {"planning"},
+    "planning": {"starting", "transit", "casting", "paused", "overridden", "returning"},
+    "transit": {"planning", "casting", "paused", "returning"},
     "casting": {"planning", "transit", "paused", "returning"},
     "paused": {"planning", "transit", "casting", "returning"},
     "overridden": {"planning", "transit", "casting", "paused", "returning"},
@@ -72,10 +73,13 @@ def test_no_change_of_state_is_illegal_and_no_order_is_lost(seed):
     planner, orders, answers = make_planner(run.site), Orders(attended=True), []
     start = start_record(run.site, run.rig, planner, clock, seed=0, simulated=True)
     recorder = Recorder(journal, RunState(start, run.site), clock)
+    middle = run.site.reachable.centroid.coords[0]
 
     def give_orders():
         while rng.random() < 0.25:  # sometimes several at once
-            answers.append(orders.submit(rng.choice(ORDERS)))
+            name, (x, y) = rng.choice(ORDERS), np.add(middle, [rng.uniform(-40, 40), rng.uniform(-40, 40)])
+            corners = {"cast_at": [(x, y)], "no_go": [(x, y), (x + 5, y), (x, y + 5)]}.get(name, [])
+            answers.append(orders.submit(OrderRequest(name, tuple(run.site.lake.frame.to_geo(c) for c in corners))))
 
     clock.every(3.0, give_orders)
     lake = simulated_lake(run.site, Scenario(), 0)
@@ -89,16 +93,21 @@ def test_no_change_of_state_is_illegal_and_no_order_is_lost(seed):
     told = [answer.result(0) for answer in answers]
     assert told == [order.refusal for order in given] + ["The run has ended."] * (len(told) - len(given))
     outcomes = [record for record in journal if record.type == "order_outcome"]
-    assert sorted(outcome.number for outcome in outcomes) == [order.number for order in given if not order.refusal]
+    waiting = recorder.run_state.orders  # an area that came at the very end is kept for a resume
+    assert all(order.name == "no_go" for order in waiting)
+    assert sorted(each.number for each in outcomes + waiting) == [order.number for order in given if not order.refusal]
 
     # What is said to have been carried out really was.
     done = [outcome.name for outcome in outcomes if outcome.refusal is None]
-    assert done.count("cast_here") == sum(cast.station.label == "manual" for cast in recorder.run_state.casts)
-    assert done.count("skip") == sum(r.type == "passed" and r.reason == "Skipped by the operator." for r in journal)
+    manual = sum(cast.station.label == "manual" for cast in recorder.run_state.casts)
+    assert done.count("cast_here") + done.count("cast_at") == manual
+    assert done.count("no_go") == len(recorder.run_state.closures)
+    skipped = [r.reason for r in journal if r.type == "passed"] + [outcome.refusal for outcome in outcomes]
+    assert done.count("skip") == skipped.count("Skipped by the operator.")
     assert "come_home" not in done or "returning" in states
     paused = False
     for record in journal:
         if record.type == "order_outcome" and record.name in ("pause", "continue") and record.refusal is None:
             paused = record.name == "pause"
         paused &= not (record.type == "transition" and record.state in ("returning", "overridden"))
-        assert not (paused and record.type == "leg")
+        assert not (paused and record.type == "leg" and record.label != "manual")

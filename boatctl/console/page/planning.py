@@ -12,13 +12,13 @@ from boatctl.authoring.template import parse_position
 from boatctl.authoring.yaml_edit import Key
 from boatctl.config.mission import Mission
 from boatctl.console.draft import Draft, Version, position
-from boatctl.console.editor import FORECAST_RUNS, Editor
+from boatctl.console.editor import Editor
+from boatctl.console.forecaster import FORECAST_RUNS, Outlook
 from boatctl.console.options import WATCHABLE_SPEEDUP
 from boatctl.console.page.forms import FileSheet, Settings
 from boatctl.console.page.shell import Context, Figure, Header, LakeMap, box, button, complain, flag
 from boatctl.errors import InputError
 from boatctl.forecast.ensemble import Range
-from boatctl.forecast.plan import Plan
 from boatctl.lake import LatLon
 
 _TICK_S = 0.2
@@ -30,7 +30,8 @@ class PlanningPage:
     def __init__(self, context: Context, editor: Editor) -> None:
         self._editor, self._draft = editor, editor.draft
         self._shown: Version | None = None
-        self._shown_plan: Plan | str | None = None
+        self._shown_outlook: Outlook | None = None
+        self._leaving = False
         with box("console planning") as self._root:
             self._header = Header(context, "Plan", commanding=True)
             with self._header.end:
@@ -94,14 +95,16 @@ class PlanningPage:
 
     async def _tick(self) -> None:
         version = self._draft.version
-        if version is None:
+        if version is None or self._leaving:
             return
         if version is not self._shown:
             self._show(version)
-        plan = self._editor.forecast(version)
-        flag(self._forecast, "working", plan is None or self._editor.busy)
-        if plan is not None and plan is not self._shown_plan:
-            self._show_forecast(version, plan)
+        job = self._editor.forecast(version)
+        flag(self._forecast, "working", job.outlook is None or self._editor.busy)
+        if job.outlook is None:
+            self._basis.text = "Simulating surveys: {} of {} are done.".format(*job.progress)
+        elif job.outlook is not self._shown_outlook:
+            self._show_forecast(version, job.outlook)
         self._saved.text = f"{self._draft.path.name}: {'not saved' if self._draft.unsaved else 'saved'}"
         flag(self._saved, "unsaved", self._draft.unsaved)
         self._undo.enabled = self._draft.can_undo
@@ -141,14 +144,13 @@ class PlanningPage:
             part("Drawn spine", "Remove", "close", removal(("survey", "spine")))
         part(self._draft.path.name, "Reload", "refresh", partial(self._edit, Draft.revert))
 
-    def _show_forecast(self, version: Version, plan: Plan | str) -> None:
-        self._shown_plan, warnings = plan, list(version.findings.warnings)
-        if isinstance(plan, str):
-            self._basis.text = plan
+    def _show_forecast(self, version: Version, outlook: Outlook) -> None:
+        self._shown_outlook, forecast = outlook, outlook.forecast
+        if forecast is None:
+            self._basis.text = ""
             for figure in self._figures:
                 figure.show(None)
         else:
-            forecast = plan.forecast
             spans: list[tuple[Range, Callable[[float], str]]] = [
                 (forecast.duration_s, units.duration),
                 (forecast.casts, "{:,.0f}".format),
@@ -157,10 +159,9 @@ class PlanningPage:
             ]
             for figure, (span, say) in zip(self._figures, spans, strict=True):
                 figure.show(say(span.median), f"{say(span.p10)} to {say(span.p90)}")
-            self._basis.text = f"From {FORECAST_RUNS} simulated lakes, with the rig {plan.rig.name}."
-            warnings += plan.warnings
+            self._basis.text = f"From {FORECAST_RUNS} simulated lakes, with the rig {self._draft.rig.name}."
         with self._remarks.clear():
-            for warning in warnings:
+            for warning in (*version.findings.warnings, *outlook.warnings):
                 ui.label(warning).classes("warning")
 
     async def _edit(self, change: Callable[[Draft], None]) -> bool:
@@ -208,11 +209,13 @@ class PlanningPage:
             ui.notify(f"Saved {self._draft.path.name}", position="top", icon="check", classes="done")
 
     async def _dry_run(self, speedup: float | None) -> None:
+        self._leaving, self._basis.text = True, "Starting the dry run…"
         await self._editor.settled()  # a setting that was just typed comes first
         assert self._draft.version is not None
         try:
             await self._editor.dry_run(self._draft.version, speedup)
         except InputError as error:
+            self._leaving, self._shown_outlook = False, None
             complain(str(error))
         else:
             ui.navigate.to("/run")

@@ -15,6 +15,7 @@ from boatctl.console.page.shell import Context, Header, LakeMap, box, button, co
 from boatctl.console.run import POLL_S, Run, State
 from boatctl.journal import records
 from boatctl.journal.describe import ORDERS
+from boatctl.runner.state_machine import OrderRequest
 
 _QUICKEST_S, _SLOWEST_S = 0.2, 0.5
 _OLDEST_VIEW_S = 5.0
@@ -69,7 +70,7 @@ class WatchingPage:
         assert self._run is not None
         if name != "stop" and not (isinstance(click.args, int | float) and click.args > time.time() - _OLDEST_VIEW_S):
             complain(f"{ORDERS[name]} was not sent, as the page was out of date. Look, and try again.")
-        elif refusal := await self._run.order(name):
+        elif refusal := await self._run.order(OrderRequest(name)):
             complain(f"{ORDERS[name]} was refused. {refusal}")
 
     async def _tick(self) -> None:
@@ -84,9 +85,10 @@ class WatchingPage:
             return
         self._drawn = line, time.monotonic()
         if run is None or not run.begun:
-            goodbye = run.link.goodbye if run and run.link else None
-            if goodbye:
-                self._gauges.wait("The run did not begin", goodbye.error or "Look at the terminal for the reason.")
+            if run and run.link and run.unattended:
+                self._gauges.wait(
+                    "The run did not begin", run.link.session.error or "Look at the terminal for the reason."
+                )
             else:
                 self._gauges.wait(*(("Starting", "") if run else ("No run yet", "A dry run of the plan shows here.")))
             await self._map.show({"sent": time.time(), "calm": True})
@@ -124,7 +126,7 @@ class WatchingPage:
         texts += [f"and {len(waiting) - 3} earlier, under Events"] * (len(waiting) > 3)
         if state.stale:
             silence = f"The run has been silent for {units.duration(state.age_s)}. This is how it last stood."
-            texts.insert(0, silence + " boatctl has stopped: look at its terminal." * run.gone)
+            texts.insert(0, silence + " boatctl has stopped: look at its terminal." * run.unattended)
         self._alarm_text.text = "\n".join(texts)
         self._alarm.visible = bool(texts)
         self._acknowledge.visible = live and bool(waiting)
@@ -147,22 +149,26 @@ class _Frames:
 
     def __init__(self) -> None:
         self.zone: scene.Zone | None = None
-        self._base_sent = False
+        self._site = -1
+        self._basing: asyncio.Task[list[scene.Feature]] | None = None
         self._track_sent = self._casts_sent = self._knowledge = 0
         self._zoning: asyncio.Task[scene.Zone] | None = None
 
     def next(self, run: Run, state: State) -> dict[str, Any]:
         tail, line, status = run.tail, state.event_id, state.status
         frame: dict[str, Any] = {}
-        if not self._base_sent and (base := run.base_map()):
-            frame["base"], self._base_sent = base, True
+        if self._basing and self._basing.done():
+            frame["base"], self._basing = self._basing.result(), None
+        if self._basing is None and self._site != tail.count("site", line):
+            self._site = tail.count("site", line)
+            self._basing = background_tasks.create(run.maps.base_map(line), name="base")
         if self._zoning and self._zoning.done():
             zoning, self._zoning = self._zoning, None
             self.zone = zoning.result()
             frame["zone"] = self.zone.features
         if self._zoning is None and self._knowledge != tail.count("knowledge", line):
             self._knowledge = tail.count("knowledge", line)
-            self._zoning = background_tasks.create(run.zone(line), name="zone")
+            self._zoning = background_tasks.create(run.maps.zone(line), name="zone")
         track, casts = tail.track[self._track_sent :], run.run_state.casts[self._casts_sent :]
         self._track_sent, self._casts_sent = len(tail.track), len(run.run_state.casts)
         sailing = status is not None and status.phase in ("transit", "returning") and state.end is None
