@@ -111,10 +111,10 @@ def _rival_methods(own: Method) -> Iterator[tuple[str, Method]]:
         survey = site.mission.survey.model_copy(update=settings)
         return site.with_mission(site.mission.model_copy(update={"survey": survey}))
 
-    shared = {key: value for key, value in own.choices.items() if key in ("spine_m", "edge_slope")}
+    shared = {key: value for key, value in own.choices.items() if key in ("spine_m", "arms_m", "edge_slope")}
     for search in _SEARCHES:
         method = Method.of(variant(planner="strips", search=search, m="auto", penalty="auto"), shared)
-        shared = {"spine_m": method.choices["spine_m"]} | shared
+        shared = {key: value for key, value in method.choices.items() if key in ("spine_m", "arms_m")} | shared
         yield search, method
     yield "adaptive", Method.of(variant(planner="adaptive"))
     if station_count(site) <= _MOST_GRID_CASTS:

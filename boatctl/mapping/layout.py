@@ -1,6 +1,7 @@
 """Where the strips lie."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -16,6 +17,7 @@ from boatctl.lake.geometry import wet_spans
 SCATTER_M = 3.0
 """How far from its station a boat commonly casts. Stations that are closer together cannot be told apart."""
 LEFT, RIGHT = 1, -1
+_SHARE_SAMPLES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +48,12 @@ class Strip:
 
 
 class Layout:
-    """A spine, with a section at each (k + ½)/n of its length and a strip to each side of every section."""
+    """A spine, with a section at each (k + ½)/n of its length and a strip to each side of every section.
 
-    def __init__(self, site: Site, spine: Array, count: int) -> None:
+    Where the spine is one of several branches, a strip ends on reaching water that is nearer to one of the `others`.
+    """
+
+    def __init__(self, site: Site, spine: Array, count: int, others: Sequence[ArrayLike] = ()) -> None:
         self.site = site
         self.spine = LineString(spine)
         count = max(1, min(count, int(self.spine.length / SCATTER_M)))
@@ -62,7 +67,7 @@ class Layout:
         self._window_m = np.maximum(
             shapely.distance(self._basin.exterior, shapely.points(self.points(self.sections_m))), 1.0
         )
-        rays = [self._ray(k, side) for k in range(count) for side in (LEFT, RIGHT)]
+        rays = [self._share(self._ray(k, side), others) for k in range(count) for side in (LEFT, RIGHT)]
         self.strips = {(s.section, s.side): replace(s, spans=self._spans(s)) for s in self._part(rays)}
 
     def points(self, along_m: ArrayLike) -> Array:
@@ -123,6 +128,16 @@ class Layout:
         apart_m = [m for m in np.hypot(*(crossings - origin).T).tolist() if m > SCATTER_M]
         return replace(strip, length_m=min(apart_m) / 2) if apart_m else strip
 
+    def _share(self, strip: Strip, others: Sequence[ArrayLike]) -> Strip:
+        if not others:
+            return strip
+        places_m = np.linspace(0, strip.length_m, _SHARE_SAMPLES)
+        points = shapely.points(strip.origin + np.outer(places_m, strip.direction))
+        ways = shapely.shortest_line(points, shapely.MultiLineString([LineString(np.asarray(o)) for o in others]))
+        theirs = shapely.length(ways) < shapely.distance(points, self.spine)
+        theirs[theirs] = shapely.covers(self.site.lake.water, ways[theirs])  # not over a headland or an island
+        return replace(strip, length_m=float(places_m[theirs.argmax()])) if theirs.any() else strip
+
     def _part(self, strips: list[Strip]) -> list[Strip]:
         """Ends each pair of strips where they would cross, on the inside of a bend."""
         lines = [strip.line(0, strip.length_m) for strip in strips]
@@ -145,7 +160,7 @@ class Layout:
         return (first, *(span for span in spans if span[1] - span[0] > SCATTER_M))
 
 
-@lru_cache(maxsize=4)
-def layout_of(site: Site, spine_m: tuple[Point, ...], count: int) -> Layout:
+@lru_cache(maxsize=16)
+def layout_of(site: Site, spine_m: tuple[Point, ...], count: int, others: tuple[tuple[Point, ...], ...] = ()) -> Layout:
     """Cached, since every map of a survey is drawn on the same strips."""
-    return Layout(site, np.array(spine_m), count)
+    return Layout(site, np.array(spine_m), count, others)

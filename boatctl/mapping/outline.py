@@ -17,19 +17,28 @@ _Ends = dict[tuple[int, int], float]
 
 
 def outline_map(site: Site, coverage: Coverage) -> Estimate:
-    """The zone by the first tour, or by the close-up tour once that is finished or the first found nothing."""
-    first, finished = coverage.tours[0], coverage.fraction_done == 1
-    layout = layout_of(site, tuple(first.spine_m), first.sections)
-    zone = _outline(layout, first)
-    if len(coverage.tours) > 1 and (finished or zone.is_empty):
-        second = coverage.tours[1]
-        closer = _outline(layout_of(site, tuple(second.spine_m), second.sections), second)
-        zone = zone if closer.is_empty else closer
+    """The zone by the main tour and the arms. A close-up replaces the main one if it is done, or all there is."""
+    finished = coverage.fraction_done == 1
+    first, *closer = (_outline(_layout(site, coverage, tour), tour) for tour in coverage.tours)
+    zone = closer[0] if closer and not closer[0].is_empty and (finished or first.is_empty) else first
+    if coverage.arms:
+        parts = [zone, *(_outline(_layout(site, coverage, arm), arm) for arm in coverage.arms)]
+        zone = MultiPolygon(polygons(shapely.union_all(parts)))
     if finished:
         return Estimate(zone)
-    pending = [layout.strips[key] for key in first.pending]
-    unsurveyed = _union([sector for sector, around, _ in _sectors(layout) if not around.isdisjoint(pending)])
-    return Estimate(zone, unsurveyed, coverage.fraction_done)
+    unsurveyed = []
+    for tour in (coverage.tours[0], *coverage.arms):
+        layout = _layout(site, coverage, tour)
+        pending = [layout.strips[key] for key in tour.pending]
+        unsurveyed += [sector for sector, around, _ in _sectors(layout) if not around.isdisjoint(pending)]
+    return Estimate(zone, _union(unsurveyed), coverage.fraction_done)
+
+
+def _layout(site: Site, coverage: Coverage, tour: TourEdges) -> Layout:
+    branches = (coverage.tours[0], *coverage.arms)
+    others = [tuple(other.spine_m) for other in branches if other is not tour]
+    is_close_up = len(others) == len(branches)
+    return layout_of(site, tuple(tour.spine_m), tour.sections, () if is_close_up else tuple(others))
 
 
 def _outline(layout: Layout, tour: TourEdges) -> BaseGeometry:

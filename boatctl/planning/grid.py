@@ -51,7 +51,7 @@ class GridPlanner:
         if done >= len(self._points):
             return None
         x, y = self._points[done].tolist()
-        return Station((x, y), f"{_LABEL}{done + 1}")
+        return Station((x, y), f"{_LABEL}{done + 1}", reason="The next node of the grid.")
 
     def coverage(self, evidence: Evidence) -> Coverage:
         return Coverage(sum(visit.station.label.startswith(_LABEL) for visit in evidence.visits) / len(self._points))

@@ -9,6 +9,9 @@ from pydantic import JsonValue
 from boatctl.mapping.estimate import Coverage, Guides
 from boatctl.mapping.evidence import Evidence, Station
 
+# Labels that more than one planner gives or reads.
+DEEP_SPOT, FIXED_STATION, SOUNDINGS = "deep spot", "fixed station", "soundings"
+
 
 class Planner(Protocol):
     """Pure: no clock, device or file. It may cache, but a new one given the same evidence gives the same answer.

@@ -15,16 +15,21 @@ from boatctl.planning.adaptive import AdaptivePlanner
 from boatctl.planning.grid import GridPlanner
 from boatctl.planning.planner import Planner, consult
 from boatctl.planning.remote import RemotePlanner
+from boatctl.planning.required import WithRequiredCasts
 from boatctl.planning.strips import StripsPlanner
 
 
 def make_planner(site: Site, *, seed: int = 0, choices: Mapping[str, JsonValue] | None = None) -> Planner:
     """Given an earlier planner's `choices`, seed included, the new one derives nothing and behaves just as it did."""
+    return WithRequiredCasts(_named_planner(site, seed, choices or {}), site)
+
+
+def _named_planner(site: Site, seed: int, choices: Mapping[str, JsonValue]) -> Planner:
     name = site.mission.survey.planner
     if name == "strips":
-        return StripsPlanner(site, seed, choices or {})
+        return StripsPlanner(site, seed, choices)
     if name == "grid":
-        return GridPlanner(site, choices or {})
+        return GridPlanner(site, choices)
     if name == "adaptive":
         return AdaptivePlanner(site)
     return RemotePlanner()

@@ -61,6 +61,9 @@ def read_site(mission: Mission) -> Site:
         if not earlier_zone.intersects(water):
             raise InputError(f"survey.edge_slope: the zone in {mission.survey.edge_slope} is not in this lake")
     site = Site.build(mission, lake, chart, earlier_zone, notes)
+    for number, station in enumerate(mission.survey.stations, 1):
+        if objection := site.objection_to(frame.to_local(station.lat, station.lon)):
+            raise InputError(f"survey.stations[{number}], at {LatLon(station.lat, station.lon)}: {objection}")
     if site.spine is not None and site.spine.intersection(site.reachable).length < 1:
         raise InputError(
             "survey.spine does not run through water that the boat can reach. "

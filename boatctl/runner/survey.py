@@ -178,7 +178,10 @@ class Survey:
     def _plan(self) -> None:
         if self._station is None:
             evidence = self._run_state.evidence(self._endurance.time_left_s)
-            self._station = self._chooser(evidence, self._idle) if self._chooser else self._ask_planner(evidence)
+            if self._chooser:  # its planner has only the mission's fixed stations, which come first
+                self._station = self._planner.next_station(evidence) or self._chooser(evidence, self._idle)
+            else:
+                self._station = self._ask_planner(evidence)
         if self._station is None:
             done = "There are no more stations" if self._chooser else "The survey is finished"
             self._ending = ("complete", f"{done}, and the boat is back at the launch.")

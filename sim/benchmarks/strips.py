@@ -1,51 +1,55 @@
-"""Zone error and time of the strips planner, on real beds under simulated oxygen.
+"""Time and zone error of the strips planner with a derived spine, on real beds under simulated oxygen.
 
-python -m sim.benchmarks.strips LAKES/sparkling LAKES/mendota ...   (folders with shore.geojson and depth.csv)
+python -m sim.benchmarks.strips LAKES/knox LAKES/big_muskellunge ...   (folders with shore.geojson and depth.csv)
 """
 
 import argparse
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from boatctl.config.scenario import Scenario
+from boatctl.mapping.lake_map import LakeMap
+from boatctl.mapping.outline import outline_map
 from boatctl.planning.select import make_planner
-from boatctl.simulator.truth import simulated_lake
-from sim.benchmarks.paper.erie import sail, with_settings
-from sim.benchmarks.volume import charted_site
+from boatctl.simulator.ideal import ideal_survey
+from sim.benchmarks.adaptive.cases import Case, without_limits
 
-# The search, strips a side, and whether there is a chart.
-METHODS = (
-    ("bisection", 11, False),
-    ("dqs", 11, False),
-    ("optimal", 11, False),
-    ("optimal", 11, True),
-    ("optimal", 5, False),
-)
+# What is known, and whether the spine has arms and steers its searches.
+METHODS = {
+    "One spine, unsteered": ("sounder", False),
+    "Sounder": ("sounder", True),
+    "Neither": ("neither", True),
+    "Chart and sounder": ("chart", True),
+}
+
+
+def survey(case: Case, knowledge: str, *, derived: bool) -> tuple[float, int, float, float]:
+    """Hours from launch to return, casts, and the zone error of the reported map and of the paper's outline."""
+    site = without_limits(case.site(knowledge, planner="strips", strips=11))
+    planner = make_planner(site)
+    if not derived:
+        planner = make_planner(site, choices={"spine_m": planner.choices["spine_m"]})
+    done = ideal_survey(site, planner, case.truth, case.rig(knowledge))
+    zones = LakeMap(site, done.evidence()).zone, outline_map(site, done.coverage).zone
+    return done.t_s / 3600, len(done.casts), *map(case.error, zones)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lakes", nargs="+", type=Path)
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 3, 4, 5, 6, 8])
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     arguments = parser.parse_args()
-    heads = [f"`{search}`, {strips} strips{', chart' * chart}" for search, strips, chart in METHODS]
-    print("Mean hours from first cast to last, and zone error\n\n| Lake |", " | ".join(heads), "|")
-    print("| --- " * (len(heads) + 1) + "|")
+    print("| Lake | Method | Hours | Casts | Reported error | Worst | Outline's error |\n" + "| --- " * 7 + "|")
     for folder in arguments.lakes:
-        charted = charted_site(folder)
-        lakes = [simulated_lake(charted, Scenario(), seed) for seed in range(arguments.seeds)]
-        cells = []
-        for search, strips, chart in METHODS:
-            site = with_settings(
-                charted if chart else replace(charted, chart=None), 180, 1.5, search=search, strips=strips
-            )
-            planner = make_planner(site)
-            surveys = [sail(site, planner, lake) for lake in lakes]
-            cells.append("{:.1f} h, {:.2f}".format(*np.mean([(end.survey_s / 3600, e) for end, e in surveys], axis=0)))
-        print(f"| {folder.name} |", " | ".join(cells), "|", flush=True)
+        cases = [Case(folder, "undulating", seed) for seed in arguments.seeds]
+        for name in arguments.methods:
+            knowledge, derived = METHODS[name]
+            rows = np.array([survey(case, knowledge, derived=derived) for case in cases])
+            hours, casts, reported, outline = rows.mean(axis=0)
+            figures = f"{hours:.1f} | {casts:.0f} | {reported:.3f} | {rows[:, 2].max():.3f} | {outline:.3f}"
+            print(f"| {folder.stem} | {name} | {figures} |", flush=True)
     print(f"\n{time.process_time():.0f} s of CPU")
 
 

@@ -2,7 +2,7 @@ import math
 from itertools import pairwise
 
 import pytest
-from shapely import Point, Polygon, box
+from shapely import Point, box
 
 from boatctl.errors import InputError
 from boatctl.planning.select import make_planner
@@ -39,7 +39,7 @@ def test_half_a_grid_leaves_half_the_lake_unsurveyed():
 
 
 def test_a_grid_coarser_than_the_lake_is_one_cast():
-    assert len(survey(site_of(planner="grid", resolution_m=5000), Polygon()).visits) == 1
+    assert len(survey(site_of(planner="grid", resolution_m=5000), BOX).visits) == 1
 
 
 def test_a_grid_that_could_never_be_sailed_is_refused_with_a_spacing_that_could():

@@ -77,7 +77,7 @@ def test_auto_m_is_bisection_when_casts_are_dear_and_large_when_travel_is():
 def test_no_hypoxia_takes_about_one_cast_a_section(spine, search):
     done = survey(site_of(spine=spine, search=search, m=20), Polygon())
     assert done.zone.is_empty
-    assert len(done.visits) <= 8
+    assert len(done.visits) <= 9
 
 
 @pytest.mark.parametrize("spine", [SPINE, None])

@@ -12,9 +12,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from shapely import Polygon
 
-from boatctl.lake import Array, Point, Router
-from boatctl.mapping.raster import Indices, Mask, Raster
+from boatctl.lake import Array, Router
+from boatctl.mapping.raster import Indices, Raster
 from boatctl.planning.adaptive.gains import Shares, VarianceReduction
+from boatctl.planning.budget import TravelBudget
 
 _HUBS = 100
 _MOST_STOPS = 14
@@ -26,7 +27,6 @@ _LEG_POINTS = 8
 # In √area: how near a leg must pass a station to sound it, and the shortest leg that is sailed only for soundings.
 _PASSING, _SHORTEST_LEG = 0.045, 0.15
 _STOP_S = 15.0
-_SLOWING, _TURNS_S = 1.15, 80.0
 
 
 class TravelDistances:
@@ -62,20 +62,6 @@ class TravelDistances:
 @lru_cache(maxsize=2)
 def travel_on(cells: Raster, router: Router, reachable: Polygon) -> TravelDistances:
     return TravelDistances(cells, router, reachable)
-
-
-@dataclass(frozen=True, slots=True)
-class TravelBudget:
-    position: Point
-    home: Point
-    speed_mps: float
-    cast_s: float
-    sounder: bool
-    time_left_s: float
-
-    def has_time(self, sailing_m: Array | float, casts: Indices | int) -> Mask:
-        """Whether a route fits the time left, with the runner's allowance for wind and turns."""
-        return np.asarray(_SLOWING * sailing_m / self.speed_mps + _TURNS_S + casts * self.cast_s <= self.time_left_s)
 
 
 @dataclass(eq=False, slots=True)

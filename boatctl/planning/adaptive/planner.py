@@ -16,7 +16,8 @@ from boatctl.mapping.field import NEIGHBOURHOOD
 from boatctl.mapping.posterior import ImportanceSample, LakePosterior, LakePrior
 from boatctl.mapping.raster import Indices
 from boatctl.planning.adaptive.gains import VarianceReduction
-from boatctl.planning.adaptive.lookahead import Lookahead, TravelBudget, TravelDistances, travel_on
+from boatctl.planning.adaptive.lookahead import Lookahead, TravelDistances, travel_on
+from boatctl.planning.budget import TravelBudget
 
 _MOST_CASTS = 300
 _MOST_VISITS = 1000
@@ -28,7 +29,6 @@ _LEAST_GAIN = 0.002
 _LEAST_WATER_M = 0.5
 # In √area: the exclusion radius round a station that gave nothing, and round one that has been cast.
 _FAILED_RADIUS, _CAST_RADIUS = 0.06, 0.008
-_SOUNDER_LAG_M = 30.0
 # Water this far from every cast, in √area, is untested. It matters if it is this share of the lake.
 _FAR, _LEAST_UNTESTED = 0.55, 0.008
 
@@ -37,7 +37,7 @@ class AdaptivePlanner:
     """Works everything out afresh from the evidence. It has no random choices."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._planned_site = self._site = site
         self._target = site.mission.survey.target_error
         self._last: tuple[Evidence, LakePosterior, ImportanceSample] | None = None
 
@@ -55,7 +55,7 @@ class AdaptivePlanner:
         stations = self._stations(evidence, posterior, sample)
         if tries >= _MOST_CASTS or len(evidence.visits) >= _MOST_VISITS:
             return None
-        budget = self._budget(evidence)
+        budget = TravelBudget.of(self._site, evidence)
         candidates: Iterable[tuple[Sequence[float], bool]] = ()
         if len(stations):
             xy = posterior.cells.xy
@@ -73,14 +73,14 @@ class AdaptivePlanner:
 
     @cached_property
     def _prior(self) -> LakePrior:
-        return LakePrior(self._site)
+        return LakePrior(self._planned_site)
 
-    @cached_property
+    @property
     def _travel(self) -> TravelDistances:
         return travel_on(self._prior.cells, self._site.router, self._site.reachable)
 
     def _infer(self, evidence: Evidence) -> tuple[LakePosterior, ImportanceSample]:
-        last = self._last
+        last, self._site = self._last, evidence.site or self._planned_site
         if last is None or last[0].visits != tuple(evidence.visits) or last[0].soundings is not evidence.soundings:
             posterior = LakePosterior(self._prior, evidence)
             last = self._last = replace(evidence, visits=tuple(evidence.visits)), posterior, posterior.sample(_SAMPLE)
@@ -150,13 +150,6 @@ class AdaptivePlanner:
         found = np.flatnonzero(deep if deep.any() else allowed)
         rank = sample.rank / (np.sqrt(local.misclassification) + 0.2)
         return np.asarray(found[np.argsort(rank[found], kind="stable")[:_STATIONS]])
-
-    def _budget(self, evidence: Evidence) -> TravelBudget:
-        mission, soundings = self._site.mission, evidence.soundings
-        lag_m = max(_SOUNDER_LAG_M, self._prior.cells.side_m)
-        sounder = len(soundings) > 0 and math.dist(soundings[-1, :2], evidence.position) < lag_m
-        speed_mps, cast_s = mission.boat.speed_mps, mission.cast.time_s
-        return TravelBudget(evidence.position, self._site.home, speed_mps, cast_s, sounder, evidence.time_left_s)
 
     def _fits(self, budget: TravelBudget, point: Point, cast: bool) -> bool:
         """Whether there is time, by exact routes; the lookahead's are approximate."""

@@ -21,6 +21,8 @@ _MOST_UNCLEAR = 3
 _MOST_FAILURES = 2
 _MOST_LOOKS = 4
 _CASTS_ROUND_A_FAILURE = 6
+# Depth may not be what sets the edge, so a search is steered for only its first few casts.
+_MOST_STEERED = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +66,7 @@ class EdgeSearch:
         self._way = 1 if outside_m >= inside_m else -1
         self._length_m = max(abs(outside_m - inside_m), 1e-6)
         self._cell_m = 2 * tolerance_m
+        self._number = number
         start_m = None if guess_m is None else self._way * (guess_m - inside_m)
         self._search = settings.search(self._length_m, tolerance_m, start_m, spread_m, number)
         self._readings: list[EdgeReading] = []
@@ -98,8 +101,7 @@ class EdgeSearch:
         if self._way * (reading.asked_m - self.inside_m) <= -_SAME_M:
             return
         before = self._search.interval
-        x = self._way * (reading.at_m - self.inside_m) / self._length_m
-        self._search.tell(x, reading.hypoxic, reading.error_probability)
+        self._search.tell(self._x(reading.at_m), reading.hypoxic, reading.error_probability)
         self._readings.append(reading)
         self._outside_verdict = verdict(self._readings, self.outside_m)
         self._idle_casts += self._settings.p == 0 and self._search.interval == before
@@ -118,15 +120,29 @@ class EdgeSearch:
             or self._idle_casts >= _MOST_IDLE_CASTS
             or len(self._unclear_m()) >= _MOST_UNCLEAR
         )
-        x = None if found else self._next(low, high)
+        x = None if found else self._clear_of_ends(self._search.ask(), low, high)
         if not inside_known and self._should_try_end(0, x):
             return self.inside_m
         if self._outside_verdict is None and self._should_try_end(1, x):
             return self.outside_m
         return None if x is None else self._place_m(x)
 
-    def _next(self, low: float, high: float) -> float:
-        x = self._search.ask()
+    @property
+    def steerable(self) -> bool:
+        return len(self._readings) < _MOST_STEERED
+
+    def steered_m(self, centre_m: float, spread_m: float) -> float:
+        """Where this search would cast next under another prior. When it ends never depends on that."""
+        # Each reading that has not ended the search speaks against the guess. Powers of two share policy tables.
+        spread_m = 2.0 ** round(math.log2(max(spread_m, self._cell_m / 2)) + len(self._readings) / 2)
+        start_m, tolerance_m = self._way * (centre_m - self.inside_m), self._cell_m / 2
+        twin = self._settings.search(self._length_m, tolerance_m, start_m, spread_m, self._number, steered=True)
+        for reading in self._readings:
+            twin.tell(self._x(reading.at_m), reading.hypoxic, reading.error_probability)
+        x = self._search.ask() if twin.done else twin.ask()
+        return self._place_m(self._clear_of_ends(x, *self._search.interval))
+
+    def _clear_of_ends(self, x: float, low: float, high: float) -> float:
         if self._settings.p > 0 or not self._readings:
             return x
         least = min(min(SCATTER_M, self._cell_m) / self._length_m, (high - low) / 2)
@@ -142,7 +158,7 @@ class EdgeSearch:
             return (low if end == 0 else 1 - high) < cell / 2 and (against == 0 or self._settings.p > 0)
         if len(self._readings) < 2 or against > (len(self._readings) / 4 if self._settings.p > 0 else 0):
             return False
-        first = abs(self._way * (self._readings[0].at_m - self.inside_m) / self._length_m - end)
+        first = abs(self._x(self._readings[0].at_m) - end)
         chance = _NO_EDGE / (_NO_EDGE + (1 - _NO_EDGE) * (gap / max(first, gap)) ** 2)
         stride = min(max(1 - abs(x - end) / gap, 0.02), 0.5)
         creeping_casts = math.log(min(cell / gap, 1)) / math.log1p(-stride)
@@ -155,6 +171,9 @@ class EdgeSearch:
         if self._settings.mission.survey.error_probability != "auto":
             return []
         return [reading.at_m for reading in self._readings if reading.error_probability > _UNCLEAR_P]
+
+    def _x(self, place_m: float) -> float:
+        return self._way * (place_m - self.inside_m) / self._length_m
 
     def _place_m(self, x: float) -> float:
         return self.inside_m + self._way * x * self._length_m
@@ -191,6 +210,8 @@ class Segment:
         self._looked_m: list[float] = []
         self._outward: EdgeSearch | None = None
         self._inward: EdgeSearch | None = None
+        self.searching: EdgeSearch | None = None
+        """The search that is narrowing its bracket with the cast last asked for, if that is what the cast is for."""
 
     @property
     def gave_up(self) -> bool:
@@ -222,6 +243,7 @@ class Segment:
 
     def ask(self, get_hint: Callable[[], Hint]) -> float | None:
         """Where to cast next. None when nothing more is worth a cast, as things stand."""
+        self.searching = None
         if self._outward is not None and self._outward.inside_m == self.near_m and self.near_verdict is False:
             self._outward = None
         if self.gave_up:
@@ -273,6 +295,8 @@ class Segment:
 
     def _ask_search(self, search: EdgeSearch) -> float | None:
         place_m = search.ask(inside_known=search.inside_m != self.near_m or self.near_verdict is not None)
+        if place_m not in (None, search.inside_m, search.outside_m) and not self._failures_m:
+            self.searching = search
         if place_m is None or not self._is_spoilt(place_m):
             return place_m
         if self._casts_since_failure >= _CASTS_ROUND_A_FAILURE:

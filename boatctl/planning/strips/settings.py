@@ -79,16 +79,28 @@ class SearchSettings:
         return _USUAL_SLOPE * spacing_m
 
     def search(
-        self, length_m: float, tolerance_m: float, start_m: float | None, spread_m: float, number: int
+        self,
+        length_m: float,
+        tolerance_m: float,
+        start_m: float | None,
+        spread_m: float,
+        number: int,
+        *,
+        steered: bool = False,
     ) -> Search:
-        """A search of `length_m`, warm if there is a `start_m`. `number` sets it apart from the survey's others."""
+        """A search of `length_m`, warm if there is a `start_m`. `number` sets it apart from the survey's others.
+
+        A `steered` one has a heavy-tailed prior about its start, whatever prior the mission names.
+        """
         survey, p = self.mission.survey, self.p
         tolerance = tolerance_m / length_m
         bins = min(math.ceil(0.5 / tolerance * (1 - 1e-9)), _MOST_BINS)
         centre = None if start_m is None else min(max(start_m / length_m, 0.0), 1.0)
         start = centre if survey.warm_start else None
         prior = None
-        if centre is not None and survey.prior != "uniform":
+        if centre is not None and steered:
+            prior = Prior("heavy_tailed", centre, max(spread_m, tolerance_m) / length_m)
+        elif centre is not None and survey.prior != "uniform":
             prior = Prior(survey.prior, centre, max(spread_m, 4 * tolerance_m) / length_m)
         if survey.search == "optimal":
             if start is not None:
@@ -99,7 +111,7 @@ class SearchSettings:
             return InformationRate(cast_s, travel_s, p, bins, start=start, prior=prior)
         if survey.search == "proactive":
             return Proactive(self.penalty, p, bins, start=start, prior=prior)
-        if survey.search in ("bisection", "dqs") and p == 0 and survey.prior == "uniform":
+        if survey.search in ("bisection", "dqs") and p == 0 and survey.prior == "uniform" and not steered:
             return DQS(self.m, tolerance, start=start)
         # TPQS is what DQS becomes with wrong readings or a prior.
         kind = PQS if survey.search == "pqs" else TPQS

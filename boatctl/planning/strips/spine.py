@@ -1,24 +1,28 @@
-"""The line that strips start from: the user's, kept on the water, or one derived from the lake."""
+"""The lines that strips start from: the user's spine kept on the water, or one derived from the lake, and its arms."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
 from shapely import LineString
 from shapely.geometry.base import BaseGeometry
 
 from boatctl.errors import InputError
 from boatctl.lake import Array, Point, Site
 from boatctl.lake.geometry import wet_spans
-from boatctl.mapping.raster import Raster
+from boatctl.planning.strips.water_graph import water_graph
 
-_WET_CELLS = 6000
 _SAMPLES = 100
+_MOST_ARMS = 8
+# Strips reach water this many of the lake's half-widths from their spine. What lies beyond gets an arm of its own,
+# if it is this share of the core.
+_STRIPS_REACH, _LEAST_ARM_SHARE = 1.7, 0.04
 
 
 def find_spine(site: Site) -> Array:
@@ -27,6 +31,39 @@ def find_spine(site: Site) -> Array:
     points = keep_afloat(site, points)
     first_m, last_m = site.router.distances_m(site.home, points[[0, -1]])
     return points if first_m <= last_m else points[::-1]
+
+
+def find_arms(site: Site, spine: Array) -> list[Array]:
+    """Branches into the parts of the core that a spine's strips would miss. Each runs outwards from its fork."""
+    raster = water_graph(site.reachable)
+    if len(raster.xy) < 4:
+        return []
+    offshore_m, core, appeal = _core(site)
+    plain, cheap = raster.graph(np.ones(len(raster.xy))), raster.graph(appeal.max() / appeal)
+    inside_m, cells = raster.clearance_m(core), KDTree(raster.xy)
+    along = LineString(spine).interpolate(np.linspace(0, 1, 4 * _SAMPLES), normalized=True)
+    laid = np.unique(cells.query(shapely.get_coordinates(along))[1])
+    arms: list[Array] = []
+    wanting = core.copy()
+    while len(arms) < _MOST_ARMS:
+        away_m, _, fork = dijkstra(plain, indices=laid, min_only=True, return_predecessors=True)
+        missed = np.flatnonzero(wanting & (away_m > _STRIPS_REACH * offshore_m[fork]))
+        part = connected_components(plain[missed][:, missed])[1] if len(missed) else missed
+        if not len(missed) or np.bincount(part).max() < _LEAST_ARM_SHARE * core.sum():
+            break
+        missed = missed[part == np.bincount(part).argmax()]
+        wide = missed[inside_m[missed] >= 0.3 * inside_m[missed].max()]
+        path = [int(wide[(away_m + 1.5 * inside_m)[wide].argmax()])]
+        previous = dijkstra(cheap, indices=laid, min_only=True, return_predecessors=True)[1]
+        while previous[path[-1]] >= 0 and away_m[path[-1]] > offshore_m[fork[path[-1]]]:
+            path.append(int(previous[path[-1]]))
+        laid = np.union1d(laid, path)
+        if len(path) < 4 or LineString(raster.xy[path]).length < offshore_m[path].max():
+            wanting[missed] = False  # a bay, and no arm
+            continue
+        line = _smooth(raster.xy[path[::-1]], offshore_m[path[::-1]], site.reachable)
+        arms.append(keep_afloat(site, _extend(line, [inside_m[path[0]], 0.0], site.reachable)).round(3))
+    return arms
 
 
 def keep_afloat(site: Site, points: Array) -> Array:
@@ -64,18 +101,12 @@ def _trim(site: Site, spine: LineString) -> Array:
 
 
 def _derive(site: Site) -> Array:
-    """The cheapest path between the two ends of the lake's core, where deep and open water is cheap.
-
-    The core is the deeper half of a charted lake, and the whole of any other.
-    """
-    raster = _WaterGraph(site.reachable)
+    """The cheapest path between the two ends of the lake's core, where deep and open water is cheap."""
+    raster = water_graph(site.reachable)
     if len(raster.xy) < 4:
         return _long_axis(site.reachable, shapely.get_coordinates(site.reachable), site.reachable)
-    offshore_m = raster.clearance_m(np.ones(len(raster.xy), dtype=bool)) + site.lake.margin_m
-    depth_m = _charted_depths_m(site, raster.xy, offshore_m)
-    core = np.ones(len(raster.xy), dtype=bool) if depth_m is None else depth_m >= np.median(depth_m) - 1e-6
+    offshore_m, core, appeal = _core(site)
     inside_m = raster.clearance_m(core)
-    appeal = offshore_m**2 if depth_m is None else (depth_m + 0.02 * depth_m.max()) ** 4 * offshore_m
 
     # An end is where the core's last wide water lies: a corner or a creek gains less in distance than it loses here.
     bonus_m = np.where(inside_m >= 0.25 * inside_m.max(), 1.5 * inside_m, -np.inf)
@@ -87,11 +118,26 @@ def _derive(site: Site) -> Array:
     while path[-1] != start:
         path.append(int(previous[path[-1]]))
 
-    bounds = raster.outline(core).intersection(site.reachable) if depth_m is not None else site.reachable
+    bounds = raster.outline(core).intersection(site.reachable) if not core.all() else site.reachable
     if len(path) < 2 or LineString(raster.xy[path]).length < inside_m.max():
         middle = shapely.Point(raster.xy[path[len(path) // 2]])
         return _long_axis(middle, raster.xy[core], bounds)
-    return _extend(_smooth(raster.xy[path], offshore_m[path], site.reachable), inside_m[path], bounds)
+    line = _smooth(raster.xy[path], offshore_m[path], site.reachable)
+    return _extend(line, inside_m[path[::-1]].tolist(), bounds)
+
+
+def _core(site: Site) -> tuple[Array, NDArray[np.bool_], Array]:
+    """For each cell: its distance from the shore, whether it is in the core, and how much a spine is drawn to it.
+
+    The core is the deeper half of a charted lake, and the whole of any other.
+    """
+    raster = water_graph(site.reachable)
+    everywhere = np.ones(len(raster.xy), dtype=bool)
+    offshore_m = raster.clearance_m(everywhere) + site.lake.margin_m
+    depth_m = _charted_depths_m(site, raster.xy, offshore_m)
+    if depth_m is None:
+        return offshore_m, everywhere, offshore_m**2
+    return offshore_m, depth_m >= np.median(depth_m) - 1e-6, (depth_m + 0.02 * depth_m.max()) ** 4 * offshore_m
 
 
 def _charted_depths_m(site: Site, xy: Array, offshore_m: Array) -> Array | None:
@@ -129,53 +175,14 @@ def _smooth(points: Array, offshore_m: Array, water: BaseGeometry) -> Array:
     return smooth
 
 
-def _extend(points: Array, inside_m: Array, bounds: BaseGeometry) -> Array:
-    """Carries both ends straight on, to the edge of the core."""
-    for end_m in (inside_m[-1], inside_m[0]):
+def _extend(points: Array, inside_m: Sequence[float], bounds: BaseGeometry) -> Array:
+    """Carries both ends straight on, to the edge of the core. `inside_m` is the core's half-width, last end first."""
+    for end_m in (inside_m[0], inside_m[-1]):
         heading = points[-1] - points[-4]
         heading /= math.hypot(*heading)
-        spans = wet_spans(points[-1], points[-1] + 3 * end_m * heading, bounds)
+        spans = wet_spans(points[-1], points[-1] + 3 * end_m * heading, bounds) if end_m else []
         if spans and spans[0][0] < 1e-3:
             points = np.vstack([points, points[-1] + spans[0][1] * heading])
         points = points[::-1]
     line = LineString(points)
-    return shapely.get_coordinates(line.simplify(min(line.length / 2000, float(inside_m.max()) / 50)))
-
-
-class _WaterGraph:
-    """The cells of the reachable water as a graph: its largest connected part."""
-
-    def __init__(self, water: BaseGeometry) -> None:
-        shapely.prepare(water)
-        self._raster = Raster(water, _WET_CELLS, centred=False)
-        self._wet, self.xy = self._raster.wet.copy(), self._raster.xy
-        if len(self.xy):
-            self._links = self._find_links(water)
-            _, part = connected_components(self.graph(np.ones(len(self.xy))))
-            self._wet[self._raster.wet] = kept = part == np.bincount(part).argmax()
-            self.xy = self.xy[kept]
-            self._links = (np.cumsum(kept) - 1)[self._links[:, kept[self._links[0]]]]
-
-    def _find_links(self, water: BaseGeometry) -> NDArray[np.intp]:
-        """Pairs of cells with water between them. Knights' moves keep distances true in every direction."""
-        number, (i, j) = self._raster.numbers, np.nonzero(self._wet)
-        moves = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1))
-        links = np.hstack([[number[i, j], number[i + east, j + north]] for east, north in moves])
-        links = links[:, links[1] >= 0]
-        return links[:, shapely.contains_xy(water, *self.xy[links].mean(axis=0).T)]
-
-    def graph(self, cost_per_m: Array) -> csr_array:
-        a, b = self._links
-        cost = np.hypot(*(self.xy[a] - self.xy[b]).T) * (cost_per_m[a] + cost_per_m[b]) / 2
-        size = len(self.xy)
-        return coo_array((np.tile(cost, 2), (np.append(a, b), np.append(b, a))), shape=(size, size)).tocsr()
-
-    def clearance_m(self, chosen: NDArray[np.bool_]) -> Array:
-        """Each cell's distance to the nearest one that is not chosen."""
-        mask = np.zeros_like(self._wet)
-        mask[self._wet] = chosen
-        return np.asarray(np.asarray(ndimage.distance_transform_edt(mask))[self._wet] * self._raster.side_m)
-
-    def outline(self, chosen: NDArray[np.bool_]) -> BaseGeometry:
-        rim, half_m = self.xy[chosen], 0.6 * self._raster.side_m
-        return shapely.union_all(shapely.box(*(rim - half_m).T, *(rim + half_m).T))
+    return shapely.get_coordinates(line.simplify(min(line.length / 2000, max(inside_m) / 50)))

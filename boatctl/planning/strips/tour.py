@@ -5,70 +5,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
 import shapely
 
-from boatctl.lake import DepthChart, Point
+from boatctl.lake import Point
 from boatctl.lake.geometry import nearest_point
 from boatctl.mapping.estimate import Extent, TourEdges
-from boatctl.mapping.evidence import Station, Visit
+from boatctl.mapping.evidence import Evidence, Station, Visit
 from boatctl.mapping.layout import LEFT, RIGHT, SCATTER_M, Layout, Strip
 from boatctl.mapping.oxycline import find_oxycline
+from boatctl.planning.budget import TravelBudget
+from boatctl.planning.planner import SOUNDINGS
+from boatctl.planning.strips.chart_advice import ChartAdvice
 from boatctl.planning.strips.edge_search import EdgeReading, Hint, Segment
 from boatctl.planning.strips.settings import SearchSettings
+from boatctl.planning.strips.steering import edge_depth_m, guess_edge
 
-_SAMPLES = 60
 # An end of the zone moves less area than an edge on a strip does, so it is found to this share of their spacing.
 _END_TOLERANCE = 0.08
-
-
-class ChartAdvice:
-    """The chart, read in the light of the casts so far. It only ever says where to cast, never what is there."""
-
-    def __init__(self, chart: DepthChart | None) -> None:
-        self._chart = chart
-        self._hypoxic_below_m = math.inf
-        """The least charted depth of any hypoxic cast."""
-        self._oxic_above_m = 0.0
-        """The greatest of any other."""
-
-    def note(self, visit: Visit) -> None:
-        if visit.hypoxic:
-            self._hypoxic_below_m = min(self._hypoxic_below_m, self._depth_m(visit.position) or math.inf)
-        elif visit.hypoxic is not None:
-            self._oxic_above_m = max(self._oxic_above_m, self._depth_m(visit.position) or 0.0)
-
-    def too_shallow(self, point: Point) -> bool:
-        depth_m = self._depth_m(point)
-        return depth_m is not None and depth_m < 0.9 * self._hypoxic_below_m < math.inf
-
-    def deep_place_m(self, strip: Strip, near_m: float, far_m: float) -> float | None:
-        """The deepest place between two others, once there is hypoxia, if no casts speak against that depth."""
-        if math.isinf(self._hypoxic_below_m):
-            return None
-        places_m, depths_m = self._section(strip, near_m, far_m)
-        hopeful = depths_m >= min(self._hypoxic_below_m, 1.05 * self._oxic_above_m)
-        return float(places_m[np.nanargmax(depths_m)]) if hopeful.any() else None
-
-    def contour_m(self, strip: Strip, through: Point) -> float | None:
-        """Where a strip, on its way out from its deepest place, rises through the depth of a point."""
-        depth_m = self._depth_m(through)
-        if depth_m is None:
-            return None
-        places_m, depths_m = self._section(strip, *strip.spans[0])
-        rising = np.flatnonzero((depths_m[:-1] >= depth_m) & (depths_m[1:] < depth_m))
-        if not len(rising):
-            return None
-        i = rising[min(int(rising.searchsorted(np.nanargmax(depths_m))), len(rising) - 1)]
-        return float(np.interp(depth_m, depths_m[[i + 1, i]], places_m[[i + 1, i]]))
-
-    def _depth_m(self, point: Point) -> float | None:
-        return None if self._chart is None else self._chart.depth_m(point)
-
-    def _section(self, strip: Strip, near_m: float, far_m: float) -> tuple[np.ndarray, np.ndarray]:
-        assert self._chart is not None
-        places_m = np.linspace(near_m, far_m, _SAMPLES)
-        return places_m, self._chart.depths_m(strip.origin + np.outer(places_m, strip.direction))
+_MOST_SOUNDING_LEGS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,10 +48,22 @@ _FIRST_END = _SpineEnd(0, -1)
 class Tour:
     """`ask` and `tell` take turns. What it asks depends on nothing but what it was told."""
 
-    def __init__(self, layout: Layout, settings: SearchSettings, prefix: str = "", *, drawn: bool = False) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        settings: SearchSettings,
+        prefix: str = "",
+        *,
+        drawn: bool = False,
+        steered: bool = False,
+        forked: bool = False,
+    ) -> None:
         self.layout = layout
         self.drawn = drawn
         """Whether a person drew the spine."""
+        self._steered = steered
+        self._forked = forked
+        """Whether the spine starts at a fork, in water that another tour covers."""
         self._spine_m = [(x, y) for x, y in layout.spine.coords]
         self._settings = settings
         self._prefix = prefix
@@ -142,12 +108,47 @@ class Tour:
         self._asked = min(leftovers, key=lambda request: math.dist(request[2].point, self._position), default=None)
         return self._asked[2] if self._asked else None
 
-    def tell(self, visit: Visit) -> None:
+    def steer(self, evidence: Evidence) -> Station | None:
+        """The station last asked for, moved along its strip to where depths and profiles say that the edge is.
+
+        It changes nothing in the tour, so a replay needs no record of what had been sounded at the time.
+        """
+        if self._asked is None:
+            return None
+        (line, place_m, station), site = self._asked, self.layout.site
+        search = self._segments[line].searching if self._steered else None
+        if not isinstance(line, _Part) or search is None or not search.steerable:
+            return station
+        if (depth_m := edge_depth_m(site, evidence, station.point)) is None:
+            return station
+        guess = guess_edge(site, evidence, line.strip, search.bracket_m, depth_m)
+        legs = evidence.visits[-_MOST_SOUNDING_LEGS:]
+        may_sound = TravelBudget.of(site, evidence).sounder and any(visit.station.cast for visit in legs)
+        if may_sound and not (guess and guess.sounded):
+            point = self._point(line, guess.centre_m if guess else place_m)
+            if math.dist(point, evidence.position) > 2 * SCATTER_M:
+                return Station(point, SOUNDINGS, cast=False, reason="Sound the bed where the edge should be.")
+        if guess is None:
+            return station
+        point = self._point(line, search.steered_m(guess.centre_m, guess.spread_m))
+        return Station(point, station.label, reason=f"The zone's edge should be near here, at about {depth_m:.1f} m.")
+
+    def has_passed(self, strip: Strip) -> bool:
+        return strip in self._passed
+
+    def note(self, visit: Visit) -> None:
+        """Learn what a visit says of the lake as a whole, which is all that one on another tour does."""
         self._position = visit.position
         self._depths_m += [visit.water_depth_m] if visit.water_depth_m else []
         self._chart.note(visit)
+
+    def tell(self, visit: Visit) -> None:
+        self.note(visit)
         if self._asked and self._answers(visit, self._asked[2]):
             line, asked_m, _ = self._asked
+        elif self._asked and self._steered and visit.station.label == self._asked[2].label:
+            line = self._asked[0]
+            asked_m = self._locate(line, visit.station.point)
         elif visit.hypoxic is not None and (part := self._part_under(visit.position)):
             line, asked_m = part, part.strip.locate(visit.position)
         else:
@@ -191,7 +192,18 @@ class Tour:
             else:
                 place_m = self._ask_end(line)
             if place_m is not None:
-                yield line, place_m, Station(self._point(line, place_m), self._prefix + self._label(line))
+                yield (
+                    line,
+                    place_m,
+                    Station(self._point(line, place_m), self._prefix + self._label(line), reason=self._reason(line)),
+                )
+
+    def _reason(self, line: _Line) -> str:
+        if isinstance(line, _SpineEnd):
+            return "Find where the zone ends along the lake."
+        if self._segments[line].searching:
+            return "Narrow down the zone's edge on this strip."
+        return "See whether the zone reaches this far."
 
     def _label(self, line: _Line) -> str:
         if isinstance(line, _SpineEnd):
@@ -271,6 +283,8 @@ class Tour:
         return segment.extent_m[1]
 
     def _ask_end(self, line: _SpineEnd) -> float | None:
+        if self._forked and line == _FIRST_END:
+            return None
         layout = self.layout
         is_last = not 0 <= line.section + line.way < self._count
         origin = self._origin(line.section)

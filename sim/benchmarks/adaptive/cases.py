@@ -11,6 +11,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from boatctl.authoring.template import write_mission
+from boatctl.config.mission import LimitsSection
 from boatctl.lake import Array, DepthChart, Site
 from boatctl.mapping.raster import even_points
 from boatctl.readers.chart import read_chart
@@ -43,6 +44,10 @@ def initial_site(lake: Path) -> Site:
     """The site of the mission that `boatctl init` writes, for a lake's folder or for an outline file."""
     with tempfile.TemporaryDirectory() as scratch:
         return write_mission(lake / "shore.geojson" if lake.is_dir() else lake, Path(scratch, "mission.yaml"))
+
+
+def without_limits(site: Site) -> Site:
+    return site.with_mission(site.mission.model_copy(update={"limits": LimitsSection()}))
 
 
 @lru_cache(maxsize=2)
