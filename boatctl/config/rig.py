@@ -76,6 +76,10 @@ class SondeRig(InstrumentRig):
     """The report lists the latest before the survey."""
     lag_s: Annotated[float, Field(gt=0, le=120)] | None = None
     """The oxygen sensor's time constant, T63. The driver's default when absent."""
+    sensor_offset_m: Annotated[float, Field(ge=0, le=2)] = 0.0
+    """How far the oxygen sensor hangs below the waterline when stowed. It is added to the tared depth, or the line."""
+    stowed_in_air: bool = False
+    """The cradle lifts the oxygen sensor just clear of the water, so that a stowed sonde reads air."""
     salinity_psu: Annotated[float, Field(ge=0, le=42)] = 0.0
     """Salinity of the lake, for probes that do not measure it."""
     altitude_m: Annotated[float, Field(ge=-450, le=6000)] = 0.0

@@ -97,6 +97,35 @@ class CurrentSection(Section):
     """Where it sets, clockwise from north."""
 
 
+class SensorsSection(Section):
+    """How the instruments and the water mislead. An absent key is mild or off."""
+
+    depth_offset_m: Annotated[float, Field(ge=-3, le=3)] = -0.08
+    """What the sonde reads in air."""
+    depth_drift_m_per_h: Annotated[float, Field(ge=-1, le=1)] = 0.01
+    """How fast that changes, as with the weather."""
+    depth_filter_s: Annotated[float, Field(ge=0, le=300)] = 40.0
+    """Length of the rolling mean in an EXO's Depth. Its Vertical Position has none."""
+    do_offset_mg_l: Annotated[float, Field(ge=-3, le=3)] = -0.02
+    """Added to every oxygen reading, which may then be negative."""
+    measuring_s: Annotated[float, Field(ge=0, le=30)] = 0.2
+    """How long an In-Situ probe takes over a measurement."""
+    heave_m: Annotated[float, Field(ge=0, le=1)] = 0.02
+    """Waves lift and drop the boat, with its sounder and the sonde, by up to this."""
+    wire_angle_deg: Annotated[float, Field(ge=0, le=60)] = 3.0
+    """How far the line leans from the vertical."""
+    sounder_layer_m: Positive | None = None
+    """The sounder locks on a layer at this depth where the bed is deeper."""
+    sounder_scale: Annotated[float, Field(ge=0.25, le=4)] = 1.0
+    """The sounder reads this many times the true depth."""
+    sounder_lost_below_m: Positive | None = None
+    """In deeper water the sounder loses the bottom, and sends a wrong depth with no confidence."""
+    soft_bed_m: Annotated[float, Field(ge=0, le=5)] = 0.0
+    """The sonde sinks this far into the bed before it stops."""
+    weeds_m: Annotated[float, Field(ge=0, le=5)] = 0.0
+    """Height of plants, in water under 5 m, that hold the sonde and echo."""
+
+
 class Scenario(Section):
     """The simulated truth. Paths are relative to this file."""
 
@@ -109,6 +138,7 @@ class Scenario(Section):
     """Chance that a cast lands on the wrong side of the threshold."""
     sounder: bool = True
     """Whether the boat has a depth sounder."""
+    sensors: SensorsSection = SensorsSection()
     current: CurrentSection = CurrentSection()
     gps_noise_m: Annotated[float, Field(ge=0, le=10)] = 0.3
     """Standard deviation of the position's error, on each axis."""

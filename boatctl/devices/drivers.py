@@ -10,11 +10,11 @@ from boatctl.devices.clock import Clock
 from boatctl.devices.driver import SerialDriver, read_options
 from boatctl.devices.link import Link
 from boatctl.devices.ports import Port, open_port, split_address
-from boatctl.devices.sonde import Sonde
 from boatctl.devices.sondes.base import SondeDriver
+from boatctl.devices.sondes.tared import TaredSonde
 from boatctl.devices.winch import Winch
 from boatctl.devices.winches.base import WinchDriver
-from boatctl.devices.winches.pwm import DepthGauge, PwmOptions, PwmWinch
+from boatctl.devices.winches.pwm import PwmOptions, PwmWinch
 from boatctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def check_rig(rig: Rig) -> None:
 
 def make_instruments(
     rig: Rig, clock: Clock, autopilot: "ArduPilotBoat | None", opener: Opener | None = None
-) -> tuple[Sonde, Winch]:
+) -> tuple[TaredSonde, Winch]:
     """The sonde and winch, opened but not connected. Use this sonde: a PWM winch shares its depths."""
     check_rig(rig)
 
@@ -100,12 +100,11 @@ def make_instruments(
         return Link(port, clock, driver.NAME, baud)
 
     sonde_class, winch_class = sonde_driver(rig.sonde.driver), winch_driver(rig.winch.driver)
-    sonde = sonde_class(link("sonde", rig.sonde, sonde_class), rig.sonde)
+    sonde = TaredSonde(sonde_class(link("sonde", rig.sonde, sonde_class), rig.sonde), clock)
     try:
         if issubclass(winch_class, WinchDriver):
             return sonde, winch_class(link("winch", rig.winch, winch_class), rig.winch)
-        gauge = DepthGauge(sonde, clock)
-        return gauge, winch_class(_required(autopilot, "winch"), gauge, clock, rig.winch)
+        return sonde, winch_class(_required(autopilot, "winch"), sonde, clock, rig.winch)
     except BaseException:
         sonde.close()
         raise

@@ -14,7 +14,7 @@ from boatctl.devices.clock import Clock, RealClock
 from boatctl.devices.drivers import Opener, check_rig, make_instruments
 from boatctl.devices.paced_clock import PacedClock
 from boatctl.devices.ports import Port, open_port
-from boatctl.devices.sonde import Sonde
+from boatctl.devices.sondes.tared import TaredSonde
 from boatctl.devices.winch import Winch
 from boatctl.errors import DeviceError, InputError
 from boatctl.examples import example
@@ -25,7 +25,7 @@ DEFAULT_RIG = "hardware/blueboat.yaml"
 @dataclass(frozen=True)
 class Devices:
     boat: Boat
-    sonde: Sonde
+    sonde: TaredSonde
     winch: Winch
 
     def close(self) -> None:

@@ -180,6 +180,8 @@ class Preflight:
             return Check("Winch", "fail", str(error), "Check the winch's power and cable.")
         if line_m is None:
             return Check("Winch", "fail", "It has not been zeroed since it was switched on.", remedy)
+        if self._rig.winch.driver == "pwm" and STOWED_M < line_m <= self._devices.sonde.cradle_m:
+            return Check("Winch", "pass", f"The sonde reads {line_m:.2f} m. It will be wound in and tared first.")
         if abs(line_m) > STOWED_M:
             return Check("Winch", "fail", f"It counts {line_m:.2f} m of line out.", remedy)
         return Check("Winch", "pass", "Zeroed, with the sonde stowed.")

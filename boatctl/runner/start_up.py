@@ -95,6 +95,7 @@ class StartUp:
         self._clock.offload(lambda: self._operator.show_checks(checks))
         rows = [records.CheckRecord(name=c.name, verdict=c.verdict, finding=c.finding, remedy=c.remedy) for c in checks]
         self._recorder.write(records.PreflightTable(t_s=self._recorder.t_s, checks=rows))
+        self._note_instruments({check.name: check.finding for check in checks if check.verdict == "pass"})
         for check in checks:
             if check.verdict == "warn":
                 self._recorder.event("warning", f"Preflight, {check.name.lower()}: {check.finding}")
@@ -103,6 +104,13 @@ class StartUp:
             if self._run_state.sonde_down:
                 reason += " THE SONDE MAY STILL BE DOWN: do not drive the boat."
             raise _NotStartedError("failed", reason)
+
+    def _note_instruments(self, findings: dict[str, str]) -> None:
+        if sonde := findings.get("Sonde link"):
+            serial, winch = self._devices.sonde.serial_number, findings.get("Winch link")
+            self._recorder.write(
+                records.Instruments(t_s=self._recorder.t_s, sonde=sonde, sonde_serial=serial, winch=winch)
+            )
 
     def _launch(self, earlier_wh: float | None) -> None:
         if self._recorder.fault and not self._run_state.launches_s:

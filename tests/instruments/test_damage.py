@@ -128,7 +128,7 @@ RIGS = [make_rig(sonde, winch) for sonde, winch in zip(SONDES, ["roboclaw", "tic
 @given(st.sampled_from(RIGS), REPLIES)
 def test_any_bytes_give_a_value_or_a_device_error_in_bounded_time(rig, replies):
     sonde, winch = drivers_on(rig, Babbler(replies))
-    clock = sonde.link.clock
+    clock = sonde.driver.link.clock
     for call in (sonde.connect, sonde.read, winch.set_up, winch.state, partial(winch.set_line_out, 1.0)):
         began_s = clock.now_s()
         with suppress(DeviceError):

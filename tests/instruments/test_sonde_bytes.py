@@ -9,7 +9,7 @@ from tests.instruments.bench import Bench, Column, make_rig
 from tests.instruments.script import conversation, hexes, modbus
 
 EXO = make_rig("ysi_exo")
-EXO_START = [(b"\x1b\r", b""), *[(b"para\r", b"1 22 211 212\r\n")] * 2, (b"hwipesleft\r", b"0\r\n")]
+EXO_START = [(b"\x1b\r", b""), *[(b"para\r", b"1 240 211 212\r\n")] * 2, (b"hwipesleft\r", b"0\r\n")]
 EXO_READING = Reading(1.84, 9.412, 14.203, 16.1)
 
 
@@ -21,7 +21,7 @@ EXO_READING = Reading(1.84, 9.412, 14.203, 16.1)
         b"data\r\n9.412 14.203 16.1 1.84\r\n# ",
         b"# 9.412 14.203 16.1 1.84\r",
         [b"9.412 14.2", b"03 16.1 1.", b"84\r\n"],
-        [b"1 22 211 212\r\n", b"9.412 14.203 16.1 1.84\r\n"],
+        [b"1 240 211 212\r\n", b"9.412 14.203 16.1 1.84\r\n"],
     ],
     ids=["echo off", "no line end", "echo on", "prompt first", "in pieces", "after a late reply"],
 )
@@ -223,7 +223,7 @@ SDI_DATA = (b"0D0!", b"0+3.14+2.718+1.414Ipz\r\n")
 def test_sdi12_the_standards_example():
     with conversation(sdi12_rig(), SDI_MEASURE, SDI_DATA) as (sonde, _):
         assert sonde.read() == Reading(3.14, 1.414, None, 2.718)
-        assert sonde.link.clock.now_s() < 1, "the service request ends the wait"
+        assert sonde.driver.link.clock.now_s() < 1, "the service request ends the wait"
 
 
 def test_sdi12_collects_pages_until_the_promised_count_and_skips_a_late_one():

@@ -17,6 +17,8 @@ class SondeDriver(SerialDriver, ABC):
     """A subclass gives NAME, TRAITS, `connect` and `read`. See the Sonde protocol for what they promise."""
 
     TRAITS: ClassVar[SondeTraits]
+    serial_number: str | None = None
+    """`connect` sets it, where the protocol gives one."""
 
     def __init__(self, link: Link, rig: SondeRig) -> None:
         self.link = link

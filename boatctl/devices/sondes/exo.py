@@ -19,8 +19,9 @@ from boatctl.errors import DeviceError
 T = TypeVar("T")
 
 _CELSIUS, _FAHRENHEIT, _SATURATION, _OXYGEN = 1, 2, 211, 212
-# Metres per unit, best first: vertical position is not filtered, so it does not trail a moving sonde.
-_DEPTHS = {240: 1.0, 241: FOOT_M, 22: 1.0, 23: FOOT_M}
+# Vertical position, with its metres per unit. Depth (22 and 23) is a rolling mean, which trails a moving sonde.
+_DEPTHS = {240: 1.0, 241: FOOT_M}
+_SERIAL_NUMBER = re.compile(r"[\w-]{4,20}")
 _NUMBER = re.compile(r"-?\d{1,6}(\.\d+)?")
 _CODES = re.compile(r"\d{1,3}( +\d{1,3})*")
 _UNKNOWN = "?Command"
@@ -60,9 +61,8 @@ class Exo(SondeDriver):
     def connect(self) -> str:
         self._answered_s = -math.inf
         self._set_up_columns()
-        name = self.NAME
-        with suppress(DeviceError):  # it is only for show
-            name += " " + self._ask("sn", lambda line: line if re.fullmatch(r"[\w-]{4,20}", line) else None, attempts=1)
+        with suppress(DeviceError):  # it is only for the record
+            self.serial_number = self._ask("sn", _SERIAL_NUMBER.fullmatch, attempts=1)[0]
         if self._wipe_wanted:
             self.link.send(b"twipeb\r")  # some adapters do not answer it
             self.link.clock.sleep(_REPLY_S + self.link.latency_s)
@@ -76,7 +76,7 @@ class Exo(SondeDriver):
             raise DeviceError(f"The {self.NAME}'s wiper has not parked in {_LONGEST_WIPE_S:.0f} s. Check its brush.")
         for _ in range(_FIRST_READINGS):  # the first after power-up are not to be trusted
             self.read()
-        return name
+        return f"{self.NAME} {self.serial_number or ''}".rstrip()
 
     def read(self) -> Reading:
         if not self._codes:
@@ -95,8 +95,9 @@ class Exo(SondeDriver):
             codes = self._read_codes()
             if refused := [code for code in missing if code not in codes]:
                 raise DeviceError(
-                    f"The {self.NAME} will not give parameter {refused[0]}. Enable temperature, depth, ODO % sat and "
-                    "ODO mg/L in its deployment settings; if it has no depth sensor, set sonde.options.depth to false."
+                    f"The {self.NAME} will not give parameter {refused[0]}. Enable temperature, vertical position, "
+                    "ODO % sat and ODO mg/L in its deployment settings; if it has no depth sensor, set "
+                    "sonde.options.depth to false."
                 )
         self._codes = codes
 

@@ -41,6 +41,7 @@ _MODELS = {12: "In-Situ RDO PRO", 31: "In-Situ RDO PRO-X", 35: "In-Situ RDO Blue
 # Wire addresses, one less than the manuals' register numbers.
 _SALINITY, _AIR_PRESSURE, _DISCOVERY, _MODEL, _CACHE = 117, 121, 6983, 9000, 9462
 _REPLY_S = 1.3
+_LONGEST_MEASUREMENT_S = 15.0
 _AWAKE_S = 4.5
 _FACTORY_CACHE_S = 5.0
 _CACHE_MS = 1000
@@ -59,24 +60,43 @@ class _InSitu(SondeDriver):
         self._modbus = Modbus(link, unit, _REPLY_S)
         self._id_first: bool | None = None
         self._answered_s = self._measured_s = -math.inf
+        self._rest_s = self.TRAITS.period_s
 
     def connect(self) -> str:
         self._answered_s = -math.inf
         self._wake()
         model, serial_number = struct.unpack(">HI", self._modbus.read(_MODEL, 3))
-        period_s = self.TRAITS.period_s
-        try:
-            self._modbus.write(_CACHE, _CACHE_MS.to_bytes(2))
-        except ModbusRefusalError:
-            period_s = _FACTORY_CACHE_S + 0.1
-        self.traits = replace(self.traits, period_s=period_s)
-        self._answered_s = self.link.clock.now_s()
+        self.serial_number = str(serial_number)
+        self._rest_s = self._shorten_cache() + 0.1
+        self._time_measurement()
         self.read()  # so that units which are not understood are refused at the dock
         return f"{_MODELS.get(model, self.NAME)} {serial_number}"
 
+    def _shorten_cache(self) -> float:
+        """How long the probe now repeats a reading."""
+        try:
+            self._modbus.write(_CACHE, _CACHE_MS.to_bytes(2))
+            return int.from_bytes(self._modbus.read(_CACHE, 1)) / 1000
+        except ModbusRefusalError:
+            return _FACTORY_CACHE_S
+
+    def _time_measurement(self) -> None:
+        """It measures before it answers, and how long that takes depends on the sensors that are fitted."""
+        clock = self.link.clock
+
+        def attempt() -> float | None:
+            clock.sleep(max(0.0, self._measured_s + self._rest_s - clock.now_s()))
+            self._wake()  # it falls asleep while a lost reply is waited for
+            return self._modbus.time_read(self.BLOCKS[_OXYGEN], self.BLOCK_REGISTERS, _LONGEST_MEASUREMENT_S)
+
+        measuring_s = self.link.retry(attempt, attempts=2)
+        self._modbus.reply_s = max(_REPLY_S, 1.5 * measuring_s + 0.5)
+        self.traits = replace(self.traits, period_s=max(self.TRAITS.period_s, self._rest_s + measuring_s))
+        self._answered_s = self._measured_s = clock.now_s()
+
     def read(self) -> Reading:
         clock = self.link.clock
-        clock.sleep(max(0.0, self._measured_s + self.traits.period_s - clock.now_s()))  # or the cache would answer
+        clock.sleep(max(0.0, self._measured_s + self._rest_s - clock.now_s()))  # or the cache would answer
         self._wake()
         if self._id_first is None:
             self._value(_OXYGEN)

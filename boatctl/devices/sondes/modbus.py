@@ -34,7 +34,7 @@ class Modbus(minimalmodbus.Instrument):  # type: ignore[misc]
     def __init__(self, link: Link, unit: int, reply_s: float) -> None:
         super().__init__(serial.serial_for_url("loop://"), unit)  # it insists on a port, which is never used
         self._link = link
-        self._reply_s = reply_s
+        self.reply_s = reply_s
 
     def read(self, address: int, count: int, accept: Callable[[bytes], bool] = bool) -> bytes:
         """A reply does not say which registers it holds, so `accept` must tell a late one from the right one."""
@@ -53,6 +53,19 @@ class Modbus(minimalmodbus.Instrument):  # type: ignore[misc]
         """Read a register once, for the effect that it has. The reply may be malformed, or never come."""
         with suppress(minimalmodbus.ModbusException):
             self.read_registers(address, 1)
+
+    def time_read(self, address: int, count: int, patience_s: float) -> float | None:
+        """How many seconds one read takes to be answered, or None if it is not answered in time."""
+        usual_s, self.reply_s, began_s = self.reply_s, patience_s, self._link.clock.now_s()
+        try:
+            self.read_registers(address, count)
+        except minimalmodbus.MasterReportedException:
+            return None
+        except minimalmodbus.SlaveReportedException:
+            pass  # a refusal is an answer too, and the next read reports it
+        finally:
+            self.reply_s = usual_s
+        return self._link.clock.now_s() - began_s
 
     def _retry(self, address: int, exchange: Callable[[], T | None]) -> T:
         def attempt() -> T | None:
@@ -78,7 +91,7 @@ class Modbus(minimalmodbus.Instrument):  # type: ignore[misc]
 
         self._link.drain()
         self._link.send(request)
-        frame = self._link.listen(find, self._reply_s)
+        frame = self._link.listen(find, self.reply_s)
         if frame is None:
             raise minimalmodbus.NoResponseError
         return frame

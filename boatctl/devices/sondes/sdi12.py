@@ -63,6 +63,7 @@ class Sdi12(SondeDriver):
     def connect(self) -> str:
         self.link.clock.sleep(_ADAPTER_BOOT_S)  # opening the port resets it
         identity = self._ask("I", rf"{self._address}\d\d([ -~]{{8}})([ -~]{{6}})([ -~]*)")[0]
+        self.serial_number = identity[3][3:].strip() or None  # the standard's place for it, after the version
         began_s = self.link.clock.now_s()
         self.read()
         self.traits = replace(self.traits, period_s=max(self.link.clock.now_s() - began_s - self.link.latency_s, 1.0))

@@ -32,8 +32,9 @@ class Y504(SondeDriver):
     def connect(self) -> str:
         self._versions = "hardware {}.{}, software {}.{}".format(*self._modbus.read(_VERSIONS, 2))
         serial_number = self._modbus.read(_SERIAL_NUMBER, 7)[1:13].decode("ascii", "replace")
+        self.serial_number = "".join(filter(str.isalnum, serial_number)) or None
         self.link.clock.wait_for(lambda: self.read().problem != _WARMING, _WARM_UP_S, self.traits.period_s)
-        return f"{self.NAME} {''.join(filter(str.isalnum, serial_number))}, {self._versions}"
+        return f"{self.NAME} {self.serial_number or 'with no serial number'}, {self._versions}"
 
     def read(self) -> Reading:
         temp_c, fraction = struct.unpack("<ff", self._modbus.read(_VALUES, 4))
@@ -44,7 +45,7 @@ class Y504(SondeDriver):
             raise DeviceError(
                 f"The {self.NAME} ({self._versions}) gives {temp_c:.4g} °C. Its registers may differ in this version."
             )
-        if not -0.05 <= fraction <= _MOST_SATURATION:
+        if not -0.1 <= fraction <= _MOST_SATURATION:
             problem = f"it gives {fraction:.4g} times saturation, so its registers may differ ({self._versions})"
             return Reading(None, round(temp_c, 4), problem=problem)
         do_mg_l = round(fraction * self.saturated_mg_l(temp_c), 3)

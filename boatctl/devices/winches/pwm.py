@@ -15,7 +15,7 @@ from boatctl.config.base import Section
 from boatctl.config.rig import WinchRig
 from boatctl.devices.clock import Clock, Task
 from boatctl.devices.driver import read_options
-from boatctl.devices.sonde import Reading, Sonde, SondeTraits
+from boatctl.devices.sondes.tared import TaredSonde
 from boatctl.devices.winch import WinchState
 from boatctl.devices.winches.base import check_move
 from boatctl.errors import DeviceError
@@ -72,51 +72,12 @@ class Outputs(Protocol):
     def pulse_servo(self, channel: int, pwm_us: int, duration_s: float) -> None: ...
 
 
-class DepthGauge:
-    """A sonde that remembers its last depth, so that the winch and the cast share each reading."""
-
-    def __init__(self, sonde: Sonde, clock: Clock) -> None:
-        self.depth_m = 0.0
-        self.depth_s = -math.inf
-        self.tried_s = -math.inf
-        self.busy = False
-        self._last = Reading(None)
-        self._sonde = sonde
-        self._clock = clock
-
-    @property
-    def traits(self) -> SondeTraits:
-        return self._sonde.traits
-
-    def connect(self) -> str:
-        self.busy = True
-        try:
-            return self._sonde.connect()
-        finally:
-            self.busy = False
-
-    def read(self) -> Reading:
-        self.busy = True
-        try:
-            reading = self._sonde.read()
-        finally:
-            self.busy, self.tried_s = False, self._clock.now_s()
-        alive = reading != self._last and (reading.depth_m, reading.temp_c) != (0, 0)  # neither frozen nor zeroed
-        if alive and reading.depth_m is not None:
-            self.depth_m, self.depth_s = reading.depth_m, self.tried_s
-        self._last = reading
-        return reading
-
-    def close(self) -> None:
-        self._sonde.close()
-
-
 class PwmWinch:
     """The length of line is the sonde's last depth, plus what the pulses since then should have paid out."""
 
     measures_line = False
 
-    def __init__(self, outputs: Outputs, gauge: DepthGauge, clock: Clock, rig: WinchRig) -> None:
+    def __init__(self, outputs: Outputs, gauge: TaredSonde, clock: Clock, rig: WinchRig) -> None:
         self._outputs = outputs
         self._gauge = gauge
         self._clock = clock

@@ -75,6 +75,8 @@ class _InSituEmulator(_Slave):
         if function == 16 and len(self.writable.get(address, b"")) == len(data):
             self.writable[address] = data
             return struct.pack(">BHH", function, address, count)
+        if (function, address, count) == (3, 9462, 1):
+            return b"\x03\x02" + self.writable[address]
         if function == 3 and (registers := self.registers(address)) and len(registers) >= 2 * count:
             return bytes([function, 2 * count]) + registers[: 2 * count]
         return bytes([function | 0x80, _ILLEGAL_ADDRESS if function in (3, 16) else _ILLEGAL_FUNCTION])
