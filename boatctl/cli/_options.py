@@ -21,6 +21,9 @@ Scenario = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Fixes every random choice.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before arming.")]
+Phone = Annotated[
+    bool, typer.Option("--phone", help="For a crew: serve phones on this computer's networks, over HTTPS.")
+]
 
 
 def check_speedup(speedup: float | None) -> None:

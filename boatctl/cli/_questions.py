@@ -39,7 +39,7 @@ class _Keyboard:
         line.set_result(typed.decode(errors="replace") if typed or byte else None)
 
 
-_keyboard = _Keyboard()
+keyboard = _Keyboard()
 
 
 def at_terminal() -> bool:
@@ -63,7 +63,7 @@ def reply_to(question: Question, abandoned: Callable[[], bool], elsewhere: Elsew
 def _first_reply(question: Question, abandoned: Callable[[], bool], tapped: Future[str] | None) -> str:
     with contextlib.suppress(OSError):  # the page can still answer when the terminal has gone
         print(f"{question.text} {_HINTS[question.kind]} ", end="", flush=True)
-    typed = _keyboard.next_line()
+    typed = keyboard.next_line()
     while not abandoned():
         if tapped and tapped.done():
             return _echoed(tapped.result(), f"{tapped.result()} (on the page)")

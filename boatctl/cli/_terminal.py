@@ -104,6 +104,10 @@ class RunDisplay:
 
         return in_turn
 
+    def say(self, text: str) -> None:
+        """Print some lines in their turn."""
+        self._jobs.put(partial(self._console.print, Text("\n".join(map(_printable, text.splitlines())))))
+
     def close(self) -> None:
         self._jobs.put(self._live.stop)
         self._jobs.put(None)
@@ -162,7 +166,7 @@ def _status_line(status: records.Status, run_state: RunState) -> Text:
     return line.append(" · NO POSITION" * (status.lat is None), "bold red")
 
 
-_EXIT_STATUS = {"complete": 0, "failed": 1, "stopped": 3}
+EXIT_STATUS = {"complete": 0, "failed": 1, "stopped": 3}
 _VERDICT_STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red"}
 _STOPPING = "Stopping: stowing the sonde and holding. Ctrl-C again stops the winch and leaves at once."
 
@@ -225,11 +229,11 @@ def survey(
         with stop_on_signals(on_signal, _STOPPING), contextlib.closing(display), working(display.doing):
             summary = run(operator)
         print(f"{headline(summary)}\nReport: {folder / 'report.html'}")
-        status = _EXIT_STATUS[summary.status]
+        status = EXIT_STATUS[summary.status]
     except (KeyboardInterrupt, WriteError) as error:
         problem = f"Error: {error}" if isinstance(error, WriteError) else "No results were written."
         print(problem, file=sys.stderr)
-        status = (display.end and _EXIT_STATUS[display.end.status]) or 1
+        status = (display.end and EXIT_STATUS[display.end.status]) or 1
     if failures and all(check.in_mission for check in failures):
         raise InputError("Correct the mission, and start a new run in another folder.")
     resumable = bool(status) and not (display.end and display.end.status == "complete")

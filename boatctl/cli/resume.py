@@ -13,6 +13,7 @@ from boatctl.errors import InputError
 
 if TYPE_CHECKING:
     from boatctl.config.rig import Rig
+    from boatctl.crew.desk import Desk
     from boatctl.results.run_results import Summary
     from boatctl.runner.start_up import Operator
 
@@ -30,6 +31,7 @@ def command(
     home: Annotated[bool, typer.Option("--home", help="Only bring the boat back to the launch.")] = False,
     yes: _options.Yes = False,
     console: _console.Wanted = False,
+    phone: _options.Phone = False,
     host: _console.Host = None,
     port: _console.Port = None,
     tiles: _console.Tiles = None,
@@ -49,6 +51,20 @@ def command(
         raise InputError("--speedup belongs to a dry run, and this run was made with a rig. Leave it out.")
     if mission is not None and not mission.is_file():
         raise InputError(f"--mission: {describe_missing(mission)}")
+    if start.crew:
+        from boatctl.cli import _crew
+        from boatctl.config.load import load_crew_rig
+        from boatctl.console.options import Options
+
+        gear = load_crew_rig(rig) if rig else None
+
+        def carry_on(desk: "Desk", operator: "Operator") -> "Summary":
+            operator.home_only = home
+            return resume(folder, operator, rig=gear, speedup=speedup, mission=mission, desk=desk)
+
+        raise typer.Exit(_crew.attend(carry_on, folder, Options(host, port, tiles), phone=phone))
+    if phone:
+        raise InputError("--phone belongs to a crew's run. To open the console to a phone, use --host.")
     planned = Mission.model_validate(start.site["mission"])
     options = _console.options_for(planned, console, host, port, tiles)
     speedup = speedup or (WATCHABLE_SPEEDUP if console else None)
@@ -65,8 +81,9 @@ def resume(
     rig: "Rig | None" = None,
     speedup: float | None = None,
     mission: Path | None = None,
+    desk: "Desk | None" = None,
 ) -> "Summary":
-    """A run that is complete moves nothing, and only gets its results written again."""
+    """A run that is complete moves nothing, and only gets its results written again. A crew's run needs a desk."""
     from boatctl.devices.clock import VirtualClock
     from boatctl.journal.file import Journal
     from boatctl.results.folder import write_results
@@ -83,6 +100,10 @@ def resume(
             clock = VirtualClock()  # nothing is connected yet, and the run's time stands still
             recorder = Recorder(journal, run_state, clock, operator.listeners)
             take_revision(recorder, clock, Path(mission_file), home_only=operator.home_only)
+        if desk is not None:
+            from boatctl.cli import _crew
+
+            return _crew.carry_on(desk, journal, run_state, rig, operator, speedup)
         if run_state.start.scenario is not None:
             return resume_dry_run(journal, run_state, rig, operator, speedup)
         return resume_field_run(journal, run_state, rig, operator)

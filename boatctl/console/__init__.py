@@ -1,1 +1,1 @@
-"""The web page and the HTTP API. They run in a process of their own, and learn of a run from its journal alone."""
+"""The web page and the HTTP API. A boat's run is served by a process apart, which reads only its journal."""

@@ -41,14 +41,12 @@ def _problems(*meanings: tuple[int, str]) -> dict[int | str, dict[str, Any]]:
 _READ_ONLY = (403, "The token is the read-only one")
 _OVER = (410, "The boat is coming home, or the run has ended")
 
-router = APIRouter(
-    prefix="/api/v1",
-    dependencies=[Depends(HTTPBearer(auto_error=False))],  # for the description: the gate does the checking
-    responses=_problems((401, "No token, or a wrong one"), (422, "Bad input"), (503, "No run has begun")),
-)
+router = APIRouter()
+commands = APIRouter()
+"""The routes that command a boat. A crew's run has others in their place."""
 
 
-def make_app(current_run: Callable[[], Run | None]) -> FastAPI:
+def make_app(current_run: Callable[[], Run | None], commands: APIRouter = commands) -> FastAPI:
     # FastAPI's own pages of documentation load their scripts from the internet.
     app = FastAPI(
         title="boatctl",
@@ -59,7 +57,13 @@ def make_app(current_run: Callable[[], Run | None]) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.current_run, app.state.stations = current_run, None
-    app.include_router(router)
+    for routes in (router, commands):
+        app.include_router(
+            routes,
+            prefix="/api/v1",
+            dependencies=[Depends(HTTPBearer(auto_error=False))],  # for the description: the gate does the checking
+            responses=_problems((401, "No token, or a wrong one"), (422, "Bad input"), (503, "No run has begun")),
+        )
     app.add_exception_handler(RequestValidationError, _explain)
 
     @app.api_route("/api/{path:path}", methods=["GET", "POST", "PUT", "PATCH", "DELETE"], include_in_schema=False)
@@ -77,7 +81,8 @@ async def _explain(request: Request, error: Exception) -> JSONResponse:
         if fault["type"] == "json_invalid" or fault["loc"] == ("body",):
             faults.append("The body must be a JSON object, sent with Content-Type: application/json")
         else:
-            faults.append(f"{ascii(fault['loc'][1])[1:-1][:60]}: {fault['msg']}")
+            key = ".".join(map(str, fault["loc"][1:]))
+            faults.append(f"{ascii(key)[1:-1][:60]}: {fault['msg']}")
     return JSONResponse({"detail": ". ".join(faults) + "."}, 422)
 
 
@@ -171,7 +176,7 @@ async def _stream(run: Run, line: int, wanted: set[str]) -> AsyncIterator[bytes]
         await asyncio.sleep(0 if line < tail.lines else POLL_S)
 
 
-@router.post("/controls/{name}", responses=_problems(_READ_ONLY, (409, "Refused, with the reason")))
+@commands.post("/controls/{name}", responses=_problems(_READ_ONLY, (409, "Refused, with the reason")))
 async def control(run: TheRun, name: records.OrderName) -> Taken:
     """Give an order. It is journalled, whether it is taken or refused."""
     if refusal := await run.order(OrderRequest(name)):
@@ -179,7 +184,7 @@ async def control(run: TheRun, name: records.OrderName) -> Taken:
     return Taken()
 
 
-@router.post(
+@commands.post(
     "/stations",
     responses={
         202: {"model": StationResult, "description": "Not done yet: send the same request again"},
@@ -198,7 +203,7 @@ async def station(
     return result
 
 
-@router.post("/finish", responses=_problems(_READ_ONLY, (409, "The planner is not remote"), _OVER))
+@commands.post("/finish", responses=_problems(_READ_ONLY, (409, "The planner is not remote"), _OVER))
 async def finish(stations: TheStations) -> Taken:
     """With `planner: remote`: there are no more stations. The boat comes home, and the run ends as complete."""
     stations.finish()

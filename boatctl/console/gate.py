@@ -52,6 +52,7 @@ class TokenGate:
     def __init__(self, app: ASGIApp, tokens: Tokens, *, loopback: bool, tile_origin: str = "") -> None:
         self.app = app
         self.visited = False
+        self.api_body_bytes = API_BODY_BYTES
         self._tokens = tokens
         self._loopback = loopback
         # Vue compiles its templates in the browser, hence the eval.
@@ -79,7 +80,7 @@ class TokenGate:
             if scope["type"] == "http" and scope["method"] not in ("GET", "HEAD"):
                 if not scope["may_command"]:
                     raise _RefusalError(403, "This token is for watching only.")
-                receive = await _whole_body(receive, UPLOAD_BYTES if scope["root_path"] else API_BODY_BYTES)
+                receive = await _whole_body(receive, UPLOAD_BYTES if scope["root_path"] else self.api_body_bytes)
         except _RefusalError as refusal:
             if scope["type"] == "websocket":
                 return await send({"type": "websocket.close", "code": 1008})

@@ -1,11 +1,13 @@
-"""What a crew is advised: the way to the next station, and the depths that are worth reading there."""
+"""What a crew is advised: the way to the next station, the depths to read there, and what more time would buy."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from boatctl import units
 from boatctl.crew.desk import Destination
+from boatctl.journal.state import RunState
 from boatctl.lake import Array, Point, Site
 from boatctl.lake.geometry import path_length_m
 from boatctl.mapping.evidence import Station, Visit
@@ -14,6 +16,8 @@ _PASSED_M = 15.0
 _FIRST_PROFILE_STEPS = 6
 _UNCHARTED_M = 12.0
 _NEIGHBOURS = 3
+_HALF_HOUR_S = 1800.0
+_ERROR_EXPONENT = 0.5
 
 
 def destination(site: Site, position: Point, station: Station) -> Destination:
@@ -59,6 +63,22 @@ def depths_to_read(site: Site, visits: Sequence[Visit], point: Point) -> tuple[f
         step_m = max(1, round(water_m / _FIRST_PROFILE_STEPS)) if water_m > 4 else 0.5
         marks_m = np.arange(step_m, water_m, step_m)
     return (0.5, *(float(mark_m) for mark_m in marks_m if mark_m > 0.5))
+
+
+def outlook(run_state: RunState, expected_error: float | None) -> str:
+    """Return, in words, what another half hour would buy. It is an extrapolation: error falls as casts add up."""
+    casts = [visit for visit in run_state.visits if len(visit.profile)]
+    if expected_error is None or len(casts) < 2:
+        return ""
+    mission, pace = run_state.site.mission, run_state.pace
+    speed_mps, cast_s = (pace.speed_mps, pace.cast_s) if pace else (mission.boat.speed_mps, mission.cast.time_s)
+    leg_m = path_length_m([visit.position for visit in casts]) / (len(casts) - 1)
+    more = math.floor(_HALF_HOUR_S / (leg_m / speed_mps + cast_s) + 0.5)
+    now = f"About {units.percent(min(expected_error, 1.0))} of it is likely to be misplaced."
+    if not more:
+        return f"{now} Half an hour is too short for another cast."
+    then = min(expected_error, 1.0) * (len(casts) / (len(casts) + more)) ** _ERROR_EXPONENT
+    return f"{now} Another half hour, or {units.count(more, 'cast')}, should make that {units.percent(then)}."
 
 
 def _crossing_m(profile: Array, threshold_mg_l: float) -> float | None:

@@ -2,6 +2,7 @@
 
 import math
 from datetime import timedelta
+from pathlib import Path
 
 import shapely
 
@@ -18,28 +19,34 @@ from boatctl.crew.entries import (
     QueryError,
     Receipt,
     TypedCast,
-    TypedReading,
     UnsavedError,
     Withdrawal,
 )
 from boatctl.crew.pace import learn_pace
 from boatctl.crew.readings import Measurement
 from boatctl.journal import records
+from boatctl.journal.file import read_journal
 from boatctl.runner.recorder import Recorder
 
 # Outlines and phones both err, so a cast a little ashore passes, and one further ashore if the crew insists.
 _ASHORE_M, _FAR_ASHORE_M = 15.0, 200.0
 _SAME_PLACE_M = 25.0
-_CHART_FACTOR, _CHART_SLACK_M = 1.5, 2.0
+CHART_FACTOR, CHART_SLACK_M = 1.5, 2.0
+
+
+def read_casts(folder: Path) -> dict[int, records.Cast]:
+    """Return a run's casts by number, with their readings and as they now stand."""
+    versions = (each.cast if isinstance(each, records.Amendment) else each for each in read_journal(folder))
+    return {cast.number: cast for cast in versions if isinstance(cast, records.Cast)}
 
 
 class Logbook:
     """Each method raises EntryError, with the reason, for what it will not write."""
 
-    def __init__(self, recorder: Recorder, earlier_casts: list[records.Cast]) -> None:
+    def __init__(self, recorder: Recorder, folder: Path) -> None:
         self._recorder = recorder
         self._run_state = recorder.run_state
-        self._casts = {cast.number: cast for cast in earlier_casts}
+        self._casts = read_casts(folder)
         """Each with its readings, which the run's state does not keep."""
 
     def receipt(self, entry_id: str, *, repeated: bool = False) -> Receipt:
@@ -100,7 +107,7 @@ class Logbook:
         if correction.water_depth_m not in (None, cast.water_depth_m):
             changes |= {"water_depth_m": correction.water_depth_m, "depth_source": "typed"}
         cast = cast.model_copy(update={key: value for key, value in changes.items() if value is not None})
-        typed = correction.readings or self._typed_readings(cast)
+        typed = correction.readings or readings.typed_readings(cast)
         queries = self._position_queries(cast.lat, cast.lon) + (
             readings.queries(typed, cast.water_depth_m) if typed else []
         )
@@ -153,12 +160,6 @@ class Logbook:
     def _is_withdrawn(self, number: int) -> bool:
         return number in self._run_state.amendments and self._run_state.amendments[number].withdrawn
 
-    def _typed_readings(self, cast: records.Cast) -> list[TypedReading] | None:
-        """Return a cast's readings as they were typed, or None if a sonde gave them."""
-        if any(row.t_s for row in cast.readings):
-            return None
-        return [TypedReading.model_validate(row.model_dump()) for row in cast.readings]
-
     def _position_queries(self, lat: float, lon: float) -> list[str]:
         lake = self._run_state.site.lake
         point = lake.frame.to_local(lat, lon)
@@ -171,7 +172,7 @@ class Logbook:
         """Charts are often wrong, so a depth that differs from the chart is taken, and pointed out."""
         site, depth_m = self._run_state.site, cast.water_depth_m
         charted_m = chart_depth_m(site, site.lake.frame.to_local(cast.lat, cast.lon))
-        if depth_m is None or charted_m is None or not differs_from_chart(depth_m, charted_m):
+        if depth_m is None or charted_m is None or not _differs_from_chart(depth_m, charted_m):
             return []
         return [
             f"Cast {cast.number} gives {depth_m:g} m of water where the chart has {charted_m:g} m. "
@@ -179,5 +180,5 @@ class Logbook:
         ]
 
 
-def differs_from_chart(depth_m: float, charted_m: float) -> bool:
-    return max(depth_m, charted_m) > _CHART_FACTOR * min(depth_m, charted_m) + _CHART_SLACK_M
+def _differs_from_chart(depth_m: float, charted_m: float) -> bool:
+    return max(depth_m, charted_m) > CHART_FACTOR * min(depth_m, charted_m) + CHART_SLACK_M

@@ -19,7 +19,7 @@ UNDER_BED_M = 0.3
 _METER_SD_MG_L = 0.1
 _SURFACE_M = 1.5
 # Above the mission's clearance. Marks are a metre apart, so the last one may lie up to a metre short.
-_NEAR_BED_M, _LAST_MARK_M = 0.5, 1.0
+NEAR_BED_M, _LAST_MARK_M = 0.5, 1.0
 
 
 def queries(readings: Sequence[TypedReading], water_depth_m: float | None) -> list[str]:
@@ -59,6 +59,13 @@ def typed_profile(readings: Sequence[TypedReading], water_depth_m: float | None)
     if good := [index for index, row in enumerate(rows) if row.flag is Flag.PASS]:
         rows[good[-1]] = rows[good[-1]].model_copy(update={"phase": "bottom"})
     return rows
+
+
+def typed_readings(cast: records.Cast) -> list[TypedReading] | None:
+    """Return a cast's readings as they were typed, or None if a sonde gave them."""
+    if any(row.t_s for row in cast.readings):
+        return None
+    return [TypedReading.model_validate(row.model_dump()) for row in cast.readings]
 
 
 def _row(reading: TypedReading, water_depth_m: float | None) -> ProfileReading:
@@ -131,7 +138,7 @@ def _shortfall(measurement: Measurement, water_depth_m: float | None, mission: M
     short_m = round(gap_m - mission.cast.clearance_m, 3)
     threshold_mg_l = mission.hypoxia.below_mg_l
     may_cross = measurement.do_mg_l >= threshold_mg_l > measurement.do_mg_l - short_m * _fall_per_m(measurement)
-    if short_m <= _NEAR_BED_M or (short_m <= _LAST_MARK_M and not may_cross):
+    if short_m <= NEAR_BED_M or (short_m <= _LAST_MARK_M and not may_cross):
         return None
     return f"The deepest reading is {gap_m:.1f} m above the bed."
 

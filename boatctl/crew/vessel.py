@@ -37,7 +37,7 @@ from boatctl.mapping.evidence import Station
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.faults import Checkpoint, Replan
 from boatctl.runner.recorder import Recorder
-from boatctl.runner.state_machine import StateMachine
+from boatctl.runner.state_machine import OrderRequest, StateMachine
 
 _POLL_S = 0.05
 _REROUTE_M = 10.0
@@ -61,6 +61,8 @@ class CrewVessel:
     ) -> None:
         self.finished = False
         """The crew has called it a day."""
+        self.left_off = False
+        """It did so with a station still to go."""
         self._desk = desk
         self._logbook = logbook
         self._tracker = tracker
@@ -147,8 +149,15 @@ class CrewVessel:
         self._recorder.write(records.Leg(t_s=self._recorder.t_s, label=goal.label, route=way.route))
         self._tracker.enter("returning" if homeward else "transit")
         depths_m = advice.depths_to_read(site, self._run_state.visits, here if homeward else goal.point)
-        self._desk.brief(stage="done" if homeward else "station", destination=way, depths_m=depths_m)
+        stage, message = ("done", self._why_done()) if homeward else ("station", "")
+        self._desk.brief(stage=stage, destination=way, depths_m=depths_m, message=message)
         return here
+
+    def _why_done(self) -> str:
+        last = next((each for each in reversed(self._run_state.events) if isinstance(each, records.Event)), None)
+        if self._run_state.coverage.fraction_done < 1 and last and last.level == "alarm":
+            return last.message.removeprefix("Turning home. ")
+        return "The planner asks for no more casts."
 
     def _reroute(self, goal: Station) -> Point:
         here = self._run_state.position
@@ -193,11 +202,11 @@ class CrewVessel:
         if isinstance(entry, SondeSignal):
             raise ConflictError("No live cast is under way.")
         if isinstance(entry, Finish):
-            self.finished = True
+            self.finished, self.left_off = True, goal is not None
             if goal:
-                self._machine.receive("come_home", None)
+                self._machine.receive(OrderRequest("come_home"), None)
         elif goal and math.dist(self._local(entry.lat, entry.lon), goal.point) < 1.0:
-            self._machine.receive("skip", None)
+            self._machine.receive(OrderRequest("skip"), None)
         else:
             return Receipt(repeated=True)
         self._stand_by()

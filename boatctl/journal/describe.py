@@ -32,17 +32,12 @@ def describe(record: records.Record, run_state: RunState) -> tuple[Level, str] |
             return record.level, record.message
         case records.Cast():
             return "warning" if record.hypoxic is None else "info", f"Cast {record.number}: {cast_result(record)}"
+        case records.Amendment() | records.Remark() | records.AirCheck(typed=True):
+            return "info", _crew_entry(record)
         case records.Passed() if record.reason:
             return "warning", f"No cast at {record.station.label or 'the station'}. {record.reason}"
-        case records.Order():
-            name = ORDERS[record.name]
-            return (
-                ("warning", f"{name} was refused. {record.refusal}") if record.refusal else ("info", f"{name}: taken.")
-            )
-        case records.OrderOutcome() if record.refusal:
-            return "warning", f"{ORDERS[record.name]} was not carried out. {record.refusal}"
-        case records.OrderOutcome():
-            return "info", f"{ORDERS[record.name]}: carried out."
+        case records.Order() | records.OrderOutcome():
+            return _order(record)
         case records.Shoal() | records.NoGoArea():
             return _closure(record)
         case records.Leg(label="home"):
@@ -52,11 +47,27 @@ def describe(record: records.Record, run_state: RunState) -> tuple[Level, str] |
     return None
 
 
+def _order(record: records.Order | records.OrderOutcome) -> tuple[Level, str]:
+    name, asked = ORDERS[record.name], isinstance(record, records.Order)
+    if record.refusal:
+        return "warning", f"{name} was {'refused' if asked else 'not carried out'}. {record.refusal}"
+    return "info", f"{name}: {'taken' if asked else 'carried out'}."
+
+
 def _closure(record: records.Shoal | records.NoGoArea) -> tuple[Level, str]:
     if isinstance(record, records.NoGoArea):
         return "info", "A no-go area was added" + (" from the mission file." if record.source == "mission" else ".")
     where = f"{record.lat:.5f}, {record.lon:.5f}"
     return "warning", f"Shallow water at {where}: {record.depth_m:.1f} m. Routes keep out of it from now on."
+
+
+def _crew_entry(record: records.Amendment | records.Remark | records.AirCheck) -> str:
+    if isinstance(record, records.AirCheck):
+        return f"In air, {record.when} the survey, the meter reads {record.saturation_pct:g} %."
+    if isinstance(record, records.Remark):
+        return f"Note: {record.text}"
+    change = "withdrawn." if record.withdrawn else f"corrected: {cast_result(record.cast)}"
+    return f"Cast {record.cast.number} was {change} {record.reason}".rstrip()
 
 
 def cast_result(cast: records.Cast) -> str:
