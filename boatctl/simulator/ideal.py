@@ -131,6 +131,7 @@ class IdealVessel:
     def survey(self, planner: Planner, orders: Orders, chooser: Chooser | None = None) -> Ending:
         if math.dist(self._position, self._site.home) < AT_LAUNCH_M:
             self._recorder.announce(records.Launched(t_s=self._recorder.t_s))
+        self._report(round(self._sim_lake.depth_m(self._position), 2) if self._rig.sounder else None)
         return Survey(self, planner, self._recorder, self._clock, self._endurance, orders, chooser).run()
 
     def objection_to(self, station: Station) -> str | None:

@@ -39,9 +39,15 @@ class Survey:
 
     def __init__(self, site, oxygen, bed=bowl_m, **options):
         self.truth = SimLake(site.lake, bed, oxygen)
-        self.run = ideal_survey(site, make_planner(site), self.truth, IdealRig(seed=1, noise_mg_l=0.1, **options))
+        self._planner, self.decisions = make_planner(site), []
+        self.coverage = self._planner.coverage
+        self.run = ideal_survey(site, self, self.truth, IdealRig(seed=1, noise_mg_l=0.1, **options))
         self.evidence = self.run.evidence()
         self.estimate = map_zone(site, self.evidence, self.run.coverage, [])
         self.error = self.truth.zone_error(self.estimate.zone, 0.5, site.mission.hypoxia.below_mg_l)
         assert self.estimate.zone.is_valid
         assert all(shapely.contains_xy(site.reachable, *visit.position) for visit in self.evidence.visits)
+
+    def next_station(self, evidence):
+        self.decisions.append((evidence, self._planner.next_station(evidence)))
+        return self.decisions[-1][1]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
+from boatctl.lake.site import EarlierRuns
 from boatctl.mapping.evidence import Evidence, Station, Visit
 from boatctl.planning.select import make_planner, replayed_map
 from boatctl.simulator.ideal import IdealRig
@@ -52,12 +53,26 @@ def test_with_no_chart_it_sails_legs_for_soundings_alone_but_never_without_a_sou
 
 
 def test_a_new_planner_given_the_same_evidence_chooses_the_same_station(sounded):
-    site, visits, soundings = adaptive_site(), sounded.evidence.visits, sounded.evidence.soundings
-    for count in (2, len(visits) - 1):
-        position = visits[count - 1].position
-        heard = np.flatnonzero(np.hypot(*(soundings[:, :2] - position).T) < 0.01)[0] + 1
-        evidence = Evidence(position, [replace(visit) for visit in visits[:count]], soundings[:heard].copy())
-        assert make_planner(site).next_station(evidence).point == pytest.approx(visits[count].station.point, abs=0.001)
+    for evidence, station in sounded.decisions[2::7]:
+        copy = replace(
+            evidence, visits=[replace(each) for each in evidence.visits], soundings=evidence.soundings.copy()
+        )
+        assert make_planner(adaptive_site()).next_station(copy) == station
+
+
+def test_with_only_a_sounder_it_follows_the_edge_about_once_round(sounded):
+    edge = ellipse(0, 0, 300 / 2**0.5, 200 / 2**0.5).exterior
+    legs = [station.point for _, station in sounded.decisions if station and "edge with the sounder" in station.reason]
+    assert len(legs) > 10
+    assert np.median(shapely.distance(edge, shapely.points(legs))) < 10
+    assert sounded.run.distance_m < 2 * edge.length  # with the way from the launch and back
+
+
+def test_an_earlier_oxycline_guides_the_first_cast_and_not_the_map(charted):
+    hinted = replace(charted, earlier=EarlierRuns(oxycline_m=3.0))
+    first = make_planner(hinted).next_station(Evidence(hinted.home))
+    assert 3.5 < bowl_m(np.array([first.point]))[0] < 7
+    assert Survey(hinted, LAYERED).error < 0.04
 
 
 @pytest.mark.parametrize(

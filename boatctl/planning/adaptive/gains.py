@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from boatctl.lake import Array
-from boatctl.mapping.posterior import ImportanceSample, LakePosterior
+from boatctl.mapping.posterior import CellPosterior, ImportanceSample, LakePosterior
 from boatctl.mapping.raster import Indices
 
 Shares = NDArray[np.float32]
@@ -53,6 +53,20 @@ class VarianceReduction:
         np.subtract(1, removed, out=removed)
         np.maximum(removed, 0, out=removed)
         return np.asarray(np.sqrt(removed, out=removed) @ self._errors_m2, dtype=np.float64)
+
+
+def bed_share(local: CellPosterior) -> Array:
+    """The share of the doubt at each cell that comes from not knowing its depth."""
+    shares = [
+        each.weight * each.model.field.slope**2 * local.bed.variance / each.variance for each in local.predictions
+    ]
+    return np.asarray(np.minimum(np.sum(shares, axis=0), 1))
+
+
+def signed_margin(local: CellPosterior) -> Array:
+    """A smooth measure that is positive where hypoxia is the likelier, and so is 0 on the zone's edge."""
+    leader = local.predictions[0]
+    return np.asarray(leader.score * np.sqrt(leader.variance))
 
 
 def _thinned(terms: Array) -> Array:

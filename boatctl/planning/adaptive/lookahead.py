@@ -4,20 +4,15 @@ Only the first stop is sailed before all is planned again. The rest keep the boa
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-import shapely
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
-from shapely import Polygon
 
-from boatctl.lake import Array, Router
+from boatctl.lake import Array
 from boatctl.mapping.raster import Indices, Raster
 from boatctl.planning.adaptive.gains import Shares, VarianceReduction
+from boatctl.planning.adaptive.travel import TravelDistances
 from boatctl.planning.budget import TravelBudget
 
-_HUBS = 100
 _MOST_STOPS = 14
 # A route is long enough once it would leave this share of the error.
 _HORIZON = 0.8
@@ -27,41 +22,6 @@ _LEG_POINTS = 8
 # In √area: how near a leg must pass a station to sound it, and the shortest leg that is sailed only for soundings.
 _PASSING, _SHORTEST_LEG = 0.045, 0.15
 _STOP_S = 15.0
-
-
-class TravelDistances:
-    """A route for every pair of cells would take too long, so a pair takes the detour between its nearest hubs."""
-
-    def __init__(self, cells: Raster, router: Router, reachable: Polygon) -> None:
-        self._router = router
-        shapely.prepare(reachable)
-        self.open = np.asarray(shapely.contains_xy(reachable, *cells.xy.T))
-        """Which cells can be stations."""
-        stops = np.flatnonzero(self.open)
-        self._hubs = cells.xy[stops[np.argsort(cells.rank[stops], kind="stable")[:_HUBS]]]
-        if not len(stops):
-            self._hubs = shapely.get_coordinates(reachable.point_on_surface())
-        self.to_navigable_m = np.asarray(KDTree(np.vstack([self._hubs, cells.xy[stops]])).query(cells.xy)[0])
-        """How far each cell is from the nearest that is open."""
-        self._hub = np.asarray(KDTree(self._hubs).query(cells.xy)[1])
-        self._cells = cells
-        self._detours_m: dict[int, Array] = {}
-
-    def distances_m(self, starts: Array, ends: Indices) -> Array:
-        """The sailing distance from each point to each cell."""
-        detours_m = np.array([self._detours_from(hub) for hub in self._hub[self._cells.nearest(starts)].tolist()])
-        return np.asarray(cdist(starts, self._cells.xy[ends]) + detours_m[:, self._hub[ends]])
-
-    def _detours_from(self, hub: int) -> Array:
-        if hub not in self._detours_m:
-            x, y = self._hubs[hub].tolist()
-            self._detours_m[hub] = self._router.distances_m((x, y), self._hubs) - np.hypot(*(self._hubs - (x, y)).T)
-        return self._detours_m[hub]
-
-
-@lru_cache(maxsize=2)
-def travel_on(cells: Raster, router: Router, reachable: Polygon) -> TravelDistances:
-    return TravelDistances(cells, router, reachable)
 
 
 @dataclass(eq=False, slots=True)

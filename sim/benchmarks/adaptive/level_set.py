@@ -12,7 +12,7 @@ from boatctl.lake import Array, Site
 from boatctl.mapping.estimate import Estimate
 from boatctl.mapping.evidence import Evidence, Station
 from boatctl.mapping.raster import raster_of
-from boatctl.planning.adaptive.lookahead import travel_on
+from boatctl.planning.adaptive.travel import travel_on
 
 LENGTHS = (0.06, 0.09, 0.13, 0.2, 0.3, 0.45)
 REFIT_EVERY = 4
