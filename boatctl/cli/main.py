@@ -20,6 +20,7 @@ COMMANDS = (
     "plan",
     "run",
     "resume",
+    "map",
     "report",
     "export",
     "preflight",

@@ -30,9 +30,12 @@ _INTEGER = re.compile(r"[+-]?\d{1,18}|0x[0-9a-fA-F]{1,15}")
 _FLOAT = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|\.?nan|\.?inf)", re.IGNORECASE)
 
 
-def load_mission(path: Path, text: str | None = None) -> Mission:
-    """Every path in the result is absolute, as with the other two. `text` is a draft, read as if it were the file."""
-    return _load(Path(path), Mission, text)
+def load_mission(path: Path, text: str | None = None, defaults: dict[str, object] | None = None) -> Mission:
+    """Every path in the result is absolute, as with the other two. `text` is a draft, read as if it were the file.
+
+    The `defaults` stand in for top-level keys that the file lacks.
+    """
+    return _load(Path(path), Mission, text, defaults)
 
 
 def load_rig(path: Path) -> Rig:
@@ -47,7 +50,7 @@ def load_scenario(path: Path) -> Scenario:
     return _load(Path(path), Scenario)
 
 
-def _load(path: Path, model: type[Model], text: str | None = None) -> Model:
+def _load(path: Path, model: type[Model], text: str | None = None, defaults: dict[str, object] | None = None) -> Model:
     kind = model.__name__.lower().removeprefix("crew")
     if text is None:
         text = read_text(path, syntax.MAX_BYTES, words_matter=True)
@@ -58,7 +61,7 @@ def _load(path: Path, model: type[Model], text: str | None = None) -> Model:
         reader = _Reader(path, kind, files_must_exist=kind != "rig")
         data = reader.value(root, inlined_schema(kind), (), root.start_mark.line + 1)
         try:
-            loaded = model.model_validate(data)
+            loaded = model.model_validate(defaults | data if defaults and isinstance(data, dict) else data)
         except ValidationError as error:
             reader.explain(error.errors())
         else:

@@ -73,11 +73,17 @@ class OxygenSection(Section):
     oxycline_m: Positive | Path | None = None
     """Depth where oxygen falls through 2 mg/L, or a CSV of lon,lat,oxycline_m."""
     profile: Path | None = None
-    """Instead: a measured profile, a CSV of depth_m,do_mg_l."""
+    """Instead: a measured profile, such as a CSV of depth_m,do_mg_l or a sonde's own export."""
     bottom_do_mg_l: Path | None = None
     """Instead: oxygen at the bed all over the lake, a CSV of lon,lat,do_mg_l."""
     select: dict[str, str] = {}
     """Picks one profile or bottom field from a file of several, by column: {lake: Acton Lake, date: 2016-05-31}."""
+    columns: dict[str, str] = {}
+    """Names that file's columns where it leaves doubt, by role: {depth: Z, oxygen: DO2}."""
+    units: dict[str, str] = {}
+    """The units that the file does not give, by role: {depth: ft, oxygen: percent}."""
+    altitude_m: Annotated[float, Field(ge=-500, le=7000)] | None = None
+    """The lake's altitude, to convert oxygen that is in percent of saturation."""
     seiche: SeicheSection | None = None
 
     @model_validator(mode="after")

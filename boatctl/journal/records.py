@@ -17,7 +17,7 @@ CastPhase = Literal["lowering", "bottom", "raising"]
 Outcome = Literal["complete", "stopped", "failed"]
 OrderName = Literal["pause", "continue", "skip", "cast_here", "cast_at", "no_go", "come_home", "stop"]
 SurveyState = Literal["starting", "planning", "transit", "casting", "paused", "overridden", "returning", "ended"]
-DepthSource = Literal["sounder", "chart", "felt", "typed"]
+DepthSource = Literal["sounder", "chart", "felt", "typed", "file"]
 
 
 class Flag(IntEnum):
@@ -48,6 +48,8 @@ class Start(Timed):
     time: datetime
     simulated: bool
     ideal: bool = False
+    sources: list[str] = []
+    """The files that `boatctl map` took the casts from. There was then no boat, and the rig means nothing."""
     crew: bool = False
     """People drive the boat and lower the meter. Of the rig, only `name`, `sonde` and `nmea` mean anything."""
     seed: int = 0
@@ -138,6 +140,8 @@ class Cast(Timed):
     """From 1."""
     time: datetime
     """When the lowering began."""
+    time_known: Literal["time", "date", "none"] = "time"
+    """How much of `time` its file gave. A date alone stands at noon, in the mission's time zone."""
     duration_s: float
     """From then until this record."""
     station: StationRecord

@@ -11,8 +11,8 @@ from shapely import Polygon
 
 from boatctl.errors import InputError
 from boatctl.lake import Array, DepthChart, Frame
+from boatctl.readers.headings import best_matches, words
 from boatctl.readers.soundings import DEPTH_NAMES, HEIGHT_NAMES, Soundings, read_soundings
-from boatctl.readers.table import best_matches, words
 
 MAX_CHART_POINTS = 100_000  # more are thinned
 DEEPEST_M = 1700.0  # Baikal

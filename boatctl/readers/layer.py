@@ -13,7 +13,7 @@ from pyproj.exceptions import ProjError
 
 from boatctl.errors import InputError
 from boatctl.lake import Array
-from boatctl.readers.table import best_matches
+from boatctl.readers.headings import best_matches
 
 MAX_VERTICES = 3_000_000
 Geometries = NDArray[np.object_]

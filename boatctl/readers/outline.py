@@ -15,7 +15,7 @@ from boatctl.lake import Array, Frame, LatLon
 from boatctl.lake.geometry import polygons, to_millimetres
 from boatctl.readers.lake_choice import choose
 from boatctl.readers.layer import VectorLayer
-from boatctl.readers.positions import POSITION_NAMES, looks_swapped, read_positions
+from boatctl.readers.positions import POSITIONS, looks_swapped, read_positions
 from boatctl.readers.shapes import Shape, find_shapes, join, mend
 from boatctl.readers.table import parse_table
 from boatctl.readers.vector import read_layers
@@ -39,9 +39,14 @@ class Outline:
 
 
 def read_outline(
-    source: Source, *, feature: int | str | None = None, launch: LatLon | None = None, crs: str | None = None
+    source: Source,
+    *,
+    feature: int | str | None = None,
+    launch: LatLon | None = None,
+    crs: str | None = None,
+    launch_must_fit: bool = True,
 ) -> Outline:
-    """The lake that `feature` names, or else the one at the launch, or else the one that is plainly the main one."""
+    """Read the lake that `feature` names, or else the one at the launch, or else the one that is plainly the main."""
     label = str(source) if isinstance(source, Path) else "lake.shoreline"
     layers, notes = _read(source, crs, launch)
     vertices = [shapely.get_coordinates(layer.geometries) for layer in layers]
@@ -79,7 +84,8 @@ def read_outline(
         _check_not_swapped(label, frame.origin)
         return Outline(frame, parts[0], candidate.name, tuple(notes))
     lake = min(parts, key=shapely.Point(frame.to_local(*launch)).distance)
-    _check_launch(label, frame, lake, launch)
+    if launch_must_fit:
+        _check_launch(label, frame, lake, launch)
     return Outline(frame, lake, candidate.name, tuple(notes))
 
 
@@ -107,7 +113,7 @@ def _read(source: Source, crs: str | None, near: LatLon | None) -> tuple[list[Ve
     if not isinstance(layers, str):
         return layers, [note for layer in layers for note in layer.notes]
     notes: list[str] = []
-    lon_lat = read_positions(parse_table(source, layers, POSITION_NAMES), crs, near, notes)
+    lon_lat = read_positions(parse_table(source, layers, POSITIONS), crs, near, notes)
     rings = _split_rings(lon_lat[~np.isnan(lon_lat[:, 0])])
     if not rings:
         raise InputError(f"{source} has fewer than 3 vertices")

@@ -1,30 +1,22 @@
 """Measured oxygen for scenarios: one profile, or the oxycline's depth or the bottom's oxygen over a lake."""
 
-import difflib
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from boatctl.config.scenario import OxygenSection
 from boatctl.errors import InputError
-from boatctl.lake import Array, Frame
-from boatctl.readers.chart import METRES_PER, length_unit
-from boatctl.readers.positions import POSITION_NAMES, read_positions
-from boatctl.readers.table import Column, Table, best_matches, read_table, words
+from boatctl.lake import Array, Frame, Site
+from boatctl.readers.cast_columns import CastSettings
+from boatctl.readers.casts import CastFile, MeasuredCast, read_casts
+from boatctl.readers.headings import METRES_PER, Heading, length_units
+from boatctl.readers.positions import POSITIONS, read_positions
+from boatctl.readers.workbook import read_table
 
-_PROFILE_NAMES = {
-    "depth": ("depth_m", "depth", "sample depth", "dep", "tiefe", "profondeur", "profundidad", "z"),
-    "oxygen": (
-        *("do_mg_l", "dissolved oxygen mg/l", "odo mg/l", "oxygen mg/l", "o2 mg/l", "do ppm", "do conc"),
-        *("do", "dissolved oxygen", "odo", "oxygen", "o2", "sauerstoff"),
-    ),
-    "temperature": ("temp_c", "temperature", "temp", "water temperature", "water temp", "wtemp", "temperatur", "°C"),
-}
-_TIME = re.compile(r"[ T]\d{1,2}:\d\d.*")
-_LABEL_NAMES = ("lake", "reservoir", "site", "station", "cast", "profile", "date", "sample date")
+_OXYCLINE = POSITIONS.besides(oxycline=Heading(("oxycline_m", "oxycline", "depth_m", "depth")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,133 +26,101 @@ class OxygenProfile:
     depth_m: Array
     do_mg_l: Array
     temp_c: Array | None
-    note: str = ""
-    """Which profile was taken, when the file left a choice."""
+    count: int
+    """How many profiles its file holds."""
+    understood: str
+    """The file's columns, units, count and range, in words."""
+    notes: list[str]
+    """What was left out or assumed, and which profile was taken when the file left a choice."""
 
 
-def read_profile(path: Path, select: Mapping[str, str] | None = None) -> OxygenProfile:
-    """One profile, picked by the values of its columns. Of several that fit, the one whose oxygen falls furthest."""
-    table = read_table(path, _PROFILE_NAMES)
-    if not table.header:
-        raise InputError(f"{path} needs a header row, such as depth_m,do_mg_l")
-    depth, oxygen = table.require("depth"), table.require("oxygen")
-    depths_m, do_mg_l = _lengths_m(depth), _oxygen_mg_l(oxygen)
-    usable = ~np.isnan(depths_m) & ~np.isnan(do_mg_l) & _selected(table, select or {}, len(depths_m))
+def cast_settings(oxygen: OxygenSection, site: Site) -> CastSettings:
+    """Return what a scenario and its mission say of the scenario's file of casts."""
+    lake = site.mission.lake
+    altitude_m = lake.surface_elevation_m if oxygen.altitude_m is None else oxygen.altitude_m
+    return CastSettings(oxygen.columns, oxygen.units, oxygen.select, altitude_m, crs=lake.crs)
 
-    indices = sorted({index for name in _LABEL_NAMES for index in best_matches(table.header, [name])})
-    labels = [table.column(index) for index in indices if "depth" not in words(table.header[index])]
-    groups: dict[tuple[str, ...], list[int]] = {}
-    for row in np.flatnonzero(usable).tolist():
-        # A date may carry the time of each reading.
-        key = tuple(_TIME.sub("", c.cells[row]) if "date" in words(c.name) else c.cells[row] for c in labels)
-        groups.setdefault(key, []).append(row)
-    profiles = {key: np.array(rows) for key, rows in groups.items() if np.ptp(depths_m[rows]) > 0}
-    note = ""
-    if not usable.any() or np.ptp(depths_m[usable]) == 0:
-        raise InputError(f"{path} holds no profile: that needs oxygen at two depths or more")
-    if not profiles:
-        profiles = {(): np.flatnonzero(usable)}
-        note = f"{path.name} has one reading for each place and date, not profiles. All were pooled into one, by depth."
 
-    def fall_mg_l(key: tuple[str, ...]) -> float:
-        ordered = do_mg_l[profiles[key]][np.argsort(depths_m[profiles[key]])]
-        return float(min(ordered[0], 8.0) - ordered[-1] + len(ordered) / 1000)  # supersaturation does not count
-
-    chosen = max(profiles, key=fall_mg_l)
+def read_profile(path: Path, settings: CastSettings | None = None) -> OxygenProfile:
+    """Read the profile that the settings select. Of several that fit, take the one whose oxygen falls furthest."""
+    settings = settings or CastSettings()
+    file = read_casts(path, settings)
+    # These feed only the simulator, so a bare number may be taken for metres.
+    notes = file.notes + [
+        f"{path.name} gives no unit for {name}, which was taken as {'mg/L' if role == 'oxygen' else 'metres'}. "
+        f"Give another with {settings.keys.unit.format(role)}."
+        for role, name in file.assumed.items()
+        if role != "water_depth"
+    ]
+    profiles = [cast for cast in file.casts if cast.is_profile] or [_pooled(file, notes)]
+    chosen = max(profiles, key=_fall_mg_l)
+    if chosen.doubt:
+        raise InputError(chosen.doubt)
     if len(profiles) > 1:
-        picked = ", ".join(f"{label.name}: {value}" for label, value in zip(labels, chosen, strict=True))
-        note = (
-            f"{path.name} has {len(profiles)} profiles that fit. Took {{{picked}}}, whose oxygen falls furthest. "
-            "Pick another with oxygen.select."
+        notes.append(
+            f"{path.name} has {len(profiles):,} profiles that fit. Took {{{_keys(chosen, file)}}}, whose oxygen falls "
+            "furthest. Pick another with oxygen.select."
         )
-    rows = profiles[chosen]
-    levels_m, level = np.unique(depths_m[rows], return_inverse=True)
-    mean_mg_l = np.bincount(level, do_mg_l[rows]) / np.bincount(level)
-    return OxygenProfile(levels_m, mean_mg_l, _temperatures_c(table, rows, depths_m, levels_m), note)
+    warm = ~np.isnan(chosen.temp_c)
+    temp_c = np.interp(chosen.depth_m, chosen.depth_m[warm], chosen.temp_c[warm]) if warm.any() else None
+    count = max(file.profile_count, 1)
+    return OxygenProfile(chosen.depth_m, chosen.do_mg_l, temp_c, count, " ".join(file.understood), notes)
 
 
-def _selected(table: Table, select: Mapping[str, str], count: int) -> NDArray[np.bool_]:
-    selected = np.ones(count, dtype=bool)
-    for name, wanted in select.items():
-        found = best_matches(table.header, [name])
-        if not found:
-            raise InputError(f"oxygen.select: {table.path} has no column {name!r}. It has: {', '.join(table.header)}")
-        cells, value = table.column(found[0]).cells, wanted.strip().casefold()
-        fits = np.array([cell.casefold() == value for cell in cells])
-        if not fits.any() and "date" in words(name):
-            fits = np.array([cell.casefold().startswith(value) for cell in cells])
-        if not (selected & fits).any():
-            present = list(dict.fromkeys(cell for cell, kept in zip(cells, selected, strict=True) if kept))
-            shown = difflib.get_close_matches(wanted, present, n=10, cutoff=0)
-            raise InputError(f"oxygen.select: {table.path} has no {name} {wanted!r}. The nearest: {', '.join(shown)}")
-        selected &= fits
-    return selected
+def _fall_mg_l(cast: MeasuredCast) -> float:
+    """Return how far oxygen falls from top to bottom. Supersaturation does not count."""
+    return float(min(cast.do_mg_l[0], 8.0) - cast.do_mg_l[-1] + min(len(cast.do_mg_l), 100) / 1000)
 
 
-def _lengths_m(column: Column) -> Array:
-    """These feed only the simulator, so a bare number may be taken for metres."""
-    values, stated = column.numbers()
-    values[np.isin(np.abs(values), (999, 9999))] = np.nan
-    is_bare = not stated and not set(words(column.name)) & {"ft", "feet", "cm", "mm", "fathoms"}
-    values *= METRES_PER["m" if is_bare else length_unit(column.path, column.name, stated)]
-    if (values < 0).sum() > (values > 0).sum():
-        values = -values
-    return np.maximum(values, 0)  # a sonde at the surface may read a little above it
+def _keys(chosen: MeasuredCast, file: CastFile) -> str:
+    """Return the selection that picks this cast."""
+    keys = chosen.labels | ({"date": str(chosen.date)} if chosen.date and not file.doubts else {})
+    alike = [cast for cast in file.casts if cast.labels == chosen.labels]
+    alike = [cast for cast in alike if cast.date == chosen.date or "date" not in keys]
+    keys |= {"number": str(chosen.number)} if len(alike) > 1 else {}
+    return ", ".join(f"{name}: {value}" for name, value in keys.items())
 
 
-def _oxygen_mg_l(column: Column) -> Array:
-    values, stated = column.numbers()
-    if set(words(f"{column.name} {stated}")) & {
-        "%",
-        "sat",
-        "saturation",
-        "pct",
-        "percent",
-        "μmol",
-        "umol",
-        "mmol",
-        "ml",
-    }:
-        raise InputError(f"{column.path}: {column.name} is not in mg/L. A column do_mg_l is needed")
-    values[np.isin(np.abs(values), (99, 999, 9999))] = np.nan
-    if (wrong := (values < -0.5) | (values > 40)).any():
-        where = f"{column.path}:{column.lines[wrong][0]}: {column.name}"
-        raise InputError(f"{where}: {values[wrong][0]:g} is not a concentration of oxygen (0 to 40 mg/L)")
-    return np.maximum(values, 0)  # optical sensors read a little under zero in anoxic water
-
-
-def _temperatures_c(table: Table, rows: NDArray[np.intp], depths_m: Array, levels_m: Array) -> Array | None:
-    column = table.get("temperature")
-    if column is None:
-        return None
-    values, stated = column.numbers()
-    if {"f", "fahrenheit"} & set(words(f"{column.name} {stated}")):
-        values = (values - 32) / 1.8
-    rows = rows[(values[rows] > -5) & (values[rows] < 50)]
-    rows = rows[np.argsort(depths_m[rows], kind="stable")]
-    return np.interp(levels_m, depths_m[rows], values[rows]) if len(rows) else None
+def _pooled(file: CastFile, notes: list[str]) -> MeasuredCast:
+    depths_m = np.concatenate([cast.depth_m for cast in file.casts])
+    if not np.ptp(depths_m) > 0:
+        raise InputError(f"{file.path} holds no profile: that needs oxygen at two depths or more")
+    notes.append(
+        f"{file.path.name} has one reading for each place and date, not profiles. All were pooled into one, by depth."
+    )
+    levels_m, level = np.unique(depths_m, return_inverse=True)
+    do_mg_l, temp_c = (
+        np.bincount(level, np.concatenate(values)) / np.bincount(level)
+        for values in ([cast.do_mg_l for cast in file.casts], [cast.temp_c for cast in file.casts])
+    )
+    return replace(file.casts[0], depth_m=levels_m, do_mg_l=do_mg_l, temp_c=temp_c)
 
 
 def read_surface(path: Path, frame: Frame) -> Callable[[ArrayLike], Array]:
-    """From a table of lon,lat,oxycline_m: the oxycline's depth at any rows of x, y."""
-    table = read_table(path, POSITION_NAMES | {"oxycline": ("oxycline_m", "oxycline", "depth_m", "depth")})
+    """Read a table of lon,lat,oxycline_m, and return the oxycline's depth at any rows of x, y."""
+    table = read_table(path, _OXYCLINE)
     xy = frame.to_local_array(read_positions(table, None, frame.origin, []))
-    column = table.column(2) if not table.header and table.width == 3 else table.require("oxycline")
-    return _surface_through(np.column_stack([xy, _lengths_m(column)]), path, "oxycline depths")
+    column = table.column(2 if not table.header and table.width == 3 else table.require("oxycline"))
+    values, typed = column.numbers()
+    units = {*length_units(column.name), *length_units(typed)} or {typed or "m"}
+    if len(units) > 1 or not units.issubset(METRES_PER):
+        raise InputError(f"{path}: {column.name} is in {' and '.join(sorted(units))}. Give it in metres or in feet")
+    values[np.isin(np.abs(values), (999, 9999))] = np.nan
+    values *= METRES_PER[units.pop()] * (-1 if (values < 0).sum() > (values > 0).sum() else 1)
+    return _surface_through(np.column_stack([xy, np.maximum(values, 0)]), path, "oxycline depths")
 
 
-def read_bottom_oxygen(path: Path, frame: Frame, select: Mapping[str, str]) -> Callable[[ArrayLike], Array]:
-    """From a table of lon,lat,do_mg_l: oxygen at the bed at any rows of x, y. Of a profile, the deepest row counts."""
-    table = read_table(path, POSITION_NAMES | _PROFILE_NAMES)
-    xy = frame.to_local_array(read_positions(table, None, frame.origin, []))
-    column = table.column(2) if not table.header and table.width == 3 else table.require("oxygen")
-    depth = table.get("depth") if table.header else None
-    rows = np.column_stack([xy, np.zeros(len(xy)) if depth is None else _lengths_m(depth), _oxygen_mg_l(column)])
-    rows = np.unique(rows[_selected(table, select, len(rows)) & np.isfinite(rows).all(axis=1)], axis=0)
-    if not np.diff(rows[:, :3], axis=0).any(axis=1).all():
+def read_bottom_oxygen(path: Path, frame: Frame, settings: CastSettings) -> Callable[[ArrayLike], Array]:
+    """Read casts, or a table of lon,lat,do_mg_l, and return the oxygen at the bed at any rows of x, y."""
+    file = read_casts(path, settings)
+    casts = [cast for cast in file.casts if cast.position]
+    if not casts:
+        raise InputError(file.doubts[-1] if file.doubts else f"{path} needs columns named lon and lat")
+    lon_lat = [cast.position[::-1] for cast in casts if cast.position]
+    rows = np.unique(np.column_stack([frame.to_local_array(lon_lat), [cast.do_mg_l[-1] for cast in casts]]), axis=0)
+    if not np.diff(rows[:, :2], axis=0).any(axis=1).all():
         raise InputError(f"{path} has several values for one place. Pick one survey with oxygen.select")
-    deepest = np.diff(rows[:, :2], axis=0, append=np.nan).any(axis=1)
-    return _surface_through(rows[deepest][:, [0, 1, 3]], path, "readings of oxygen")
+    return _surface_through(rows, path, "readings of oxygen")
 
 
 def _surface_through(rows: Array, path: Path, what: str) -> "_Surface":

@@ -6,49 +6,87 @@ import numpy as np
 
 from boatctl.errors import InputError
 from boatctl.lake import Array, Frame, LatLon
+from boatctl.readers.headings import Heading, Wanted
 from boatctl.readers.layer import to_degrees
 from boatctl.readers.table import Column, Table
 
-POSITION_NAMES = {
-    "longitude": (
-        *("lon", "longitude", "long", "lng", "decimal longitude", "dec long", "gps lon", "gps longitude"),
-        *("longitud", "lange", "laenge", "langengrad", "x", "point x", "xcoord", "easting", "east", "utm x", "utm e"),
-    ),
-    "latitude": (
-        *("lat", "latitude", "decimal latitude", "dec lat", "gps lat", "gps latitude"),
-        *("latitud", "breite", "breitengrad", "y", "point y", "ycoord", "northing", "north", "utm y", "utm n"),
-    ),
-}
+_ELSEWHERE = frozenset(["dir", "hem", "hemisphere", "ref", "measure"])
 
 
-def read_positions(table: Table, crs: str | None, near: LatLon | None, notes: list[str]) -> Array:
-    """Rows of lon, lat, and NaN for a row that has no position. `near` settles the order of unnamed columns."""
-    if table.header:
-        columns = [table.require("longitude"), table.require("latitude")]
+def _in_degrees(short: str, full: str) -> tuple[str, ...]:
+    """Return the names of a latitude or a longitude, those of the Water Quality Portal among them."""
+    whose = ("decimal", "dec", "gps", "site", "station", "location", "monitoring location", "start", "dd")
+    portal = (f"activity location {full} measure", f"activity location {full}", f"{full} measure")
+    return (short, full, *portal, *(f"{first} {last}" for first in whose for last in (short, full)))
+
+
+POSITIONS = Wanted(
+    {
+        "longitude": Heading(
+            (
+                *_in_degrees("lon", "longitude"),
+                *("long", "lng", "dec long", "gps long", "longitud", "lange", "laenge", "langengrad"),
+                *("x", "point x", "xcoord", "easting", "east", "utm x", "utm e", "utm easting", "position x"),
+            ),
+            _ELSEWHERE,
+        ),
+        "latitude": Heading(
+            (
+                *_in_degrees("lat", "latitude"),
+                *("latitud", "breite", "breitengrad"),
+                *("y", "point y", "ycoord", "northing", "north", "utm y", "utm n", "utm northing", "position y"),
+            ),
+            _ELSEWHERE,
+        ),
+    }
+)
+
+
+def read_positions(
+    table: Table, crs: str | None, near: LatLon | None, notes: list[str], *, lenient: bool = False
+) -> Array:
+    """Return rows of lon, lat, and NaN for a row that has no position. `near` settles the order of unnamed columns.
+
+    A receiver with no fix writes 0, 0, which is no position. If `lenient`, nor are a few that cannot be read.
+    """
+    if table.header or {"longitude", "latitude"} & table.wanted.named.keys():
+        columns = [table.column(table.require("longitude")), table.column(table.require("latitude"))]
     else:
-        columns = [table.column(0), table.column(1)]
-        if table.width > 2 and len(columns[0].cells) > 2 and _is_label(columns[0]):
-            columns = [columns[1], table.column(2)]
+        columns = [table.column(index) for index in bare_position_columns(table)]
         if _latitude_is_first(columns, near, notes):
             columns.reverse()
+    unreadable: dict[int, str] | None = {} if lenient else None
     xy = np.column_stack(
         [
-            columns[0].numbers()[0] if _is_projected(columns[0]) else columns[0].angles("lon"),
-            columns[1].numbers()[0] if _is_projected(columns[1]) else columns[1].angles("lat"),
+            columns[0].numbers(unreadable)[0] if _is_projected(columns[0]) else columns[0].angles("lon", unreadable),
+            columns[1].numbers(unreadable)[0] if _is_projected(columns[1]) else columns[1].angles("lat", unreadable),
         ]
     )
+    if unreadable and len(unreadable) > 0.2 * len(xy):
+        raise InputError(next(iter(unreadable.values())))
     for axis, (column, negative) in enumerate(zip(columns, ("w|west", "s|south"), strict=True)):
         if re.search(rf"[\W_]({negative})\W*$", column.name, re.IGNORECASE):  # as in "Longitude (°W)"
             xy[:, axis] = -np.abs(xy[:, axis])
     blank = np.isnan(xy)
-    if (half := blank[:, 0] != blank[:, 1]).any():
+    if (half := blank[:, 0] != blank[:, 1]).any() and not lenient:
         raise InputError(f"{table.path}:{columns[0].lines[half][0]}: only half of a position")
-    xy[~blank[:, 0]] = to_degrees(table.path, xy[~blank[:, 0]], None, crs)
+    lost = blank.any(axis=1) | ~xy.any(axis=1) | np.isin(np.abs(xy), (999, 9999, 99999)).all(axis=1)
+    if lenient and (wild := ~lost & (np.abs(xy) > (360, 90)).any(axis=1)).sum() < 0.2 * (~lost).sum():
+        lost |= wild
+    xy[lost] = np.nan
+    xy[~lost] = to_degrees(table.path, xy[~lost], None, crs)
     return xy
 
 
+def bare_position_columns(table: Table) -> tuple[int, int]:
+    """Return where the positions are in a table with no header: first, or after a column that names the rows."""
+    if table.width < 2:
+        raise InputError(f"{table.path} has only one column, and a position needs two")
+    return (1, 2) if table.width > 2 and len(table.lines) > 2 and _is_label(table.column(0)) else (0, 1)
+
+
 def _is_projected(column: Column) -> bool:
-    first = next(filter(None, column.cells), "")
+    first = next((cell for cell in column.cells if cell.strip("-+0.,9")), "")
     return bool(re.fullmatch(r"[+-]?(\d{4,}|\d{1,3}([,. ]\d{3}){2,}|\d{1,3},\d{3}\.|\d{1,3}\.\d{3},)[\d.,]*", first))
 
 
@@ -66,6 +104,7 @@ def _latitude_is_first(columns: list[Column], near: LatLon | None, notes: list[s
     if hemisphere := re.search(r"^[NSEW]|[NSEW]$", columns[0].cells[0].upper()):
         return hemisphere[0] in "NS"
     angles = np.column_stack([column.angles() for column in columns])
+    angles = angles[angles.any(axis=1)]
     if np.isnan(angles).all(axis=0).any():
         raise InputError(f"{columns[0].path} holds no positions")
     first, second = np.nanmedian(angles, axis=0).tolist()

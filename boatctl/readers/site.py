@@ -10,22 +10,47 @@ from shapely.geometry.base import BaseGeometry
 
 from boatctl.config.base import Coordinate
 from boatctl.config.load import load_mission
-from boatctl.config.mission import Mission
+from boatctl.config.mission import LimitsSection, Mission, SurveySection
 from boatctl.errors import InputError
 from boatctl.lake import Frame, Lake, LatLon, Site, polygons
 from boatctl.readers.chart import read_chart
-from boatctl.readers.outline import Source, read_areas, read_outline
+from boatctl.readers.outline import Outline, Source, read_areas, read_outline
 
 
 def load_site(mission_path: Path) -> Site:
-    """Reads a mission and every file that it names."""
+    """Read a mission and every file that it names."""
     return replace(read_site(load_mission(mission_path)), mission_file=Path(mission_path).absolute())
 
 
 def read_site(mission: Mission) -> Site:
-    """Reads the files that a mission names."""
+    """Read the files that a mission names."""
     section, launch = mission.lake, LatLon(mission.launch.lat, mission.launch.lon)
     outline = read_outline(_source(section.shoreline), feature=section.feature, launch=launch, crs=section.crs)
+    return _read_rest(mission, outline)
+
+
+def read_site_without_boat(mission: Mission, near: LatLon | None) -> Site:
+    """Read a mission's lake as all of its water, with nothing that only holds a boat back.
+
+    `near` picks the lake, if the outline file has several.
+    """
+    lake = mission.lake
+    outline = read_outline(
+        _source(lake.shoreline), feature=lake.feature, launch=near, crs=lake.crs, launch_must_fit=False
+    )
+    middle = outline.water.point_on_surface()
+    lat, lon = outline.frame.to_geo((middle.x, middle.y))
+    unbound = {
+        "lake": lake.model_copy(update={"margin_m": 0.0, "min_depth_m": 0.0, "no_go": []}),
+        "launch": Coordinate(lat=lat, lon=lon),
+        "limits": LimitsSection(),
+        "survey": SurveySection(previous=mission.survey.previous),
+    }
+    return _read_rest(mission.model_copy(update=unbound), outline)
+
+
+def _read_rest(mission: Mission, outline: Outline) -> Site:
+    section = mission.lake
     frame, water, notes = outline.frame, outline.water, list(outline.notes)
 
     def areas_in_lake(sources: Sequence[Path | list[Coordinate]], key: str) -> BaseGeometry:

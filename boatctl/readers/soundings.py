@@ -13,9 +13,10 @@ from boatctl.config.numbers import parse_number
 from boatctl.errors import InputError
 from boatctl.files import read_head
 from boatctl.lake import Array, Frame
+from boatctl.readers.headings import Heading, best_matches
 from boatctl.readers.layer import VectorLayer, to_degrees
-from boatctl.readers.positions import POSITION_NAMES, read_positions
-from boatctl.readers.table import Column, best_matches, parse_table
+from boatctl.readers.positions import POSITIONS, read_positions
+from boatctl.readers.table import Column, parse_table
 from boatctl.readers.vector import read_layers
 
 MAX_PIXELS = 4_000_000
@@ -57,9 +58,9 @@ def read_soundings(path: Path, frame: Frame, column: str | None, crs: str | None
 def _from_table(
     path: Path, text: str, names: tuple[str, ...], frame: Frame, crs: str | None, notes: list[str]
 ) -> Soundings:
-    table = parse_table(path, text, POSITION_NAMES | {"depth": names, "unit": _UNIT_NAMES})
+    table = parse_table(path, text, POSITIONS.besides(depth=Heading(names), unit=Heading(_UNIT_NAMES)))
     lon_lat = read_positions(table, crs, frame.origin, notes)
-    column = table.column(2) if not table.header and table.width == 3 else table.require("depth")
+    column = table.column(2) if not table.header and table.width == 3 else table.column(table.require("depth"))
     values, unit = column.numbers()
     if units := table.get("unit"):
         unit = _one_unit(path, [unit, *units.cells])

@@ -3,52 +3,34 @@
 import csv
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from boatctl.config.numbers import Axis, parse_angle, parse_number
 from boatctl.errors import InputError
-from boatctl.files import read_text
+from boatctl.readers.headings import Wanted, word_set, words
 
 MAX_ROWS = 3_000_000
-Synonyms = Mapping[str, Sequence[str]]
-"""For each column wanted, the names that it goes by, the best first."""
+MAX_CELLS = 100_000_000
+Indices = NDArray[np.intp]
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_TITLE_LINES = 100
-# As in depth_error, which is not a depth.
-_ABOUT_A_VALUE = {"accuracy", "code", "count", "err", "error", "flag", "id", "mode", "offset", "qc", "quality", "sd"}
-_ABOUT_A_VALUE |= {"source", "std", "stdev", "type", "uncertainty", "unit", "units"}
+_TITLE_LINES = 200
+_BLOCK_ROWS = 500
 _COMMENT = re.compile(r"\s*#(?!\d+(?![\d.])|[A-Z/0]+[!?]|N/A)")  # not a label like #1, nor a spreadsheet's #REF!
-_BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "nodata", "-", "--", "—", "."])
+BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "nodata", "-", "--", "—", "."])
+_SUMMARIES = word_set("average avg max maximum mean median min minimum stdev sum total totals")
+_UNIT_WORDS = (("unit",), ("units",), ("uom",), ("unit", "code"), ("unit", "name"))
 
 
-def words(name: str) -> list[str]:
-    """`Depth (m)`, `DEPTH_M` and `depthM` are all ["depth", "m"]."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
-
-
-def best_matches(names: Sequence[str], synonyms: Sequence[str]) -> list[int]:
-    """Which names best fit a column. One that is a synonym beats one that starts with it, as `Depth (ft)` does."""
-    split = [words(name) for name in names]
-    for fits in (
-        lambda name, wanted: "".join(name) == wanted,
-        lambda name, wanted: any(
-            "".join(name[:count]) == wanted and _ABOUT_A_VALUE.isdisjoint(name[count:]) for count in range(1, len(name))
-        ),
-    ):
-        for synonym in synonyms:
-            wanted = "".join(words(synonym))
-            if found := [index for index, name in enumerate(split) if fits(name, wanted)]:
-                return found
-    return []
+class NoTableError(InputError):
+    """A text or a sheet has no rows of numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +40,13 @@ class Column:
     path: Path
     name: str
     cells: list[str]
-    lines: NDArray[np.intp]
+    lines: Indices
 
-    def numbers(self) -> tuple[NDArray[np.float64], str]:
-        """The values, NaN where blank, and the unit that was typed after them, if any."""
+    def numbers(self, unreadable: dict[int, str] | None = None) -> tuple[NDArray[np.float64], str]:
+        """Return the values, NaN where blank, and the unit that was typed after them, if any.
+
+        A cell that cannot be read is an error, unless there is an `unreadable` to take its row and the complaint.
+        """
         units: set[str] = set()
 
         def parse(cell: str) -> float:
@@ -71,23 +56,42 @@ class Column:
                 raise ValueError(f"the column mixes units ({', '.join(sorted(units))})")
             return value
 
-        return self._convert(parse), "".join(units)
+        return self.convert(parse, unreadable), "".join(units)
 
-    def angles(self, axis: Axis | None = None) -> NDArray[np.float64]:
-        """Degrees, NaN where blank."""
-        return self._convert(lambda cell: parse_angle(cell, axis))
+    def angles(self, axis: Axis | None = None, unreadable: dict[int, str] | None = None) -> NDArray[np.float64]:
+        """Return degrees, NaN where blank."""
+        return self.convert(lambda cell: parse_angle(cell, axis), unreadable)
 
-    def _convert(self, parse: Callable[[str], float]) -> NDArray[np.float64]:
+    def distinct(self) -> tuple[list[str], Indices]:
+        """Return each different text once, and which of them each row has. Case and spacing make no difference."""
+        texts: list[str] = []
+        numbers: dict[str, int] = {}
+        number_of = dict.fromkeys(self.cells, 0)
+        for cell in number_of:
+            text = " ".join(cell.replace("\u200b", "").split())
+            number_of[cell] = numbers.setdefault(text.casefold(), len(texts))
+            if len(numbers) > len(texts):
+                texts.append(text)
+        return texts, np.fromiter(map(number_of.__getitem__, self.cells), np.intp, len(self.cells))
+
+    def complaint(self, row: int, reason: object) -> str:
+        return f"{self.path}:{self.lines[row]}: {self.name}: {reason}"
+
+    def convert(self, parse: Callable[[str], float], unreadable: dict[int, str] | None) -> NDArray[np.float64]:
+        """Return the values, asking `parse` about each cell that is neither blank nor a plain number."""
         values = np.empty(len(self.cells))
         for row, cell in enumerate(self.cells):
             try:
-                value = float(cell.replace(",", "."))
+                value = float(cell.replace(",", ".").replace("_", "?"))
             except ValueError:
                 try:
-                    value = math.nan if cell.casefold() in _BLANKS else parse(cell)
+                    value = math.nan if cell.casefold() in BLANKS else parse(cell)
                 except ValueError as error:
-                    where = f"{self.path}:{self.lines[row]}: {self.name}"
-                    raise InputError(f"{where}: cannot read {cell[:40]!r}: {error}") from None
+                    complaint = self.complaint(row, f"cannot read {cell[:40]!r}: {error}")
+                    if unreadable is None:
+                        raise InputError(complaint) from None
+                    value = math.nan
+                    unreadable[row] = complaint if len(unreadable) < 1000 else f"{self.path}: {self.name}: unreadable"
             values[row] = value
         values[np.isinf(values)] = np.nan
         return values
@@ -100,53 +104,139 @@ class Table:
     path: Path
     header: list[str]
     """Empty when the file has none."""
-    width: int
-    _synonyms: Synonyms
-    _blocks: list[list[str]]
-    _lines: NDArray[np.intp]
+    wanted: Wanted
+    lines: Indices
+    """The line of the file that each row is on."""
+    _columns: list[list[str]]
+    titles: list[str] = field(default_factory=list)
+    """The lines above the header."""
+    notes: tuple[str, ...] = ()
+    """What was left out in parsing."""
 
-    def get(self, key: str) -> Column | None:
-        """The column that goes by one of this key's synonyms."""
-        found = best_matches(self.header, self._synonyms[key])
-        if len(found) > 1:
-            names = " and ".join(repr(self.header[index]) for index in found)
-            raise InputError(f"{self.path}: columns {names} could each be the {key}. Rename or remove all but one")
-        return self.column(found[0]) if found else None
+    @classmethod
+    def of_rows(cls, path: Path, header: list[str], rows: Iterable[tuple[int, list[str]]], wanted: Wanted) -> Self:
+        """Make a table of rows that are all as wide as the header, each with its line number."""
+        columns: list[list[str]] = [[] for _ in header]
+        lines, rows = [np.empty(0, dtype=np.intp)], iter(rows)
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            lines.append(np.array([line for line, _ in block], dtype=np.intp))
+            for column, cells in zip(columns, zip(*(row for _, row in block), strict=True), strict=True):
+                column.append("\0".join(cells))
+            if (count := (len(lines) - 2) * _BLOCK_ROWS + len(block)) > MAX_ROWS or count * len(header) > MAX_CELLS:
+                raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows, or of {MAX_CELLS:,} cells")
+        return cls(path, header, wanted, np.concatenate(lines), columns)
 
-    def require(self, key: str) -> Column:
-        column = self.get(key)
-        if column is None:
-            has = f"Its columns are: {', '.join(self.header)[:300]}" if self.header else "It has no header row"
-            raise InputError(f"{self.path} needs a column named {' or '.join(self._synonyms[key][:2])}. {has}")
-        return column
+    @property
+    def width(self) -> int:
+        return len(self._columns)
+
+    def index(self, role: str) -> int | None:
+        """Return the number of the column that the user named for a role, or else that says it has the role."""
+        named = self.wanted.named.get(role)
+        if named is not None and named.isdecimal() and named not in self.header and 1 <= int(named[:9]) <= self.width:
+            return int(named) - 1
+        found = self.wanted.find(role, self.header)
+        if named is None and not all(map(self.is_filled, found)):
+            filled = [name if self.is_filled(index) else "" for index, name in enumerate(self.header)]
+            found = self.wanted.find(role, filled) or found[:1]
+        if named is not None and not found:
+            raise InputError(f"{self.path} has no column {named!r} to be the {_spoken(role)}. {self.listing()}")
+        if any(self._columns[index] != self._columns[found[0]] for index in found[1:]):
+            names = " and ".join(f"{self.header[index]!r} ({index + 1})" for index in found[:8])
+            raise InputError(
+                f"{self.path}: columns {names} could each be the {_spoken(role)}. {self.wanted.advice(role)}"
+            )
+        return found[0] if found else None
+
+    def get(self, role: str) -> Column | None:
+        index = self.index(role)
+        return None if index is None else self.column(index)
+
+    def require(self, role: str) -> int:
+        index = self.index(role)
+        if index is None:
+            heading = self.wanted.headings[role]
+            names = heading.shown or " or ".join(heading.synonyms[:2])
+            raise InputError(f"{self.path} needs a column named {names}. {self.listing()}. {self.wanted.advice(role)}")
+        return index
+
+    def listing(self) -> str:
+        if self.header:
+            return f"Its columns are: {', '.join(filter(None, self.header))[:600]}"
+        first = ", ".join(f"{n}: {c[0].partition(chr(0))[0][:20]}" for n, c in enumerate(self._columns[:20], 1) if c)
+        return f"It has no header row, and its columns, by number, begin {first}"
+
+    def is_filled(self, index: int) -> bool:
+        blocks = self._columns[index]
+        return any(cell.strip().casefold() not in BLANKS for block in blocks for cell in set(block.split("\0")))
 
     def column(self, index: int) -> Column:
-        cells = [cell.strip() for block in self._blocks for cell in block[index].split("\0")]
-        return Column(self.path, self.header[index] if self.header else f"column {index + 1}", cells, self._lines)
+        cells = [cell.strip() for block in self._columns[index] for cell in block.split("\0")]
+        return Column(self.path, self.header[index] if self.header else f"column {index + 1}", cells, self.lines)
+
+    def rows(self) -> Iterator[tuple[str, ...]]:
+        for blocks in zip(*self._columns, strict=True):
+            yield from zip(*(block.split("\0") for block in blocks), strict=True)
+
+    def unit_column(self, index: int, *, only_quantity: bool = False) -> Column | None:
+        """Return the column of another's units: `Depth units` for `Depth`, or a plain `Units` that follows it.
+
+        A plain one may stand anywhere in a table that has only the one quantity.
+        """
+        own = set(words(self.header[index])) if self.header else set()
+        found = []
+        for other, name in enumerate(self.header):
+            split = words(name)
+            for unit in _UNIT_WORDS:
+                for stem, end in ((split[: -len(unit)], split[-len(unit) :]), (split[len(unit) :], split[: len(unit)])):
+                    fits = (
+                        own.issuperset(set(stem) - {"measure", "of"}) if stem else other == index + 1 or only_quantity
+                    )
+                    if end == unit and fits and other != index:
+                        found.append((-len(stem), abs(other - index - 0.6), other))
+        return self.column(min(found)[2]) if found else None
+
+    def with_column(self, name: str, cell: str) -> Self:
+        """Add a column that has the same cell in every row."""
+        counts = [block.count("\0") + 1 for block in self._columns[0]]
+        blocks = {count: "\0".join([cell] * count) for count in set(counts)}
+        return replace(self, header=[*self.header, name], _columns=[*self._columns, [blocks[n] for n in counts]])
 
 
-def read_table(path: Path, synonyms: Synonyms) -> Table:
-    """A CSV file or the like. The synonyms tell its header from the titles above it."""
-    return parse_table(path, read_text(path), synonyms)
+def _spoken(role: str) -> str:
+    return role.replace("_", " ")
 
 
-def parse_table(path: Path, text: str, synonyms: Synonyms) -> Table:
-    """As `read_table`, for text that has been read already."""
-    if text.count("\n") > MAX_ROWS + _TITLE_LINES:
-        raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows")
-    lines = text.split("\n")
-    top = [line[:20_000] for line in lines[: 2 * _TITLE_LINES]]
-    layouts = [layout for delimiter in _DELIMITERS if (layout := _find_layout(path, top, delimiter, synonyms))]
-    if not layouts:
-        raise InputError(f"{path} holds no rows of numbers")
+def parse_table(path: Path, text: str, wanted: Wanted, *, lenient: bool = False, delimiter: str = "") -> Table:
+    """Parse a CSV file or the like. The wanted columns tell its header from the titles above it.
+
+    If `lenient`, a few rows with too many cells are left out with a note, where otherwise they are an error.
+    """
+    top = [line[:50_000] for line in islice(split_lines(text), 2 * _TITLE_LINES)]
+    for least in (2, 1):
+        found = [_find_layout(path, top, each, wanted, least) for each in delimiter or _DELIMITERS]
+        if layouts := [layout for layout in found if layout and (least == 2 or layout.merit[0])]:
+            break
+    else:
+        raise NoTableError(f"{path} holds no rows of numbers")
     best = max(layouts, key=lambda layout: layout.merit)
-    rows = _rows(path, lines, best.delimiter, best.first_row)
-    blocks, numbers = [], []
-    while block := list(islice(rows, 500)):
-        if block := [(line, row) for line, row in block if row != best.heading]:  # joined files repeat it
-            numbers += [line for line, _ in block]
-            blocks.append(["\0".join(cells) for cells in zip(*(_fit(path, *row, best) for row in block), strict=True)])
-    return Table(path, best.header, best.width, synonyms, blocks, np.array(numbers, dtype=np.intp))
+    overlong: list[str] = []
+    rows = _fitted(path, _rows(path, split_lines(text), best.delimiter, best.first_row), best, overlong, lenient)
+    table = Table.of_rows(path, best.header or [""] * best.width, rows, wanted)
+    if len(overlong) > max(1, len(table.lines) / 10) or (overlong and len(table.lines) < 2):
+        raise InputError(overlong[0])
+    notes = [f"{len(overlong):,} row(s) with too many cells were left out: {overlong[0]}."] if overlong else []
+    return replace(table, header=best.header, titles=top[: best.header_row], notes=tuple(notes))
+
+
+def split_lines(text: str) -> Iterator[str]:
+    """Yield the lines of a text without holding them all at once."""
+    start = 0
+    while start <= len(text):
+        end = text.find("\n", start + 200_000)
+        end = len(text) if end < 0 else end
+        yield from text[start:end].split("\n")
+        start = end + 1
 
 
 @dataclass(frozen=True)
@@ -156,31 +246,57 @@ class _Dialect:
     """The header's row as written."""
     header: list[str]
     width: int
+    header_row: int
     first_row: int
     merit: tuple[int, bool, float]
     """How many wanted columns it finds, whether its rows fit its header, and the share of cells that are numbers."""
 
 
-def _fit(path: Path, line: int, row: list[str], layout: _Dialect) -> list[str]:
-    if len(row) == layout.width:
-        return row
-    if "".join(row[layout.width :]).strip():
-        hint = ". A decimal comma needs semicolons between the cells" if layout.delimiter == "," else ""
-        raise InputError(f"{path}:{line}: {len(row)} cells where {layout.width} were expected{hint}")
-    return (row + [""] * layout.width)[: layout.width]
+def _fitted(
+    path: Path, rows: Iterator[tuple[int, list[str]]], layout: _Dialect, overlong: list[str], lenient: bool
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the rows at the header's width. Joined files repeat the header, and not always in the same order."""
+    names, width = set(layout.heading) - {""}, layout.width
+    order: list[int] | None = None
+    for line, row in rows:
+        first = row[0].strip()
+        if (first in names or (len(row) > 1 and row[1].strip() in names)) and _repeats(row, names):
+            again = [cell.strip() for cell in row]
+            is_same = again[: layout.width] == layout.heading
+            order = None if is_same else [again.index(name) if name in again else -1 for name in layout.heading]
+            width = layout.width if is_same else len(again)
+            continue
+        if first.casefold() in _SUMMARIES:
+            continue
+        if len(row) != width:
+            if "".join(row[width:]).strip():
+                hint = ". A decimal comma needs semicolons between the cells" if layout.delimiter == "," else ""
+                overlong.append(f"{path}:{line}: {len(row)} cells where {width} were expected{hint}")
+                if not lenient or len(overlong) > 100_000:
+                    raise InputError(overlong[0])
+                continue
+            row = (row + [""] * width)[:width]
+        yield line, row if order is None else [row[index] if index >= 0 else "" for index in order]
 
 
-def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms) -> _Dialect | None:
+def _repeats(row: list[str], names: set[str]) -> bool:
+    return len(names.intersection(cell.strip() for cell in row)) >= max(2, len(names) / 3)
+
+
+def _find_layout(path: Path, top: list[str], delimiter: str, wanted: Wanted, least: int) -> _Dialect | None:
+    """Find the header and the first row, if this delimiter gives any row at least so many numbers."""
+    if delimiter != " " and not any(delimiter in line for line in top):
+        return None
     split = [[cell.strip() for _, row in _rows(path, [line.lstrip("# ")], delimiter) for cell in row] for line in top]
-    counts = [sum(map(_is_numeric, row)) for row in split]
-    is_data = [count >= 2 and not _COMMENT.match(line) for count, line in zip(counts, top, strict=True)]
+    counts = [sum(1 for _ in islice(filter(_is_numeric, row), 2)) for row in split]
+    is_data = [count >= least and not _COMMENT.match(line) for count, line in zip(counts, top, strict=True)]
     if not any(is_data):
         return None
     last = len(is_data) - 1 - is_data[::-1].index(True)
     named = [
-        (len({tuple(best_matches(row, names)) for names in synonyms.values()} - {()}), index)
+        (len({tuple(wanted.find(role, row)) for role in wanted.headings} - {()}), index)
         for index, row in enumerate(split[: min(last, _TITLE_LINES)])
-        if not is_data[index]
+        if not is_data[index] and len(row) > 1
     ]
     most = max((found for found, _ in named), default=0)
     if most >= 2:
@@ -195,7 +311,7 @@ def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms)
     heading = header = split[above] if above >= 0 else []
     if header:
         first = next(i for i in range(above + 1, first + 1) if any(split[i]) and not _COMMENT.match(top[i]))
-        if not counts[first] and len(split[first]) <= len(header) and _are_units(split[first]):
+        if not counts[first] and not any(split[first][len(header) :]) and _are_units(split[first]):
             units = split[first] + [""] * len(header)
             header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
             first += 1
@@ -203,7 +319,8 @@ def _find_layout(path: Path, top: list[str], delimiter: str, synonyms: Synonyms)
     width = len(header) or max(len(row) for row in split[first:])
     fits = not any(any(row[width:]) for row in split[first : first + 20])
     share = sum(map(_is_numeric, cells)) / max(len(cells), 1)
-    return _Dialect(delimiter, heading, header, width, first, (most if most >= 2 else 0, fits, round(share, 1)))
+    merit = (most if most >= 2 else 0, fits, round(share, 1))
+    return _Dialect(delimiter, heading, header, width, above if header else first, first, merit)
 
 
 def _as_wide(header: list[str], row: list[str]) -> bool:
@@ -225,15 +342,19 @@ def _is_numeric(cell: str) -> bool:
     return True
 
 
-def _rows(path: Path, lines: list[str], delimiter: str, first: int = 0) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is neither empty nor a comment, with its line number."""
+def _rows(path: Path, lines: Iterable[str], delimiter: str, first: int = 0) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row that is neither empty nor a comment, with its line number."""
     source: Iterator[str] = islice(lines, first, None)
     if delimiter == " ":
         source = (" ".join(line.split()) for line in source)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    line = first
     try:
         for row in reader:
+            start, line = line + 1, first + reader.line_num
+            if line > start + 1 and max(cell.count(delimiter) for cell in row) >= 2 * (line - start):
+                raise InputError(f"{path}:{start}: a quotation mark is left open, and takes in the rows below it")
             if row and (row[0].strip() or "".join(row).strip()) and not (row[0][:1] == "#" and _COMMENT.match(row[0])):
-                yield first + reader.line_num, row
+                yield line, row
     except csv.Error as error:
         raise InputError(f"{path}:{first + reader.line_num}: {error}. Is a quotation mark left open?") from None

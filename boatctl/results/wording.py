@@ -68,8 +68,16 @@ def particulars(visits: Sequence[Visit], mission: Mission) -> str:
     return text
 
 
-def method(mission: Mission, *, modelled: bool = True) -> list[str]:
-    """How the casts were made and how the zone was drawn from them, as paragraphs."""
+def method(mission: Mission, *, modelled: bool = True, sources: Sequence[str] = ()) -> list[str]:
+    """How the casts were made and how the zone was drawn from them, as paragraphs. `sources` are the casts' files."""
+    if sources:
+        return [
+            f"The casts were already taken, and were read from {', '.join(sources)}. The deepest reading of each is "
+            f"its bottom value, and the station counts as hypoxic if that was below {mission.hypoxia.below_mg_l:g} "
+            "mg/L. A cast that ended well above the bed can show hypoxia, and cannot rule it out. The readings were "
+            "taken as they stand, with no check of the sensor or its lag.",
+            MODELLED if modelled else _NEAREST,
+        ]
     planner = mission.survey.planner
     return [
         "At each station an autonomous boat held its position and lowered an oxygen sonde to "

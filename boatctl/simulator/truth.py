@@ -9,7 +9,7 @@ from boatctl.config.scenario import Scenario
 from boatctl.lake import Site
 from boatctl.mapping.raster import even_points
 from boatctl.readers.chart import read_chart
-from boatctl.readers.oxygen import read_bottom_oxygen, read_profile, read_surface
+from boatctl.readers.oxygen import cast_settings, read_bottom_oxygen, read_profile, read_surface
 from boatctl.simulator import surfaces
 from boatctl.simulator.lake import Oxygen, Seiche, SimLake, measured, over_bed, stratified
 from boatctl.simulator.surfaces import Surface
@@ -47,11 +47,11 @@ def _seiche(site: Site, scenario: Scenario, rng: np.random.Generator, elapsed_s:
 def _oxygen(site: Site, scenario: Scenario, bed: Surface, rng: np.random.Generator, notes: list[str]) -> Oxygen:
     oxygen = scenario.oxygen
     if oxygen.profile is not None:
-        profile = read_profile(oxygen.profile, oxygen.select)
-        notes += [profile.note] if profile.note else []
+        profile = read_profile(oxygen.profile, cast_settings(oxygen, site))
+        notes += profile.notes
         return measured(profile.depth_m, profile.do_mg_l)
     if oxygen.bottom_do_mg_l is not None:
-        bottom_mg_l = read_bottom_oxygen(oxygen.bottom_do_mg_l, site.lake.frame, oxygen.select)
+        bottom_mg_l = read_bottom_oxygen(oxygen.bottom_do_mg_l, site.lake.frame, cast_settings(oxygen, site))
         return over_bed(bottom_mg_l, bed, site.mission.cast.clearance_m)
     if isinstance(oxygen.oxycline_m, Path):
         return stratified(read_surface(oxygen.oxycline_m, site.lake.frame))

@@ -3,9 +3,10 @@ import pytest
 from boatctl.config.numbers import parse_angle, parse_number
 from boatctl.errors import InputError
 from boatctl.files import read_text
-from boatctl.readers.table import read_table
+from boatctl.readers.headings import Heading, Wanted
+from boatctl.readers.workbook import read_table
 
-NAMES = {"depth": ["depth_m", "depth"], "oxygen": ["do_mg_l", "do"]}
+NAMES = {"depth": Heading(("depth_m", "depth")), "oxygen": Heading(("do_mg_l", "do"))}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
@@ -73,5 +74,5 @@ def test_numbers(text):
 )
 def test_tables_read_alike(tmp_path, text):
     (tmp_path / "a.csv").write_text(text, encoding="utf-8")
-    table = read_table(tmp_path / "a.csv", NAMES)
-    assert [table.require(key).numbers()[0].tolist() for key in NAMES] == [[0.5, 2], [8, 1.25]]
+    table = read_table(tmp_path / "a.csv", Wanted(NAMES))
+    assert [table.get(key).numbers()[0].tolist() for key in NAMES] == [[0.5, 2], [8, 1.25]]

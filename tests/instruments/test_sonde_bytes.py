@@ -2,9 +2,9 @@
 
 import pytest
 
-from boatctl.devices.saturation import air_pressure_atm, saturation_mg_l
 from boatctl.devices.sonde import Reading
 from boatctl.errors import DeviceError
+from boatctl.saturation import air_pressure_atm, saturation_mg_l
 from tests.instruments.bench import Bench, Column, make_rig
 from tests.instruments.script import conversation, hexes, modbus
 

@@ -32,6 +32,7 @@ OPTIONS = {
     "plan": "--rig --compare --runs --map -o --json",
     "run": "--rig --sim --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles",
     "resume": "--rig --speedup --yes -y --console --host --port --tiles",
+    "map": "--out --at --survey --each --below --stations --position --select --column --unit --altitude --date-order",
     "report": "--estimate",
     "export": "--format -f --out -o",
     "preflight": "--rig --fix",

@@ -64,7 +64,7 @@ def test_tables(tmp_path, header, row, settings):
         ("lon,lat,depth_m", "{lon},{lat},{mixed}", {}, "depth_sign"),
         ("lon,lat,depth_m", "{lon},{lat},{m}", {"sign": "negative"}, "above the water"),
         ("lon,lat,bottom", "{lon},{lat},{m}", {}, "needs a column named depth_m"),
-        ("lon,lat,depth_1,depth_2", "{lon},{lat},{m},{m}", {}, "could each be the depth"),
+        ("lon,lat,depth_1,depth_2", "{lon},{lat},{m},{ft}", {}, "could each be the depth"),
         ("lon,lat,depth_m", "{lat},{lon},{m}", {}, "look swapped"),
         ("lon,lat,depth_m", "{lon},{lat},3,5", {}, "decimal comma"),
         ("lon,lat,depth_m", "{lon},{lat},", {}, "no depths"),

@@ -1,6 +1,7 @@
 import pytest
 
 from boatctl.errors import InputError
+from boatctl.readers.cast_columns import CastSettings
 from boatctl.readers.oxygen import read_profile, read_surface
 from tests.lake.made import FRAME
 
@@ -30,16 +31,16 @@ def test_the_most_stratified_profile_is_taken_and_named(write):
     assert profile.depth_m == pytest.approx([0, 3.048, 6.096])
     assert profile.do_mg_l.tolist() == [8, 4, 0]
     assert profile.temp_c == pytest.approx([25, 15, 5])
-    assert "Date: 2026-08-01" in profile.note
+    assert "date: 2026-08-01" in profile.notes[0]
 
 
 def test_select(write):
-    profile = read_profile(write(TWO_DAYS), {"lake": "mud", "date": "2026-05-01"})
-    assert (profile.do_mg_l.tolist(), profile.note) == ([10, 9], "")
+    profile = read_profile(write(TWO_DAYS), CastSettings(select={"lake": "mud", "date": "2026-05-01"}))
+    assert (profile.do_mg_l.tolist(), profile.notes) == ([10, 9], [])
     with pytest.raises(InputError, match="nearest: Mud"):
-        read_profile(write(TWO_DAYS), {"lake": "Mudd"})
+        read_profile(write(TWO_DAYS), CastSettings(select={"lake": "Mudd"}))
     with pytest.raises(InputError, match="no column 'site'"):
-        read_profile(write(TWO_DAYS), {"site": "1"})
+        read_profile(write(TWO_DAYS), CastSettings(select={"site": "1"}))
 
 
 @pytest.mark.parametrize(
@@ -65,9 +66,11 @@ def test_a_surface_is_linear_inside_and_level_outside(write):
 
 @pytest.mark.realdata
 def test_real_profiles(shared):
-    acton = read_profile(shared / "oxygen/reservoir_profiles.csv", {"lake": "Acton Lake", "date": "2016-05-31"})
+    acton = read_profile(
+        shared / "oxygen/reservoir_profiles.csv", CastSettings(select={"lake": "Acton Lake", "date": "2016-05-31"})
+    )
     assert (len(acton.depth_m), acton.do_mg_l[0], acton.temp_c[0]) == (8, 16.87, 25.95)
     for name in ("reservoir_profiles", "falling_creek_profiles", "sunapee_profiles"):
         profile = read_profile(shared / f"oxygen/{name}.csv")
         assert profile.do_mg_l[-1] < 2 < profile.do_mg_l[0]
-    assert "pooled" in read_profile(shared / "oxygen/erie_bottom_do.csv").note
+    assert "pooled" in read_profile(shared / "oxygen/erie_bottom_do.csv").notes[0]

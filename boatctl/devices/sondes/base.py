@@ -7,8 +7,8 @@ from typing import ClassVar
 from boatctl.config.rig import SondeRig
 from boatctl.devices.driver import SerialDriver
 from boatctl.devices.link import Link
-from boatctl.devices.saturation import air_pressure_atm, saturation_mg_l
 from boatctl.devices.sonde import Reading, SondeTraits
+from boatctl.saturation import air_pressure_atm, saturation_mg_l
 
 FOOT_M = 0.3048
 

@@ -11,10 +11,10 @@ from boatctl.config.base import Section
 from boatctl.config.rig import SondeRig
 from boatctl.devices.driver import read_options
 from boatctl.devices.link import Link, lines
-from boatctl.devices.saturation import saturation_mg_l
 from boatctl.devices.sonde import Reading, SondeTraits
 from boatctl.devices.sondes.base import FOOT_M, SondeDriver, celsius, is_water_temperature
 from boatctl.errors import DeviceError
+from boatctl.saturation import saturation_mg_l
 
 T = TypeVar("T")
 

@@ -10,10 +10,10 @@ from boatctl.config.base import Section
 from boatctl.config.rig import SondeRig
 from boatctl.devices.driver import read_options
 from boatctl.devices.link import Link, lines
-from boatctl.devices.saturation import ATMOSPHERE_MBAR, air_pressure_atm
 from boatctl.devices.sonde import Reading, SondeTraits
 from boatctl.devices.sondes.base import SondeDriver
 from boatctl.errors import DeviceError
+from boatctl.saturation import ATMOSPHERE_MBAR, air_pressure_atm
 
 _REPLY_S = 1.0
 _BOOT_S = 1.0

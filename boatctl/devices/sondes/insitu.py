@@ -13,11 +13,11 @@ from typing import ClassVar
 from boatctl.config.rig import SondeRig
 from boatctl.devices.driver import read_options
 from boatctl.devices.link import Link
-from boatctl.devices.saturation import ATMOSPHERE_MBAR, air_pressure_atm
 from boatctl.devices.sonde import Reading, SondeTraits
 from boatctl.devices.sondes.base import FOOT_M, SondeDriver, celsius
 from boatctl.devices.sondes.modbus import Modbus, ModbusOptions, ModbusRefusalError
 from boatctl.errors import DeviceError
+from boatctl.saturation import ATMOSPHERE_MBAR, air_pressure_atm
 
 # Parameter ids.
 _TEMPERATURE, _DEPTH, _OXYGEN, _SATURATION = 1, 3, 20, 21
