@@ -132,6 +132,31 @@ class ProfileReading(Model):
     """Why it did not pass."""
 
 
+class BedEvidence(Model):
+    """What each instrument said of the bed at one cast. Later casts learn from it, after a resume too."""
+
+    echo_m: float | None = None
+    """The sounder's reading, uncorrected."""
+    echo_scatter_m: float = 0.0
+    """From one ping to the next."""
+    echo_believed: bool = False
+    plants: bool = False
+    """The echo was ragged, as it is from plants."""
+    charted_m: float | None = None
+    reached_m: float
+    """The deepest that the sonde got."""
+    touched: bool = False
+    """It would sink no further."""
+    held: bool = False
+    """That was well above the expected bed, and is not believed to be the bed."""
+    oxygen_m: float | None = None
+    """The greatest depth with some oxygen, which therefore lies above any mud."""
+    oxygen_fell_abruptly: bool = False
+    hypoxic_from_m: float | None = None
+    waves_m: float = 0.0
+    """Their amplitude."""
+
+
 class Cast(Timed):
     """A finished cast, good or not. It is written on leaving the bottom, so that no later fault can lose it."""
 
@@ -164,6 +189,11 @@ class Cast(Timed):
     oxygen at `sonde_depth_m`, and `hypoxic` is True or None: such a cast can show hypoxia, and cannot clear the bed."""
     sonde_depth_m: float | None = None
     """The depth at which `bottom_do_mg_l` was read. Release 1 wrote none."""
+    depth_tare_m: float = 0.0
+    """What the depth sensor read in the cradle. It is taken out of every depth."""
+    do_zero_mg_l: float = 0.0
+    """What the sensor was known to read in anoxic water. It is taken out of all but the raw oxygen."""
+    bed: BedEvidence | None = None
     entry_id: str | None = None
     """The sender's name for a crew's entry, by which a repeat is known."""
     remark: str = ""
@@ -213,7 +243,11 @@ class SounderCheck(Timed):
 
     type: Literal["sounder_check"] = "sounder_check"
     scale: float = 1.0
-    """The sounder reads this many times the true depth."""
+    """The sounder reads this many times the true depth below its transducer."""
+    draught_m: float = 0.0
+    """Of the transducer."""
+    range_m: float | None = None
+    """Readings from beyond this mean that it has lost the bottom."""
     false_echoes_m: list[tuple[float, float]] = []
     """Ranges of its readings, least to most, that have come from something above the bed: a layer, or plants."""
 
