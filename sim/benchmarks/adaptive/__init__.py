@@ -1,1 +1,1 @@
-"""The adaptive planner against other ways to map a zone, on real beds under simulated oxygen."""
+"""The planners against each other and against other ways to map a zone, on real beds under simulated oxygen."""

@@ -1,51 +1,42 @@
-"""python -m sim.benchmarks.adaptive LAKES [--keep DIR] [--plot FILE]
+"""python -m sim.benchmarks.adaptive {day,race,fields} PLACE... [--keep DIR]
 
-LAKES holds a folder for each lake, with shore.geojson and depth.csv.
+day     what `boatctl init`'s own mission gives. A place is a folder with shore.geojson and depth.csv, or an outline.
+race    how soon the adaptive planner matches the paper's method. A place is such a folder.
+fields  error on whole fields of bottom oxygen. A place is such a folder with a casts.csv.
 """
 
 import argparse
-import multiprocessing
-import os
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+import time
 from pathlib import Path
 
-from sim.benchmarks.adaptive import tables, trials
-from sim.benchmarks.adaptive.cases import FAMILIES
-
-LARGE_LAKES = ("erie_central",)
+from sim.benchmarks.adaptive import day, fields, race
+from sim.benchmarks.adaptive.cases import FAMILIES, KNOWLEDGE, Case
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lakes", type=Path)
-    parser.add_argument("--only", nargs="+", metavar="LAKE", help="these lakes, in this order")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(10), help="100 and up were used for tuning")
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("benchmark", choices=("day", "race", "fields"))
+    parser.add_argument("places", type=Path, nargs="+")
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES[:3])
+    parser.add_argument("--knowledge", nargs="+", choices=KNOWLEDGE, default=["chart", "sounder"])
+    parser.add_argument("--planners", nargs="+", default=["adaptive", "strips"], help="for day")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[2, 6], help="100 and up were used for tuning")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="saves each run here, and repeats none that it finds")
-    parser.add_argument("--plot", type=Path, metavar="FILE")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="for race")
     arguments = parser.parse_args()
-    names = arguments.only or sorted(path.parent.name for path in arguments.lakes.glob("*/depth.csv"))
-    if not names:
-        parser.error(f"no folder in {arguments.lakes} has a depth.csv")
-    if arguments.keep:
-        arguments.keep.mkdir(parents=True, exist_ok=True)
     cases = [
-        (arguments.lakes / name, family, seed)
-        for name in names
-        for family in (["patchy"] if name in LARGE_LAKES else FAMILIES)
+        Case(place, family, seed)
+        for place in arguments.places
+        for family in arguments.families
         for seed in arguments.seeds
     ]
-    rows = []
-    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
-        for row in pool.map(partial(trials.survey, arguments.keep), *zip(*cases, strict=True)):
-            rows.append(row)
-            print(f"\r{len(rows)} of {len(cases)} lakes surveyed", end="", file=sys.stderr, flush=True)
-    print(file=sys.stderr)
-    tables.show(rows, LARGE_LAKES)
-    if arguments.plot:
-        tables.plot(rows, LARGE_LAKES, arguments.plot)
+    if arguments.benchmark == "day":
+        day.show(cases, arguments.knowledge, arguments.planners, arguments.keep)
+    elif arguments.benchmark == "race":
+        race.show(cases, arguments.knowledge, arguments.keep, arguments.plot)
+    else:
+        fields.show(arguments.places)
+    print(f"\n{time.process_time():.0f} s of CPU")
 
 
 if __name__ == "__main__":

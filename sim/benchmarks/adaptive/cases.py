@@ -51,7 +51,7 @@ def without_limits(site: Site) -> Site:
 
 
 @lru_cache(maxsize=2)
-def _real_bed(folder: Path) -> DepthChart:
+def real_bed(folder: Path) -> DepthChart:
     return read_chart(folder / "depth.csv", initial_site(folder).lake.frame)
 
 
@@ -112,20 +112,18 @@ class Case:
     @cached_property
     def _bed(self) -> Surface:
         if self.folder.is_dir():
-            return surfaces.through(_real_bed(self.folder))
+            return surfaces.through(real_bed(self.folder))
         return surfaces.made_up_bed(initial_site(self.folder).lake.water, self._rng("bed"))[0]
 
     @cached_property
     def _chart(self) -> DepthChart:
         """It is smoothly 5 % wrong. A rough one has its contours displaced, and is 8 % wrong over short distances."""
         rng, water = self._rng("chart"), initial_site(self.folder).lake.water
-        xy = _real_bed(self.folder).points[:, :2] if self.folder.is_dir() else even_points(water, _CHART_POINTS)
+        xy = real_bed(self.folder).points[:, :2] if self.folder.is_dir() else even_points(water, _CHART_POINTS)
         if self.family != "rough chart":
             depths_m = self._bed(xy) * (1 + 0.05 * surfaces.undulation(self._scale_m / 3, rng)(xy))
             return DepthChart(np.column_stack([xy, depths_m]))
-        east, north, wrong = (surfaces.undulation(self._scale_m / n, rng)(xy) for n in (8, 8, 15))
-        shift_m = self._scale_m / 40 * np.column_stack([east, north]) / math.sqrt(2)
-        return DepthChart(np.column_stack([xy, self._bed(xy + shift_m) * (1 + 0.08 * wrong)]))
+        return DepthChart(np.column_stack([xy, surfaces.misdrawn(self._bed, water, rng)(xy)]))
 
     @property
     def _scale_m(self) -> float:

@@ -1,0 +1,55 @@
+"""Whole fields of bottom oxygen that others made: strips, and the adaptive planner in the time that those take."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from boatctl.config.mission import Mission
+from boatctl.config.scenario import Scenario
+from boatctl.lake import Site
+from boatctl.mapping.lake_map import LakeMap
+from boatctl.mapping.outline import outline_map
+from boatctl.planning.select import make_planner
+from boatctl.simulator.ideal import IdealRig, ideal_survey
+from boatctl.simulator.truth import simulated_lake
+from sim.benchmarks.adaptive.cases import CLEARANCE_M, NOISE_MG_L, THRESHOLD_MG_L, initial_site, real_bed
+from sim.benchmarks.adaptive.tables import print_table
+
+# A research vessel.
+SPEED_MPS, CAST_S = 5.0, 1200.0
+
+
+def show(folders: Sequence[Path]) -> None:
+    header = ["Field", "Hours", "Strips: casts", "Outline's error", "Reported error", "Adaptive: casts", "Error"]
+    print_table(header, (row for folder in folders for row in _rows(folder)))
+
+
+def _rows(folder: Path) -> Iterator[list[str]]:
+    with (folder / "casts.csv").open(encoding="utf-8", newline="") as file:
+        surveys = dict.fromkeys(row["survey"] for row in csv.DictReader(file))
+    strips_site, rig = _site(folder, {"planner": "strips", "strips": 11}), IdealRig(noise_mg_l=NOISE_MG_L)
+    # The time to match is that of one unsteered spine, which is the quickest that 11 strips a side can be.
+    plain = {"spine_m": make_planner(strips_site).choices["spine_m"]}
+    for survey in surveys:
+        scenario = Scenario(oxygen={"bottom_do_mg_l": folder / "casts.csv", "select": {"survey": survey}})
+        truth = simulated_lake(strips_site, scenario, 0)
+        strips = ideal_survey(strips_site, make_planner(strips_site, choices=plain), truth, rig)
+        site = _site(folder, {"planner": "adaptive"}, strips.t_s / 3600)
+        adaptive = ideal_survey(site, make_planner(site), truth, rig)
+        zones = [
+            outline_map(site, strips.coverage).zone,
+            *(LakeMap(site, r.evidence()).zone for r in (strips, adaptive)),
+        ]
+        outline, reported, own = (f"{truth.zone_error(zone, CLEARANCE_M, THRESHOLD_MG_L):.3f}" for zone in zones)
+        yield [survey, f"{strips.t_s / 3600:.0f}", len(strips.casts), outline, reported, len(adaptive.casts), own]
+
+
+def _site(folder: Path, survey: dict[str, object], duration_h: float | None = None) -> Site:
+    site = initial_site(folder)
+    settings = site.mission.model_dump() | {
+        "boat": {"speed_mps": SPEED_MPS},
+        "cast": {"time_s": CAST_S},
+        "limits": {"duration_h": duration_h},
+        "survey": survey | {"resolution_m": site.lake.water.area**0.5 / 100},
+    }
+    return Site.build(Mission.model_validate(settings), site.lake, real_bed(folder))
