@@ -50,7 +50,7 @@ def suggest(outline: Outline, planner: PlannerName | None = None) -> Suggestion:
     # More strips draw a larger zone better, until the distance between them outlasts a battery.
     strips = min(max(round(2 * math.log10(water.area) - 4), 3), 7 if size_m < 3000 else 5)
     mean_width_m = 2 * water.area / water.convex_hull.length
-    resolution_m = max((r for r in _RESOLUTIONS_M if r <= mean_width_m / 50), default=_RESOLUTIONS_M[0])
+    resolution_m: float = max((r for r in _RESOLUTIONS_M if r <= mean_width_m / 50), default=_RESOLUTIONS_M[0])
     if planner == "grid":
         resolution_m = max(float(f"{math.sqrt(basin.area / _GRID_CASTS) / 2:.2g}"), _RESOLUTIONS_M[0])
     lat, lon = outline.frame.to_geo(_landing(water, basin, lake.margin_m))
@@ -138,7 +138,7 @@ def write_mission(
     site = Site.build(mission, Lake(outline.frame, outline.water, margin_m=settings.margin_m), file_notes=outline.notes)
     if chart_path is not None:
         site = _with_chart(mission, chart_path)
-    chart = chart_path and _relative(chart_path, mission_path.parent)
+    chart = _relative(chart_path, mission_path.parent) if chart_path else None
     source = "".join(f"  {key}: {quoted(value)}\n" for key, value in lake.items() if value is not None)
     try:
         mission_path.parent.mkdir(parents=True, exist_ok=True)

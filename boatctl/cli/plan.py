@@ -15,7 +15,7 @@ def command(
     compare: Annotated[bool, typer.Option("--compare", help="Rank all methods for this lake and boat.")] = False,
     runs: Annotated[
         int | None,
-        typer.Option(min=1, max=10_000, metavar="N", help="Simulated lakes. Default: 40, or 10 for planner: adaptive."),
+        typer.Option(min=1, max=10_000, metavar="N", help="Simulated lakes. Default: 20, or 10 for planner: adaptive."),
     ] = None,
     map_path: Annotated[
         Path | None,
@@ -35,7 +35,7 @@ def command(
     target = map_path or Path(f"{mission.stem}-plan.png")
     check_map_path(target)
     site, hardware, _ = _options.load_inputs(mission, rig, None)
-    runs = runs or (10 if site.mission.survey.planner == "adaptive" else 40)  # its surveys take far longer
+    runs = runs or (10 if site.mission.survey.planner == "adaptive" else 20)  # its surveys take far longer
     method, counts, failures = Method.of(site), [(0, runs)], []
 
     def progress(done: int, total: int) -> None:

@@ -9,24 +9,23 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import JsonValue
 
 from boatctl.config.rig import Rig
-from boatctl.config.scenario import Scenario
 from boatctl.devices.drivers import sonde_driver
 from boatctl.errors import InputError
 from boatctl.lake import Site
-from boatctl.mapping.zone import map_zone
+from boatctl.mapping.lake_map import LakeMap
 from boatctl.planning.grid import station_count
 from boatctl.planning.planner import Planner
 from boatctl.planning.select import make_planner
 from boatctl.runner.preflight import Need
 from boatctl.runner.state_machine import Orders
 from boatctl.simulator.ideal import IdealRig, ideal_survey
-from boatctl.simulator.truth import simulated_lake
+from boatctl.simulator.truth import plausible_lake
 
 # Far from the seeds that people give to dry runs, so that those are a fair test of the forecast.
 _FIRST_SEED = 1_000_000
@@ -41,7 +40,7 @@ _NOISE_MG_L = 0.06
 _STOP_S, _STOP_S_PER_MPS = 5.0, 1.5
 _WINCH_W = 15.0
 _PREFLIGHT_RUNS = 3
-_HOLDING_MPS = 0.3
+_BOUNDLESS_WH = 1e6
 # Standard deviations of the logarithm: of a bed that no chart shows, and of all that is not modelled.
 _DEPTH_LOG_SD, _PACE_LOG_SD = 0.35, 0.05
 
@@ -59,7 +58,7 @@ class Range:
 
 @dataclass(frozen=True, slots=True)
 class Forecast:
-    """From launch to return, within the mission's limit of time. The battery is taken to last."""
+    """From launch to return, within the mission's limit of time and on one full battery."""
 
     runs: int
     casts: Range
@@ -69,6 +68,9 @@ class Forecast:
     zone_error: Range
     fraction_done: Range
     """How much of the survey is done when the boat has to turn home."""
+    stopped_by_day: float
+    """The share of the surveys that the limit of time cuts short."""
+    stopped_by_battery: float
     rig_cast_s: float
     """The mean cast by the rig's winch and sonde, which is what is assumed unless the mission sets `cast.time_s`."""
 
@@ -99,10 +101,14 @@ def expected_need(site: Site, rig: Rig, orders: Orders | None = None) -> Need | 
     """For preflight, from only a few lakes since the crew is waiting. A stop among the `orders` cuts it short."""
     if site.mission.survey.planner == "remote":
         return None
-    method = Method.of(site)
-    members = [_survey(method, rig, run, orders) for run in range(method.ensemble_size(_PREFLIGHT_RUNS))]
-    expected = _summarise(site, members, _PREFLIGHT_RUNS)
-    return Need(expected.energy_wh.p90, fits_day=expected.fraction_done.p10 == 1)
+    method, boundless = Method.of(site), rig.battery.model_copy(update={"capacity_wh": _BOUNDLESS_WH})
+    # An adaptive survey takes long to simulate, and makes the best of whatever battery it has.
+    runs = 1 if site.mission.survey.planner == "adaptive" else method.ensemble_size(_PREFLIGHT_RUNS)
+    rig = rig.model_copy(update={"battery": boundless})
+    expected = _summarise(
+        site, [_survey(method, rig, run, orders, mapped=False) for run in range(runs)], _PREFLIGHT_RUNS
+    )
+    return Need(expected.energy_wh.p90, fits_day=not expected.stopped_by_day)
 
 
 def forecast(site: Site, rig: Rig, *, runs: int = 12, workers: int = 1) -> Forecast:
@@ -144,6 +150,7 @@ class _Member:
     energy_wh: float
     zone_error: float
     fraction_done: float
+    stopped_by: Literal["day", "battery"] | None
     rig_cast_s: float
 
 
@@ -185,13 +192,9 @@ def _work(rig: Rig, task: _Task) -> _Member:
     return _survey(_worker_methods[task[0]], rig, task[1])
 
 
-def _survey(method: Method, rig: Rig, run: int, orders: Orders | None = None) -> _Member:
+def _survey(method: Method, rig: Rig, run: int, orders: Orders | None = None, *, mapped: bool = True) -> _Member:
     site, mission, seed = method.site, method.site.mission, _FIRST_SEED + run
-    lake, speed_mps, p = (
-        simulated_lake(site, Scenario(), seed),
-        mission.boat.speed_mps,
-        mission.survey.error_probability,
-    )
+    lake, p = plausible_lake(site, seed), mission.survey.error_probability
     sonde = sonde_driver(rig.sonde.driver).traits_for(rig.sonde)
     # Three readings at the surface, and at least six at the bottom while the sensor closes on its value.
     reading_s = 9 * max(sonde.period_s, 0.5) + 1.2 * sonde.lag_s
@@ -205,28 +208,31 @@ def _survey(method: Method, rig: Rig, run: int, orders: Orders | None = None) ->
         seed,
         _NOISE_MG_L,
         flip_probability=0.0 if p == "auto" else p,
-        sounder=mission.survey.planner == "adaptive",  # the others heed soundings only where they find no zone
         miss_m=_MISS_M,
-        stop_s=_STOP_S + _STOP_S_PER_MPS * speed_mps,
+        stop_s=_STOP_S + _STOP_S_PER_MPS * mission.boat.speed_mps,
         cast_s=(lambda depth_m: winding_s(depth_m) + reading_s) if assumes_rig_cast(site) else None,
+        battery=rig.battery,
+        winch_j=lambda depth_m: _WINCH_W * winding_s(depth_m),
     )
     done = ideal_survey(site, method.planner, lake, ideal, Orders(stops_with=orders))
-    zone = map_zone(site, done.evidence(), done.coverage, method.planner.guides).zone
-    winch_s = sum(winding_s(cast.water_depth_m or 0.0) for cast in done.casts)
-    sailing_s = done.distance_m / speed_mps
-    work_j = (
-        sailing_s * rig.battery.power_w(speed_mps)
-        + (done.t_s - sailing_s) * rig.battery.power_w(min(_HOLDING_MPS, speed_mps))
-        + min(winch_s, sum(cast.duration_s for cast in done.casts)) * _WINCH_W
-    )
+    zone_error = 0.0
+    if mapped:
+        zone = LakeMap(site, done.evidence()).zone
+        zone_error = lake.zone_error(zone, mission.cast.clearance_m, mission.hypoxia.below_mg_l, _TRUTH_CELLS)
+    assert done.battery_wh is not None
+    used_wh = rig.battery.capacity_wh - done.battery_wh
+    # Of the two limits, the one that is more nearly used up is what turned the boat home.
+    battery_share = used_wh / (rig.battery.capacity_wh * (1 - rig.battery.reserve_fraction))
+    day_share = done.t_s / 3600 / (mission.limits.duration_h or math.inf)
     return _Member(
         len(done.casts),
         done.distance_m,
         done.t_s,
-        work_j / 3600,
-        lake.zone_error(zone, mission.cast.clearance_m, mission.hypoxia.below_mg_l, _TRUTH_CELLS),
+        used_wh,
+        zone_error,
         done.coverage.fraction_done,
-        winch_s / max(len(done.casts), 1) + reading_s,
+        None if done.coverage.fraction_done == 1 else "day" if day_share > battery_share else "battery",
+        sum(winding_s(cast.water_depth_m or 0.0) for cast in done.casts) / max(len(done.casts), 1) + reading_s,
     )
 
 
@@ -241,5 +247,7 @@ def _summarise(site: Site, members: list[_Member], runs: int) -> Forecast:
         Range.of([pace * member.energy_wh for member, pace in paced]),
         Range.of([member.zone_error for member in members]),
         Range.of([member.fraction_done for member in members]),
+        sum(member.stopped_by == "day" for member in members) / len(members),
+        sum(member.stopped_by == "battery" for member in members) / len(members),
         float(np.median([member.rig_cast_s for member in members])),
     )

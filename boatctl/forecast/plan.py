@@ -20,6 +20,7 @@ MAP_SUFFIXES = (".png", ".svg", ".pdf")
 
 _SEARCHES = ("optimal", "bisection", "dqs", "pqs", "tpqs", "proactive")
 _MOST_GRID_CASTS = 3000
+_DAY_H = 12
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Plan:
     rig: Rig
     forecast: Forecast
     rivals: list[Rival]
-    """The quickest first, and after them those that the limit of time cuts short."""
+    """The quickest first, and after them those that a limit cuts short."""
     notes: list[str]
     warnings: list[str]
 
@@ -64,7 +65,7 @@ def make_plan(
     others = dict(_rival_methods(own)) if compare else {}
     # Methods are compared on the same lakes, so few lakes rank them well. An adaptive survey takes far longer.
     jobs = [(own, runs)]
-    jobs += [(method, math.ceil(runs / (20 if name == "adaptive" else 10))) for name, method in others.items()]
+    jobs += [(method, math.ceil(runs / (10 if name == "adaptive" else 5))) for name, method in others.items()]
     forecast, *rest = forecasts(jobs, rig, workers=workers, progress=progress)
     rivals = [Rival(name, method, each) for (name, method), each in zip(others.items(), rest, strict=True)]
     rivals.sort(key=lambda rival: (-rival.forecast.fraction_done.median, rival.forecast.duration_s.median))
@@ -133,6 +134,8 @@ def _spine(method: Method) -> list[dict[str, float]] | None:
 def _assumptions(site: Site, rig: Rig, forecast: Forecast) -> Iterator[str]:
     if site.chart is None:
         yield "With no depth chart the simulated beds are made up. A chart would narrow the ranges."
+    else:
+        yield "The simulated beds differ from the chart by anything from nothing to what a rough chart would."
     if assumes_rig_cast(site):
         yield (
             f"A cast is taken to last about {forecast.rig_cast_s:.0f} s, from the depth and the winch and sonde of the "
@@ -146,29 +149,29 @@ def _assumptions(site: Site, rig: Rig, forecast: Forecast) -> Iterator[str]:
 
 
 def _warnings(site: Site, rig: Rig, forecast: Forecast) -> Iterator[str]:
+    limit_h = site.mission.limits.duration_h
     usable_wh = rig.battery.capacity_wh * (1 - rig.battery.reserve_fraction)
-    if verdict := _fit(forecast.energy_wh, usable_wh):
+    outcome = f"the boat turns home with {_span(forecast.fraction_done, units.percent)} of it done"
+    if forecast.stopped_by_battery:
         yield (
-            f"The survey {verdict} fit the battery: it needs {_span(forecast.energy_wh, units.figure)} Wh, and "
-            f"{units.figure(usable_wh)} Wh lie above the reserve. Sail slower, or bring spare batteries and resume."
+            f"The survey {_verdict(forecast.stopped_by_battery)} fit the battery: {units.figure(usable_wh)} Wh lie "
+            f"above the reserve, and {outcome}. Sail slower, or bring spare batteries and resume."
         )
-    limit_h, done = site.mission.limits.duration_h, forecast.fraction_done
-    if limit_h and done.p10 < 1:
+    if forecast.stopped_by_day:
         yield (
-            f"The survey {'does not' if done.median < 1 else 'may not'} fit the day: limits.duration_h is {limit_h:g}, "
-            f"and the boat turns home with {_span(done, units.percent)} of it done. Make it coarser, or resume later."
+            f"The survey {_verdict(forecast.stopped_by_day)} fit the day: limits.duration_h is {limit_h:g}, "
+            f"and {outcome}. Make it coarser, or resume later."
         )
-    elif not limit_h and (verdict := _fit(forecast.duration_s, 12 * 3600)):
+    elif not limit_h and forecast.duration_s.p90 > _DAY_H * 3600:
         yield (
-            f"The survey {verdict} fit the day: it needs {_span(forecast.duration_s, units.duration)}, and a field day "
-            "is taken to be 12 h. Make it coarser, or resume it another day."
+            f"The survey {_verdict(forecast.duration_s.median > _DAY_H * 3600)} fit the day: it needs "
+            f"{_span(forecast.duration_s, units.duration)}, and a field day is taken to be {_DAY_H} h. "
+            "Make it coarser, or resume it another day."
         )
 
 
-def _fit(need: Range, limit: float) -> str | None:
-    if need.p90 <= limit:
-        return None
-    return "does not" if need.median > limit else "may not"
+def _verdict(share_too_long: float) -> str:
+    return "does not" if share_too_long > 0.5 else "may not"
 
 
 def _span(need: Range, show: Callable[[float], str]) -> str:

@@ -133,7 +133,8 @@ class Layout:
             return strip
         places_m = np.linspace(0, strip.length_m, _SHARE_SAMPLES)
         points = shapely.points(strip.origin + np.outer(places_m, strip.direction))
-        ways = shapely.shortest_line(points, shapely.MultiLineString([LineString(np.asarray(o)) for o in others]))
+        spines = shapely.MultiLineString([LineString(np.asarray(other)) for other in others])
+        ways = np.asarray(shapely.shortest_line(points, spines))
         theirs = shapely.length(ways) < shapely.distance(points, self.spine)
         theirs[theirs] = shapely.covers(self.site.lake.water, ways[theirs])  # not over a headland or an island
         return replace(strip, length_m=float(places_m[theirs.argmax()])) if theirs.any() else strip

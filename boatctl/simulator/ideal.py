@@ -13,6 +13,7 @@ import shapely
 
 from boatctl import __version__
 from boatctl.config.mission import Mission
+from boatctl.config.rig import BatteryRig
 from boatctl.devices.clock import Clock, VirtualClock
 from boatctl.devices.wiring import checked_rig
 from boatctl.journal import records
@@ -37,6 +38,7 @@ _SOUNDINGS_ACROSS = 300
 # The bottom value is a mean over the dwell.
 _DWELL_READINGS = 4
 _IDLE_S = 0.5
+_HOLDING_MPS = 0.3
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,10 @@ class IdealRig:
     """The time that is lost in slowing down for each station."""
     cast_s: Callable[[float], float] | None = None
     """The time of a cast in water of a given depth. The mission's `cast.time_s` when None."""
+    battery: BatteryRig | None = None
+    """What the boat turns home by. It has no limit of energy when None."""
+    winch_j: Callable[[float], float] = lambda depth_m: 0.0
+    """The winch's work for a cast in water of a given depth."""
 
     def cast(self, mission: Mission, sim_lake: SimLake, station: Station, number: int, t_s: float = 0.0) -> Visit:
         rng = np.random.default_rng([self.seed, number])
@@ -103,8 +109,24 @@ def _bare_start() -> records.Start:
     return records.Start(t_s=0, version=__version__, time=time, simulated=True, rig=checked_rig(None), **blank)
 
 
+class _ExactEndurance(Endurance):
+    """The runner's own rules for turning home, on a battery whose every joule is counted."""
+
+    def __init__(self, recorder: Recorder, battery: BatteryRig | None) -> None:
+        super().__init__(recorder, battery)
+        self._left_wh = battery.capacity_wh if battery else math.inf
+
+    @property
+    def energy_wh(self) -> float:
+        return self._left_wh
+
+    @energy_wh.setter
+    def energy_wh(self, left_wh: float) -> None:
+        self._left_wh = left_wh
+
+
 class IdealVessel:
-    """The survey loop's vessel for `--ideal` and for forecasts. It has no battery."""
+    """The survey loop's vessel for `--ideal` and for forecasts."""
 
     def __init__(
         self, rig: IdealRig, sim_lake: SimLake, recorder: Recorder, clock: Clock, scorecard: Scorecard | None = None
@@ -115,7 +137,7 @@ class IdealVessel:
         self._recorder = recorder
         self._clock = clock
         self._scorecard = scorecard
-        self._endurance = Endurance(recorder, battery=None)
+        self._endurance = _ExactEndurance(recorder, rig.battery)
         self._step_m = max(_SOUNDING_STEP_M, math.sqrt(self._site.lake.water.area) / _SOUNDINGS_ACROSS)
         if not rig.sounder and scorecard is None:  # nothing and nobody needs the points between corners
             self._step_m = math.inf
@@ -135,7 +157,7 @@ class IdealVessel:
         return Survey(self, planner, self._recorder, self._clock, self._endurance, orders, chooser).run()
 
     def objection_to(self, station: Station) -> str | None:
-        if self._site.mission.limits.duration_h is None:
+        if self._site.mission.limits.duration_h is None and self._rig.battery is None:
             return None
         return self._endurance.shortfall_for(self._position, station.point, cast=station.cast)
 
@@ -158,13 +180,13 @@ class IdealVessel:
             rows = np.column_stack([xy, frame.to_geo_array(xy), depths_m])
             for x_m, y_m, lon, lat, depth_m in rows.tolist():
                 checkpoint()
-                self._clock.sleep(step_s)
+                self._pass(step_s, self._site.mission.boat.speed_mps)
                 self._position, self._place = (x_m, y_m), LatLon(lat, lon)
                 if self._scorecard:
                     self._scorecard.note_position(self._position, step_s)
                 self._report(round(depth_m, 2) if self._rig.sounder else None)
         self._enter("holding")
-        self._clock.sleep(0.0 if through else self._rig.stop_s)
+        self._pass(0.0 if through else self._rig.stop_s)
 
     def cast(self, station: records.StationRecord, checkpoint: Checkpoint, *, last_try: bool) -> records.Cast:
         began, number = self._recorder.time, len(self._recorder.run_state.casts) + 1
@@ -172,7 +194,8 @@ class IdealVessel:
         water_m = visit.water_depth_m or 0.0
         cast_s = self._rig.cast_s(water_m) if self._rig.cast_s else self._site.mission.cast.time_s
         self._enter("lowering")
-        self._clock.sleep(cast_s)
+        self._pass(cast_s)
+        self._endurance.energy_wh -= self._rig.winch_j(water_m) / 3600
         last, (depths_m, oxygen_mg_l) = len(visit.profile) - 1, visit.profile.T
         times_s = np.arange(last + 1) * (cast_s / max(last, 1))
         rows = np.column_stack([times_s.round(1), depths_m.round(2), oxygen_mg_l.round(3)])
@@ -214,7 +237,7 @@ class IdealVessel:
     moor = secure
 
     def idle(self) -> None:
-        self._clock.sleep(_IDLE_S)
+        self._pass(_IDLE_S)
         self._report(None)
         if reason := self._endurance.shortfall(self._position):
             raise TurnHomeError(reason)
@@ -227,6 +250,13 @@ class IdealVessel:
 
     def regain(self) -> None:
         """There is never anything to take back."""
+
+    def _pass(self, duration_s: float, speed_mps: float | None = None) -> None:
+        """Let time go by, sailing at a speed or else keeping station."""
+        self._clock.sleep(duration_s)
+        if battery := self._rig.battery:
+            speed_mps = speed_mps or min(_HOLDING_MPS, self._site.mission.boat.speed_mps)
+            self._endurance.energy_wh -= battery.power_w(speed_mps) * duration_s / 3600
 
     def _enter(self, phase: records.Phase) -> None:
         self.phase = phase
@@ -242,6 +272,7 @@ class IdealVessel:
                 lon=self._place.lon,
                 heading_deg=self._heading_deg,
                 water_depth_m=water_depth_m,
+                battery_wh=self._endurance.energy_wh if self._rig.battery else None,
                 time_left_s=round(left_s) if math.isfinite(left_s) else None,
             )
         )

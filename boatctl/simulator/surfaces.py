@@ -53,6 +53,17 @@ def undulation(length_m: float, rng: np.random.Generator) -> Surface:
     return lambda xy: np.cos(xy @ wavenumbers + phases).sum(axis=1) * math.sqrt(2 / _WAVES)
 
 
+def misdrawn(bed: Surface, water: shapely.Polygon, rng: np.random.Generator, roughness: float = 1.0) -> Surface:
+    """A bed as it differs from a rough chart of it.
+
+    At a roughness of 1, contours are displaced by about 1/40 of √area, and depths are 8 % wrong over short distances.
+    """
+    scale_m = math.sqrt(water.area)
+    east, north, wrong = (undulation(scale_m / parts, rng) for parts in (8, 8, 15))
+    shift_m = roughness * scale_m / 40 / math.sqrt(2)
+    return lambda xy: bed(xy + shift_m * np.column_stack([east(xy), north(xy)])) * (1 + 0.08 * roughness * wrong(xy))
+
+
 def along_lake(water: shapely.Polygon) -> Surface:
     """The place along the lake's long axis, from 0 at one end to 1 at the other."""
     xy = even_points(water, 2_000)

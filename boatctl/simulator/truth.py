@@ -26,6 +26,15 @@ def simulated_lake(site: Site, scenario: Scenario, seed: int, elapsed_s: float =
     return SimLake(site.lake, bed, oxygen, notes, _seiche(site, scenario, rng, elapsed_s))
 
 
+def plausible_lake(site: Site, seed: int) -> SimLake:
+    """One of the lakes that a site may turn out to be. Its chart, if it has one, is anything from exact to rough."""
+    rng, scenario = np.random.default_rng([seed, 0]), Scenario()
+    bed = _bed(site, scenario, rng, [])
+    if site.chart is not None:
+        bed = surfaces.misdrawn(bed, site.lake.water, rng, roughness=rng.random() ** 2)
+    return SimLake(site.lake, bed, _oxygen(site, scenario, bed, rng, []))
+
+
 def _bed(site: Site, scenario: Scenario, rng: np.random.Generator, notes: list[str]) -> Surface:
     if scenario.depth is not None and scenario.depth != site.mission.lake.depth_chart:
         return surfaces.through(read_chart(scenario.depth, site.lake.frame))

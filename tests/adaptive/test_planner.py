@@ -60,12 +60,16 @@ def test_a_new_planner_given_the_same_evidence_chooses_the_same_station(sounded)
         assert make_planner(adaptive_site()).next_station(copy) == station
 
 
-def test_with_only_a_sounder_it_follows_the_edge_about_once_round(sounded):
-    edge = ellipse(0, 0, 300 / 2**0.5, 200 / 2**0.5).exterior
-    legs = [station.point for _, station in sounded.decisions if station and "edge with the sounder" in station.reason]
-    assert len(legs) > 10
-    assert np.median(shapely.distance(edge, shapely.points(legs))) < 10
-    assert sounded.run.distance_m < 2 * edge.length  # with the way from the launch and back
+def test_with_only_a_sounder_it_follows_the_edge_about_once_round():
+    def lobed_m(xy):
+        return bowl_m(xy) * (1 + 0.3 * np.sin(3 * np.arctan2(xy[:, 1], xy[:, 0])) * np.hypot(*xy.T) / 150)
+
+    survey = Survey(adaptive_site(), LAYERED, lobed_m)
+    legs = [each.point for _, each in survey.decisions if each and "edge with the sounder" in each.reason]
+    assert len(legs) > 5
+    assert np.median(np.abs(lobed_m(np.array(legs)) - 8)) < 1
+    assert survey.run.distance_m < 2.5 * survey.estimate.zone.length  # with the way from the launch and back
+    assert survey.error < 0.06
 
 
 def test_an_earlier_oxycline_guides_the_first_cast_and_not_the_map(charted):

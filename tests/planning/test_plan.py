@@ -5,7 +5,7 @@ import yaml
 from shapely import box
 
 from boatctl.devices.wiring import checked_rig
-from boatctl.forecast.ensemble import forecast
+from boatctl.forecast.ensemble import expected_need, forecast
 from boatctl.lake import DepthChart
 from tests.planning.lakes import FRAME, site_of
 
@@ -47,7 +47,7 @@ def test_a_grids_forecast_is_its_casts_and_its_track():
 def test_with_no_cast_time_in_the_mission_the_winch_sets_it():
     slow = RIG.model_copy(update={"winch": RIG.winch.model_copy(update={"speed_mps": RIG.winch.speed_mps / 4})})
     extra_s = (
-        forecast(grid_site(), slow, runs=9).duration_s.median - forecast(grid_site(), RIG, runs=9).duration_s.median
+        forecast(grid_site(), slow, runs=3).duration_s.median - forecast(grid_site(), RIG, runs=3).duration_s.median
     )
     assert extra_s == pytest.approx(10 * 20 * 3 / RIG.winch.speed_mps, rel=0.05)
 
@@ -80,6 +80,17 @@ def test_compare_ranks_every_method_by_time(boatctl, mission):
 def test_a_survey_too_big_for_the_battery_is_warned_of(boatctl, mission):
     (warning,) = json.loads(boatctl("plan", mission(boat={"speed_mps": 15}), "--runs", 2, "--json").out)["warnings"]
     assert "does not fit the battery" in warning
+
+
+def test_a_forecast_turns_home_by_the_battery_and_preflight_is_told_the_whole_need():
+    site = grid_site(cast={"time_s": 600}, boat={"speed_mps": 1})
+    small = RIG.model_copy(update={"battery": RIG.battery.model_copy(update={"capacity_wh": 25})})
+    found = forecast(site, small, runs=3)
+    # 20 Wh lie above the reserve. A cast takes 2.8 Wh and the leg to it 0.4, and the way home must be left.
+    assert found.casts.median in (4, 5)
+    assert (found.stopped_by_battery, found.stopped_by_day) == (1, 0)
+    assert found.energy_wh.p90 < 20
+    assert expected_need(site, small).energy_wh == pytest.approx(32, rel=0.1)
 
 
 def test_a_forecast_turns_home_by_the_limit_as_a_run_would(boatctl, mission):

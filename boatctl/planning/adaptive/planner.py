@@ -67,13 +67,8 @@ class AdaptivePlanner:
 
     def _believe(self, evidence: Evidence) -> Belief:
         """The runner asks several things of the same evidence, with only the time left changed."""
-        evidence, last = replace(evidence, visits=tuple(evidence.visits)), self._belief and self._belief.evidence
-        if (
-            self._belief is None
-            or last is None
-            or last.soundings is not evidence.soundings
-            or (last.visits, last.position, last.site) != (evidence.visits, evidence.position, evidence.site)
-        ):
+        evidence = replace(evidence, visits=tuple(evidence.visits))
+        if self._belief is None or not _is_same(self._belief.evidence, evidence):
             self._belief = Belief(lake_prior(self._site), evidence.site or self._site, evidence)
         return self._belief
 
@@ -96,6 +91,10 @@ class AdaptivePlanner:
         if len(posterior.casts) < _LEAST_CASTS:
             yield from _moves_of(belief, _lookahead(belief, replace(budget, sounder=False)))
             yield Move(belief.nearest(belief.station_cells), True, f"A map needs at least {_LEAST_CASTS} casts.")
+
+
+def _is_same(a: Evidence, b: Evidence) -> bool:
+    return a.soundings is b.soundings and (a.visits, a.position, a.site) == (b.visits, b.position, b.site)
 
 
 def _lookahead(belief: Belief, budget: TravelBudget) -> Lookahead:
