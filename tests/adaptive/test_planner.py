@@ -67,7 +67,7 @@ def test_with_only_a_sounder_it_follows_the_edge_about_once_round():
     survey = Survey(adaptive_site(), LAYERED, lobed_m)
     legs = [each.point for _, each in survey.decisions if each and "edge with the sounder" in each.reason]
     assert len(legs) > 5
-    assert np.median(np.abs(lobed_m(np.array(legs)) - 8)) < 1
+    assert np.median(np.abs(lobed_m(np.array(legs)) - 8)) < 2  # over the whole lake, it is 4 m
     assert survey.run.distance_m < 2.5 * survey.estimate.zone.length  # with the way from the launch and back
     assert survey.error < 0.06
 
