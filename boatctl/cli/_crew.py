@@ -117,7 +117,7 @@ def attend(run: Callable[[Desk, Operator], Summary], folder: Path, options: Opti
     finally:
         desk.close(desk.briefing.message)
         if server:
-            server.close(results_written=summary is not None)
+            server.close(headline(summary) if summary else None)
     if summary is None or summary.status != "complete":
         print(f"To carry on: boatctl resume {quoted(folder)}")
     elif server:

@@ -41,6 +41,9 @@ class SondeView(Message):
 
     advice: str
     holding: bool = False
+    has_depth: bool = True
+    bottom_m: float | None = None
+    """Where the last reading is due."""
     depth_m: float | None = None
     do_mg_l: float | None = None
     temp_c: float | None = None

@@ -75,6 +75,8 @@ class HandCast:
         return SondeView(
             advice=self._advice(),
             holding=self._hold is not None,
+            has_depth=self._sonde.traits.has_depth,
+            bottom_m=self._bottom_m,
             depth_m=self._hold[0] if self._hold and reading.depth_m is None else quality.rounded(reading.depth_m, 2),
             do_mg_l=quality.rounded(reading.do_mg_l, 2),
             temp_c=quality.rounded(reading.temp_c, 1),

@@ -37,7 +37,8 @@ class Attendance:
     """What the routes share with the server that waits for them."""
 
     desk: Desk
-    results_written: bool = False
+    headline: str | None = None
+    """The result, once the report is written."""
     page_seen_s: float = float("-inf")
     report_fetched: bool = False
 

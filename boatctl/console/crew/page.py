@@ -88,7 +88,7 @@ async def view(run: TheRun, attendance: TheAttendance, response: Response) -> di
         "notes": [record.text for record in run_state.events if isinstance(record, records.Remark)],
         "air": [(check.when, check.saturation_pct) for check in run_state.air_checks],
         "map_version": run.tail.count("knowledge", run.tail.lines),
-        "report_ready": attendance.results_written,
+        "headline": attendance.headline,
     }
 
 
@@ -98,7 +98,7 @@ async def zone(run: TheRun, attendance: TheAttendance) -> dict[str, Any]:
     going_on = briefing.stage in ("planning", "station")
     return {
         "features": found.features,
-        "words": found.headline or _zone_so_far(found, run.run_state),
+        "words": _zone_so_far(found, run.run_state),
         "outlook": outlook(run.run_state, found.expected_error) if going_on and found.area_m2 else "",
     }
 
@@ -114,7 +114,7 @@ async def meter(
 
 @router.get("/report")
 async def report(run: TheRun, attendance: TheAttendance) -> Response:
-    if not attendance.results_written:
+    if attendance.headline is None:
         raise HTTPException(404, "The report is written when the run ends.")
     content, attendance.report_fetched = (run.tail.folder / "report.html").read_bytes(), True
     return Response(content, media_type="text/html", headers=_NO_STORE)

@@ -49,12 +49,12 @@ class CrewServer:
         self._thread = threading.Thread(target=self.web.serve, args=arguments, daemon=True)
         self._thread.start()
 
-    def close(self, *, results_written: bool) -> None:
-        """Stay just long enough for an open page to fetch the report."""
+    def close(self, headline: str | None) -> None:
+        """Stay just long enough for an open page to fetch the report. Without a headline, there is none."""
         attendance, deadline_s = self._attendance, time.monotonic() + _LINGER_S
-        attendance.results_written = results_written
+        attendance.headline = headline
         with contextlib.suppress(KeyboardInterrupt):
-            while results_written and not attendance.report_fetched:
+            while headline and not attendance.report_fetched:
                 if time.monotonic() > min(deadline_s, attendance.page_seen_s + _PAGE_ABSENT_S):
                     break
                 time.sleep(0.1)
