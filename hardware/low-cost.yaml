@@ -29,4 +29,6 @@ winch:
 
 battery:
   capacity_wh: 600                    # 12 V, 50 Ah
+  chemistry: lifepo4                  # its voltage tells the charge only near full and empty: you may be asked
+  cells: 4
   idle_w: 12

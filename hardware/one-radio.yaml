@@ -25,3 +25,5 @@ winch:
 
 battery:
   capacity_wh: 1064                   # four 266 Wh packs
+  chemistry: li-ion
+  cells: 4

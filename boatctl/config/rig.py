@@ -26,7 +26,7 @@ class BoatRig(Section):
     system_id: SystemId | None = None
     """The boat's MAVLink id. Needed only when several boats share the link."""
     own_system_id: SystemId = 255
-    """The id that boatctl sends as. The link-loss failsafe must watch this one."""
+    """The id that boatctl sends as. Another ground station may share it."""
     signing_key_file: Path | None = None
     """File that holds the MAVLink signing key. The key itself goes in no other file."""
     fence: bool = True
@@ -39,7 +39,7 @@ class InstrumentRig(Section):
     driver: str
     """Name of the driver."""
     port: str | None = None
-    """A serial port, `socket://HOST:PORT`, `rfc2217://HOST:PORT`, or `autopilot://SERIALn` for the tunnel."""
+    """A serial port, `socket://HOST:PORT`, `rfc2217://HOST:PORT`, `udp://HOST:PORT`, or `autopilot://SERIALn`."""
     baud: Baud | None = None
     """The driver's default when absent."""
     parity: Parity | None = None

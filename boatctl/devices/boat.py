@@ -1,12 +1,23 @@
 """What the runner needs of a boat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from boatctl.lake import LatLon
 
 GpsFix = Literal["none", "2D", "3D", "DGPS", "RTK float", "RTK fixed"]
+
+
+class Version(NamedTuple):
+    """The version of the autopilot's firmware."""
+
+    major: int
+    minor: int
+    patch: int
+
+    def __str__(self) -> str:
+        return f"{self.major}.{self.minor}.{self.patch}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +73,8 @@ class BoatState:
     """Current drawn."""
     battery_used_ah: float | None = None
     """Since the autopilot booted."""
+    transmitter_heard: bool = True
+    """The autopilot has good input from an RC transmitter, or from a joystick."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,8 +88,17 @@ class Notice:
 class Boat(Protocol):
     """The boat interface. Commands wait for confirmation, and raise DeviceError without it."""
 
-    def connect(self, timeout_s: float) -> None:
-        """Find the boat and ask for telemetry. Heartbeats flow from here until `close`. Changes nothing on board."""
+    def connect(self, timeout_s: float, abandoned: Callable[[], bool] = lambda: False) -> None:
+        """Find the boat and ask for telemetry, unless `abandoned` comes true first. Changes nothing that is stored.
+
+        Heartbeats flow from here until `close`.
+        """
+
+    def version(self) -> Version | None:
+        """Ask for the firmware's version. None if the boat will not say."""
+
+    def arming_objections(self, timeout_s: float, abandoned: Callable[[], bool] = lambda: False) -> list[str]:
+        """The autopilot's own pre-arm checks that still fail after so long. Nothing is armed."""
 
     def state(self) -> BoatState:
         """Never waits and never raises."""
@@ -85,7 +107,7 @@ class Boat(Protocol):
         """The notices since the last call."""
 
     def parameters(self, names: Sequence[str]) -> dict[str, float]:
-        """Values by name, omitting any the firmware lacks."""
+        """Values by name, omitting any that gets no answer."""
 
     def set_parameter(self, name: str, value: float) -> None: ...
 
@@ -100,6 +122,12 @@ class Boat(Protocol):
 
     def go_to(self, target: LatLon, speed_mps: float) -> None:
         """Start a straight leg. Sent once, and again only on evidence of loss. Refused while overridden."""
+
+    def back_to(self, target: LatLon, speed_mps: float) -> None:
+        """As `go_to`, but stern first, so that the boat needs no room to turn."""
+
+    def set_speed(self, speed_mps: float) -> None:
+        """Change the speed of the leg that is under way. Refused while overridden."""
 
     def hold(self) -> None:
         """Stop, and keep station under power. Refused while overridden."""

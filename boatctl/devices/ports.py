@@ -39,7 +39,7 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-_NETWORK = re.compile(r"(socket://|rfc2217://|tcp:|udpin:|udpout:)\[?([\w.:%-]+?)\]?:(\d{1,5})")
+_NETWORK = re.compile(r"(socket://|rfc2217://|udp://|tcp:|udpin:|udpout:)\[?([\w.:%-]+?)\]?:(\d{1,5})")
 _LOOKS_LIKE_NETWORK = re.compile(r"\w+://|(tcp|udp)\w*:|[\w.-]{2,}:\d+$", re.IGNORECASE)
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _SERIAL_LATENCY_S = 0.05
@@ -78,7 +78,7 @@ def split_address(address: str) -> tuple[str, str, int] | None:
     if not address.strip() or not address.isprintable() or _LOOKS_LIKE_NETWORK.match(address):
         raise InputError(
             f"{address!r} is not an address. Write a serial port such as /dev/ttyUSB0 or COM3, socket://HOST:PORT, "
-            "rfc2217://HOST:PORT, tcp:HOST:PORT, udpin:HOST:PORT or udpout:HOST:PORT."
+            "rfc2217://HOST:PORT, udp://HOST:PORT, tcp:HOST:PORT, udpin:HOST:PORT or udpout:HOST:PORT."
         )
     return None
 
@@ -90,7 +90,7 @@ def open_port(address: str, baud: int, clock: Clock, parity: Parity = "none") ->
             return _ReopeningPort(address, _SERIAL_LATENCY_S, clock, lambda: _Serial(address, baud, parity))
         case ("rfc2217", _, _):
             return _ReopeningPort(address, _NETWORK_LATENCY_S, clock, lambda: _Serial(address, baud, parity))
-        case ("udpin" | "udpout" as scheme, host, number):
+        case ("udp" | "udpin" | "udpout" as scheme, host, number):
             return _ReopeningPort(address, _NETWORK_LATENCY_S, clock, lambda: _Udp(host, number, scheme == "udpin"))
         case (_, host, number):
             return _ReopeningPort(address, _NETWORK_LATENCY_S, clock, lambda: _Tcp(host, number))
@@ -169,7 +169,7 @@ class _Udp:
         self._socket.setblocking(False)
 
     def write(self, data: bytes) -> None:
-        for peer in self._peers:
+        for peer in self._peers if data else ():  # BlueOS's bridge takes an empty datagram for a line break
             with suppress(BlockingIOError, ConnectionError):
                 self._socket.sendto(data, peer)
 

@@ -19,7 +19,7 @@ from boatctl.devices.winch import Winch
 from boatctl.errors import DeviceError, InputError
 from boatctl.examples import example
 
-DEFAULT_RIG = "hardware/blueboat.yaml"
+DEFAULT_RIG = "hardware/onboard.yaml"
 
 
 @dataclass(frozen=True)

@@ -96,8 +96,13 @@ class RunState:
         """Return a cast of the journal as it now stands, with its readings."""
         return self.amendments[cast.number].cast if cast.number in self.amendments else cast
 
+    @property
+    def soundings(self) -> np.ndarray:
+        """Rows of x_m, y_m, depth_m along the track, as the sounder gave them."""
+        return np.array(self._soundings).reshape(-1, 3)
+
     def evidence(self, time_left_s: float = math.inf) -> Evidence:
-        rows = np.array(self._soundings).reshape(-1, 3)
+        rows = self.soundings
         doubted = np.zeros(len(rows), dtype=bool)
         for least_m, most_m in self.sounder.false_echoes_m:
             doubted |= (least_m <= rows[:, 2]) & (rows[:, 2] <= most_m)

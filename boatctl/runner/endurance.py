@@ -8,6 +8,7 @@ from boatctl.config.rig import BatteryRig
 from boatctl.devices.boat import BoatState
 from boatctl.errors import NoRouteError
 from boatctl.lake import Point, Site
+from boatctl.runner.battery import FRESH_S, FuelGauge, StartingCharge
 from boatctl.runner.recorder import Recorder
 
 _ENERGY_FACTOR = 1.3
@@ -17,7 +18,6 @@ _TURNS_S = 40.0
 _PRIOR_S = 60.0
 _MEMORY_S = 900.0
 _REROUTE_M = 20.0
-_BATTERY_FRESH_S = 10.0
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Endurance:
         self._current_mps = 0.0
         self._holding_w = _Rate(battery.power_w(0.3) if battery else 0.0)
         self._longest_cast_s = self._site.mission.cast.time_s
-        self.energy_wh = battery.capacity_wh if battery else math.inf
+        self._gauge = FuelGauge(battery) if battery else None
         self._low = False
         self._used_wh: float | None = None
         self._observed_s = recorder.t_s
@@ -58,8 +58,16 @@ class Endurance:
         return self._recorder.run_state.site
 
     @property
+    def energy_wh(self) -> float:
+        return self._gauge.energy_wh if self._gauge else math.inf
+
+    @property
     def reserve_wh(self) -> float:
-        return self._battery.capacity_wh * self._battery.reserve_fraction if self._battery else 0.0
+        return self._gauge.capacity_wh * self._battery.reserve_fraction if self._battery and self._gauge else 0.0
+
+    def start_from(self, charge: StartingCharge) -> None:
+        if self._gauge:
+            self._gauge.start(charge)
 
     @property
     def day_left_s(self) -> float:
@@ -78,12 +86,11 @@ class Endurance:
         return min(self.day_left_s, max(0.0, self.energy_wh - self.reserve_wh) * 3600 / mean_w)
 
     def observe(self, state: BoatState, *, sailing: bool) -> None:
-        """Energy only ever falls: an autopilot that has rebooted calls any battery full."""
-        if self._battery is None:
+        if self._battery is None or self._gauge is None:
             return
         duration_s, self._observed_s = self._recorder.t_s - self._observed_s, self._recorder.t_s
         power_w = self._sailing_w if sailing else self._holding_w
-        fresh = state.battery_age_s < _BATTERY_FRESH_S
+        fresh = state.battery_age_s < FRESH_S
         used_wh = state.battery_used_wh if fresh else None
         if used_wh and self._used_wh and used_wh >= self._used_wh:
             spent_wh = used_wh - self._used_wh
@@ -93,11 +100,9 @@ class Endurance:
         else:
             spent_wh = power_w.value * duration_s / 3600
         self._used_wh = used_wh
-        self.energy_wh = min(self.energy_wh - spent_wh, self._battery.capacity_wh - (used_wh or 0.0))
+        self._gauge.count(spent_wh, state, self._observed_s, power_w.value)
         if fresh:
             self._low = state.battery_low
-            if state.battery_fraction is not None:
-                self.energy_wh = min(self.energy_wh, state.battery_fraction * self._battery.capacity_wh)
 
     def _gauge_current(self, battery: BatteryRig, speed_mps: float, spent_wh: float, duration_s: float) -> None:
         """The autopilot holds its speed over the ground, so a wind or a current shows only in the power."""

@@ -9,6 +9,10 @@ class StationError(BoatctlError):
     """This station cannot be done now. Stow, try once more, then go on to the next."""
 
 
+class ShallowsError(StationError):
+    """Shoals bar the way to this station. That is no fault of the boat's, and trying again would not help."""
+
+
 class TurnHomeError(BoatctlError):
     """The survey cannot go on, but the boat can. Stow and come home."""
 

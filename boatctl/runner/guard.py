@@ -15,6 +15,7 @@ from boatctl.devices.winch import Winch, WinchState
 from boatctl.errors import DeviceError, RefusedError
 from boatctl.journal.records import DepthSource
 from boatctl.lake import Point, Site
+from boatctl.lake.trail import is_on_trail
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.recorder import Recorder
 
@@ -27,6 +28,9 @@ WINCH_FRESH_S = 5.0
 # A boat can be this far "on land" by the outline's error and its own.
 ASHORE_M = 5.0
 
+_MISSED_HEARTBEAT_S = 1.8
+
+LINK_DOWN = "The link to the boat is down."
 _CLOSED = "The guard is closed until a person gives the word."
 
 
@@ -43,6 +47,16 @@ class Bed:
     depth_m: float | None
     """None when no depth can be trusted."""
     source: DepthSource
+
+
+@dataclass(frozen=True, slots=True)
+class Passage:
+    """How a route is sailed."""
+
+    homeward: bool = False
+    retracing: bool = False
+    """Along the boat's own track."""
+    astern: bool = False
 
 
 class WinchGuard:
@@ -152,10 +166,13 @@ class Guard:
         """Rule 2, the other way round. A boat that lies still may yet be straining towards a target."""
         return None if state.arrived else "The boat has not finished its leg."
 
-    def crosses_land(self, start: Point, end: Point) -> str | None:
+    def crosses_land(self, start: Point, end: Point, *, retracing: bool = False) -> str | None:
         """Rule 4: no leg crosses land, a no-go area or known shallows. A boat that has strayed there may leave."""
         lake, leg = self._site.lake, shapely.LineString([start, end])
         if lake.passable.covers(leg):
+            return None
+        # Where the boat has been afloat, it may go back, whatever a shoal's circle has covered since.
+        if retracing and lake.open_water.covers(leg) and is_on_trail(self._recorder.run_state.track[:, 1:], leg):
             return None
         ashore_m = lake.passable.distance(shapely.Point(start))
         if 0 < ashore_m <= ASHORE_M or (ashore_m > 0 and lake.water.covers(leg)):
@@ -174,9 +191,11 @@ class Guard:
 
     def stale(self, state: BoatState) -> str | None:
         """Rule 6: old or doubtful data permit nothing."""
-        if state.link_age_s > LINK_FRESH_S:
-            return "The link to the boat is down."
-        if state.position is None or state.position_age_s > POSITION_FRESH_S:
+        old = state.position is None or state.position_age_s > POSITION_FRESH_S
+        # A lost link shows first as an old position, which must not be blamed on the GPS.
+        if state.link_age_s > (_MISSED_HEARTBEAT_S if old else LINK_FRESH_S):
+            return LINK_DOWN
+        if old:
             return "The boat's position is out of date."
         if not state.position_trusted:
             return "The boat has no GPS position to trust."
@@ -199,14 +218,20 @@ class Guard:
         self._boat.take_control(self._site.lake.frame.to_geo(self._site.home), timeout_s)
         self._open = True
 
-    def go_to(self, target: Point, *, homeward: bool) -> None:
+    def go_to(self, target: Point, speed_mps: float, passage: Passage) -> None:
         sonde_down = self.sonde_down()  # first, since asking the winch takes time
         state = self._boat.state()
         here = self.position(state)
-        _refuse(self.overridden(state), self.stale(state), sonde_down, self.crosses_land(here, target))
-        if not homeward:
+        land = self.crosses_land(here, target, retracing=passage.retracing)
+        _refuse(self.overridden(state), self.stale(state), sonde_down, land)
+        if not (passage.homeward or passage.astern):
             _refuse(self.out_of_range(here))
-        self._boat.go_to(self._site.lake.frame.to_geo(target), self._site.mission.boat.speed_mps)
+        send = self._boat.back_to if passage.astern else self._boat.go_to
+        send(self._site.lake.frame.to_geo(target), min(speed_mps, self._site.mission.boat.speed_mps))
+
+    def set_speed(self, speed_mps: float) -> None:
+        _refuse(self.overridden(self._boat.state()))
+        self._boat.set_speed(min(speed_mps, self._site.mission.boat.speed_mps))
 
     def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
         state = self._boat.state()

@@ -9,22 +9,28 @@ import shapely
 from boatctl.config.rig import Rig
 from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
+from boatctl.devices.drivers import tunnel_number
 from boatctl.devices.sonde import Reading
 from boatctl.devices.wiring import Devices
 from boatctl.errors import DeviceError, NoRouteError
 from boatctl.lake import Site
-from boatctl.runner import preflight_parameters, quality
+from boatctl.runner import quality
+from boatctl.runner.battery import StartingCharge
 from boatctl.runner.guard import ASHORE_M, DEPTH_FRESH_S, STOWED_M
-from boatctl.runner.preflight_parameters import Check
+from boatctl.runner.preflight_battery import AskCharge, BatteryCheck
+from boatctl.runner.preflight_parameters import Check, Settings, check_fence, check_parameters, fence_obstacle
 from boatctl.runner.vessel import AT_LAUNCH_M
 
 _CONNECT_S = 20.0
 _GPS_S = 90.0
 _TELEMETRY_S = 6.0
 _WARM_UP_S = 45.0
+_PRE_ARM_S = 45.0
 _TURNING_M = 4.0
 # Nobody can mend these in mid-lake. The survey meets them at once, and brings the boat home.
-_NOT_NEEDED_HOME = ("Battery", "Sonde link", "Sonde", "Sounder")
+_NOT_NEEDED_HOME = ("Battery", "Sonde link", "Sonde", "Sounder", "Takeover", "Failsafes", "Resolution", "Margin")
+# The boat chooses its mode and gets a new fence before it is armed.
+_CURED_BY_ARMING = ("mode not armable", "fence")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +52,11 @@ class Preflight:
         self._rig = rig
         self._clock = clock
         self._links: dict[str, Check] = {}
-        self._parameters: dict[str, float] = {}
+        self.settings = Settings()
+        self.said_charge: float | None = None
+        """A person's word for the battery's charge, from 0 to 1."""
+        self.charge = StartingCharge(0.0)
+        """What the last checks concluded."""
         self._deepest_m = float(site.chart.points[:, 2].max()) if site.chart else None
 
     def connect(self) -> None:
@@ -61,24 +71,27 @@ class Preflight:
 
     @property
     def may_fence(self) -> bool:
-        return self._rig.boat.fence and not preflight_parameters.fence_obstacle(self._parameters, self._site)
+        return self._rig.boat.fence and not fence_obstacle(self.settings, self._site)
 
     @property
     def fence_room_m(self) -> float:
         """Between a station and the fence: room to turn, to loiter, and for the autopilot's own margin."""
-        return _TURNING_M + sum(max(self._parameters.get(name, 0.0), 2.0) for name in ("LOIT_RADIUS", "FENCE_MARGIN"))
+        stored = self.settings.values
+        return _TURNING_M + sum(max(stored.get(name, 0.0), 2.0) for name in ("LOIT_RADIUS", "FENCE_MARGIN"))
 
-    def checks(self, need: Need | None, *, resuming: bool = False) -> list[Check]:
+    def checks(
+        self, need: Need | None, ask: AskCharge = lambda _: None, *, resuming: bool = False, home_only: bool = False
+    ) -> list[Check]:
         """A run that is resumed may find its boat anywhere on the lake, and must be able to bring it home."""
         checks = list(self._links.values())
         if self.linked("Autopilot"):
-            checks += self._boat_checks(need, resuming)
+            checks += self._boat_checks(need, ask, resuming)
         if self.linked("Winch link"):
             checks.append(self._winch())
         if self.linked("Sonde link"):
             checks.append(self._sonde())
         checks.append(self._line())
-        if resuming and self.linked("Autopilot") and self._away_m(self._devices.boat.state()) > AT_LAUNCH_M:
+        if home_only or (resuming and self._away_m(self._devices.boat.state()) > AT_LAUNCH_M):
             waived = [c for c in checks if c.verdict == "fail" and c.name in _NOT_NEEDED_HOME]
             return [replace(c, verdict="warn") if c in waived else c for c in checks]
         return checks
@@ -90,33 +103,40 @@ class Preflight:
         """Store parameters on the autopilot. The caller must have consent."""
         for name, value in values.items():
             self._devices.boat.set_parameter(name, value)
-        self._parameters = self._devices.boat.parameters(preflight_parameters.NAMES)
+        self.settings = Settings.read(self._devices.boat)
 
     def _link(self, name: str, connect: Callable[[], str], remedy: str) -> None:
+        if self._abandoned():
+            self._links[name] = Check(name, "fail", "Not tried.", remedy)
+            return
         try:
             self._links[name] = Check(name, "pass", connect())
         except DeviceError as error:
             self._links[name] = Check(name, "fail", str(error), remedy)
 
     def _connect_boat(self) -> str:
-        self._devices.boat.connect(_CONNECT_S)
-        self._parameters = self._devices.boat.parameters(preflight_parameters.NAMES)
+        self._devices.boat.connect(_CONNECT_S, self._abandoned)
+        self.settings = Settings.read(self._devices.boat)
         return "ArduPilot Rover answers."
 
-    def _boat_checks(self, need: Need | None, resuming: bool) -> Iterator[Check]:
+    def _boat_checks(self, need: Need | None, ask: AskCharge, resuming: bool) -> Iterator[Check]:
         look, wait_for = self._devices.boat.state, self._clock.wait_for
         wait_for(lambda: look().position_trusted or self._abandoned(), _GPS_S, 0.5)
         wait_for(lambda: look().battery_age_s < _TELEMETRY_S, _TELEMETRY_S, 0.5)
-        if self._parameters.get("RNGFND1_TYPE"):
+        if self.settings.values.get("RNGFND1_TYPE"):
             wait_for(lambda: look().water_depth_age_s < DEPTH_FRESH_S, _TELEMETRY_S, 0.5)
         state = look()
         yield self._position(state, resuming)
-        yield from preflight_parameters.check_parameters(self._parameters, state, self._site, self._rig.boat)
-        obstacle = preflight_parameters.fence_obstacle(self._parameters, self._site)
-        if obstacle and (self._rig.boat.fence or obstacle.verdict == "fail"):
-            yield obstacle
-        yield self._battery(state, need)
-        yield self._sounder(state)
+        yield from check_parameters(self.settings, state, self._site, self._rig.boat.own_system_id)
+        if (fence := check_fence(self.settings, self._site)).verdict == "fail" or self._rig.boat.fence:
+            yield fence
+        if state.position_trusted:
+            yield self._arming()
+        if state.other_boats and any(map(tunnel_number, (self._rig.sonde, self._rig.winch))):
+            finding = "Another boat is on the link, and would obey every command that is tunnelled to an instrument."
+            yield Check("Tunnel", "fail", finding, "Switch that boat off, or give its radios another NETID.")
+        yield self._battery(state, need, ask if self._away_m(state) <= AT_LAUNCH_M else lambda question: None)
+        yield self.settings.checked("Sounder", lambda: self._sounder(look()))
         limit_h = self._site.mission.limits.duration_h
         if need and limit_h and not need.fits_day:
             finding = f"The survey may not finish within limits.duration_h, which is {limit_h:g}."
@@ -139,20 +159,23 @@ class Preflight:
             return Check("Position", "fail", f"{finding} {error}", "Put the boat on open water.")
         return Check("Position", "pass", finding)
 
-    def _battery(self, state: BoatState, need: Need | None) -> Check:
-        battery = self._rig.battery
-        if state.battery_fraction is None:
-            finding = "The autopilot does not report it, so it is taken to be full, and its use is reckoned."
-            return Check("Battery", "warn", finding, "Set up BATT_MONITOR and BATT_CAPACITY.")
-        usable_wh = (state.battery_fraction - battery.reserve_fraction) * battery.capacity_wh
-        finding = f"{state.battery_fraction:.0%} charged: {max(usable_wh, 0):.0f} Wh above the reserve."
-        if usable_wh <= 0 or state.battery_low:
-            return Check("Battery", "fail", finding, "Charge it, or swap it.")
-        if need is not None:
-            finding += f" The survey may need {need.energy_wh:.0f} Wh."
-            if need.energy_wh > usable_wh:
-                return Check("Battery", "warn", finding, "The boat will turn home in time. Bring a spare, and resume.")
-        return Check("Battery", "pass", finding)
+    def _arming(self) -> Check:
+        """The autopilot's own checks, which would otherwise come only after the person has said go."""
+        try:
+            objections = self._devices.boat.arming_objections(_PRE_ARM_S, self._abandoned)
+        except DeviceError as error:
+            return Check("Arming", "warn", f"Not known. {error}", "Any objection will be shown when it is armed.")
+        cured = _CURED_BY_ARMING if self.may_fence else _CURED_BY_ARMING[:1]
+        if objections := [text for text in objections if not any(words in text.lower() for words in cured)]:
+            finding = f"The autopilot would refuse: {'; '.join(objections)}."
+            return Check("Arming", "fail", finding, "Cure that on the boat, or in a ground station.")
+        return Check("Arming", "pass", "The autopilot has no objection.")
+
+    def _battery(self, state: BoatState, need: Need | None, ask: AskCharge) -> Check:
+        battery = BatteryCheck(self._rig.battery, state, self.settings, self.said_charge)
+        self._clock.offload(lambda: battery.ask_if_needed(ask))
+        self.said_charge, self.charge = battery.said, battery.charge
+        return battery.check(need.energy_wh if need else None)
 
     def _sounder(self, state: BoatState) -> Check:
         can_feel = self._devices.sonde.traits.has_depth
@@ -161,15 +184,18 @@ class Preflight:
             if self._site.chart:
                 return Check("Sounder", "warn", "No depth is coming in, so the chart will be trusted.", remedy)
             if can_feel:
-                return Check("Sounder", "warn", "No depth is coming in, so the sonde will feel for the bed.", remedy)
+                finding = "No depth is coming in, so the sonde will feel for the bed, and nothing warns of a shoal."
+                return Check("Sounder", "warn", finding, remedy)
             finding = "No depth is coming in, there is no chart, and this sonde cannot feel for the bed."
             return Check("Sounder", "fail", finding, remedy)
-        range_m = self._parameters.get("RNGFND1_MAX_CM", math.inf) / 100
+        range_m = self.settings["RNGFND1_MAX_CM"] / 100
         needed_m = self._deepest_m or self._rig.winch.line_length_m
         if range_m < needed_m:
             finding = f"Its range is set to {range_m:g} m, and the water may be {needed_m:.0f} m deep."
             range_cm = min(32_000, math.ceil(needed_m * 1.2) * 100)
-            return Check.setting("Sounder", "warn", finding, RNGFND1_MAX_CM=range_cm)
+            return self.settings.cure("Sounder", "warn", finding, RNGFND1_MAX_CM=range_cm)
+        if (confidence := state.water_depth_confidence) is not None:
+            return Check("Sounder", "pass", f"Depths are coming in, with a confidence of {confidence:.0%}.")
         return Check("Sounder", "pass", "Depths are coming in.")
 
     def _winch(self) -> Check:

@@ -1,13 +1,12 @@
 """The start-up sequence: connect, recover the sonde, preflight, ask, set the fence, arm, and begin the survey."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from boatctl.devices.clock import Clock
 from boatctl.devices.wiring import Devices
 from boatctl.errors import BoatctlError, DeviceError
 from boatctl.journal import records
-from boatctl.lake.fence import design_fence
 from boatctl.planning.planner import Planner
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.preflight import Need, Preflight
@@ -31,6 +30,8 @@ class Operator:
     confirm: Callable[[str], bool] = lambda question: True
     ask_charge: Callable[[str], float | None] = lambda question: None
     """Gives the battery's charge from 0 to 1, or None for no answer."""
+    charge: float | None = None
+    """The charge, if the operator has given it beforehand."""
     chooser: Chooser | None = None
     home_only: bool = False
     """A resume is only to bring the boat home."""
@@ -57,21 +58,28 @@ class StartUp:
         orders = self._operator.orders
         # Read before the first status of this session replaces it.
         earlier_wh = self._run_state.battery_wh
+        self._preflight.said_charge = self._operator.charge
         self._preflight.connect()
         monitor, every = self._vessel.monitor, self._clock.every
         status = every(_NEWS_POLL_S, monitor.report_news) if orders.attended else every(_STATUS_S, monitor.report)
         try:
             self._recover_sonde()
-            self._check(need)
-            self._launch(earlier_wh)
+            self._check(need, earlier_wh)
+            self._launch()
             chooser = self._operator.chooser
-            return Survey(self._vessel, planner, self._recorder, self._clock, self._endurance, orders, chooser).run()
+            survey = Survey(self._vessel, planner, self._recorder, self._clock, self._endurance, orders, chooser)
+            return self._with_warning(survey.run())
         except _NotStartedError as error:
             return error.ending
         except BoatctlError as error:
             return "failed", f"The survey could not start. {error}"
         finally:
             self._clock.cancel(status)
+
+    def _with_warning(self, ending: Ending) -> Ending:
+        """Whoever leaves a boat out is told if its own failsafe will not let it keep station."""
+        state, harm = self._devices.boat.state(), self._preflight.settings.link_loss_harm
+        return (ending[0], f"{ending[1]} {harm}") if harm and state.armed and not state.overridden else ending
 
     def _ask(self, question: str) -> None:
         self._heed_stop()
@@ -89,9 +97,20 @@ class StartUp:
             self._ask("The sonde may be down. Wind it in?")
             self._vessel.recover_sonde()
 
-    def _check(self, need: Need | None) -> None:
-        checks = self._preflight.checks(need, resuming=bool(self._run_state.launches_s))
+    def _check(self, need: Need | None, earlier_wh: float | None) -> None:
         self._heed_stop()
+        operator, resuming = self._operator, bool(self._run_state.launches_s)
+        ask = (lambda question: None) if operator.home_only else operator.ask_charge
+        checks = self._preflight.checks(need, ask, resuming=resuming, home_only=operator.home_only)
+        self._heed_stop()
+        charge = self._preflight.charge
+        if resuming and earlier_wh is not None and not self._vessel.at_launch:
+            # Nobody swapped a battery in mid-lake, and one that is keeping station shows no resting voltage.
+            battery = self._run_state.rig.battery
+            left_wh = earlier_wh - battery.power_w(0.3) * self._run_state.unattended_s / 3600
+            charge = replace(charge, fraction=max(0.0, left_wh / battery.capacity_wh))
+        self._endurance.start_from(charge)
+        self._vessel.monitor.link_loss_harm = self._preflight.settings.link_loss_harm
         self._clock.offload(lambda: self._operator.show_checks(checks))
         rows = [records.CheckRecord(name=c.name, verdict=c.verdict, finding=c.finding, remedy=c.remedy) for c in checks]
         self._recorder.write(records.PreflightTable(t_s=self._recorder.t_s, checks=rows))
@@ -112,7 +131,7 @@ class StartUp:
                 records.Instruments(t_s=self._recorder.t_s, sonde=sonde, sonde_serial=serial, winch=winch)
             )
 
-    def _launch(self, earlier_wh: float | None) -> None:
+    def _launch(self) -> None:
         if self._recorder.fault and not self._run_state.launches_s:
             raise _NotStartedError("failed", f"{self._recorder.fault} Free some space, and start again.")
         self._ask("Stand clear of the thrusters and the winch. Arm the boat and go?")
@@ -120,21 +139,12 @@ class StartUp:
             self._set_fence()
         if self._vessel.at_launch or not self._run_state.launches_s:
             self._recorder.announce(records.Launched(t_s=self._recorder.t_s))
-        elif earlier_wh is not None:
-            # Nobody swapped a battery in mid-lake, whatever a rebooted autopilot says of it.
-            self._endurance.energy_wh = min(self._endurance.energy_wh, earlier_wh)
         self._heed_stop()
         self._vessel.regain()
 
     def _set_fence(self) -> None:
-        site, room_m = self._run_state.site, self._preflight.fence_room_m
-        fence = self._clock.offload(lambda: design_fence(site.lake, site.reachable, site.home, site.router, room_m))
-        rings = [[site.lake.frame.to_geo(point) for point in ring] for ring in (fence.boundary, *fence.exclusions)]
         try:
-            self._devices.boat.set_fence(rings[0], rings[1:])
+            self._vessel.fence.put_up(self._preflight.fence_room_m)
         except DeviceError as error:
             remedy = "Resume to try again; or set boat.fence to false, and resume with --rig."
             raise DeviceError(f"{error} {remedy}") from error
-        corners = [[(round(lat, 7), round(lon, 7)) for lat, lon in ring] for ring in rings]
-        self._recorder.write(records.Geofence(t_s=self._recorder.t_s, boundary=corners[0], exclusions=corners[1:]))
-        self._recorder.event("info", " ".join(["The geofence is on, and was read back.", *fence.notes]))

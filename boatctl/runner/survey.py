@@ -22,6 +22,7 @@ from boatctl.runner.faults import (
     Interruption,
     OverriddenError,
     Replan,
+    ShallowsError,
     StationError,
     StayError,
     StuckError,
@@ -166,7 +167,7 @@ class Survey:
             except TurnHomeError as error:
                 self._turn_home(str(error))
             except (StationError, NoRouteError) as error:
-                self._retry_or_pass(str(error))
+                self._retry_or_pass(error)
             except OverriddenError as error:
                 if not self._wait_for_handback(error):
                     return self._leave_to_others(error)
@@ -398,9 +399,14 @@ class Survey:
 
     # Faults
 
-    def _retry_or_pass(self, reason: str) -> None:
-        self._recorder.event("warning", reason)
+    def _retry_or_pass(self, error: BoatctlError) -> None:
+        reason = str(error)
         self._vessel.secure()
+        if isinstance(error, ShallowsError):
+            self._pass_station(reason)
+            self._carry_on()
+            return
+        self._recorder.event("warning", reason)
         self._failed_tries += 1
         if self._ending:
             away_m = self._endurance.home_m(self._run_state.position)

@@ -12,6 +12,7 @@ from boatctl.mapping.evidence import Station
 from boatctl.runner.cast import CastSequence
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.faults import Checkpoint, TurnHomeError
+from boatctl.runner.geofence import FenceKeeper
 from boatctl.runner.guard import LINK_FRESH_S, Guard, WinchGuard
 from boatctl.runner.monitor import POLL_S, Monitor
 from boatctl.runner.navigation import Navigator
@@ -40,7 +41,8 @@ class WiredVessel:
             on_stowed=self._note_stowed,
             on_fault=lambda message: recorder.event("warning", message),
         )
-        self._navigator = Navigator(self._guard, self.monitor, self._stower, recorder, endurance, clock)
+        self.fence = FenceKeeper(devices.boat, recorder, clock)
+        self._navigator = Navigator(self._guard, self.monitor, self._stower, self.fence, recorder, endurance, clock)
 
     @property
     def phase(self) -> records.Phase:

@@ -102,7 +102,7 @@ def resume_dry_run(
 ) -> Summary:
     """The simulator starts again where the journal left the boat and the line, with the faults mended."""
     start = run_state.start
-    scenario = Scenario.model_validate(start.scenario).model_copy(update={"faults": []})
+    scenario = Scenario.model_validate(start.scenario).model_copy(update={"faults": [], "battery_fraction": 1.0})
     run = DryRun(run_state.site, rig or run_state.rig, scenario, start.seed, start.ideal, speedup)
     simulation = _Simulation(run, run_state)
     simulation.scorecard.carry_on_from(journal.folder)

@@ -10,7 +10,7 @@ _ACCELERATION_MPS2 = 1.0
 _TURN_RADIUS_M = 1.4
 _FASTEST_TURN_DPS = 55.0
 _STANDING_TURN_DPS = 15.0
-"""From the propeller's wash, or from two thrusters."""
+"""From the propeller's wash over the rudder. Two thrusters turn a boat as fast at rest as under way."""
 _COAST_S = 5.0
 """With the motors off, ArduPilot's simulated boat runs on for 10 m from 2 m/s."""
 
@@ -18,7 +18,8 @@ _COAST_S = 5.0
 class Hull:
     """The boat's motion and battery. Vectors are complex: east + j north."""
 
-    def __init__(self, position: Point, heading_deg: float, battery: BatteryRig) -> None:
+    def __init__(self, position: Point, heading_deg: float, battery: BatteryRig, *, twin: bool = False) -> None:
+        self.twin = twin
         self.battery = battery
         self.position = position
         self.heading_deg = heading_deg % 360
@@ -70,7 +71,8 @@ class Hull:
     def _steer(self, speed_mps: float, heading_deg: float, dt_s: float) -> None:
         self.speed_mps += _clamp(speed_mps - self.speed_mps, _ACCELERATION_MPS2 * dt_s)
         if heading_deg != self.heading_deg:
-            turn_dps = min(_FASTEST_TURN_DPS, max(_STANDING_TURN_DPS, degrees(abs(self.speed_mps) / _TURN_RADIUS_M)))
+            by_rudder_dps = max(_STANDING_TURN_DPS, degrees(abs(self.speed_mps) / _TURN_RADIUS_M))
+            turn_dps = _FASTEST_TURN_DPS if self.twin else min(_FASTEST_TURN_DPS, by_rudder_dps)
             error_deg = (heading_deg - self.heading_deg + 180) % 360 - 180
             self.heading_deg = (self.heading_deg + _clamp(error_deg, turn_dps * dt_s)) % 360
 

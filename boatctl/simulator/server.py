@@ -202,7 +202,7 @@ def serve(
     with contextlib.ExitStack() as stack:
 
         def join_sitl(sounder: Sounder) -> SitlVehicle:
-            vehicle = SitlVehicle(autopilot or "", site, scenario, sounder)
+            vehicle = SitlVehicle(autopilot or "", site, rig.battery, scenario, sounder)
             stack.callback(vehicle.boat.close)
             return vehicle
 

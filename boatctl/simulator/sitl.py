@@ -7,14 +7,16 @@ from math import cos, degrees, dist, inf, radians, sin
 
 import shapely
 
-from boatctl.config.rig import BoatRig
+from boatctl.config.rig import BatteryRig, BoatRig
 from boatctl.config.scenario import Scenario
 from boatctl.devices.ardupilot import ArduPilotBoat
+from boatctl.devices.ardupilot.versions import release_of
 from boatctl.devices.ardupilot.wire import Decoder, Encoder, Message, Mode, mavlink, mode_name
 from boatctl.devices.clock import Clock, RealClock
 from boatctl.devices.ports import Port, open_port, split_address
 from boatctl.errors import BoatctlError, DeviceError, InputError
 from boatctl.lake import Frame, Point, Site
+from boatctl.simulator.autopilot.sensors import resting_v
 from boatctl.simulator.radio import Device, MemoryPort
 from boatctl.simulator.vehicle import Echo, Sounder, heading_out_deg
 
@@ -44,7 +46,7 @@ class SitlBoat:
     The depth goes in as a MAVLink rangefinder. If SITL is not set up for one, it is set up and rebooted.
     """
 
-    FAULTS = frozenset({"gps_loss", "pilot_takeover", "sounder_silent"})
+    FAULTS = frozenset({"gps_loss", "pilot_takeover", "sounder_silent", "transmitter_loss"})
 
     def __init__(
         self,
@@ -127,7 +129,11 @@ class SitlBoat:
         if kind == "sounder_silent":
             self._sounder_silent = active
         elif kind == "gps_loss":
-            self._send(mavlink.MAVLink_param_set_message(self._system, 0, b"SIM_GPS_DISABLE", active, 9))
+            # 4.7 has only the second of these, and the others only the first.
+            self._set(b"SIM_GPS_DISABLE", active)
+            self._set(b"SIM_GPS1_ENABLE", not active)
+        elif kind == "transmitter_loss":
+            self._set(b"SIM_RC_FAIL", active)
         elif active:
             self._mode_before_pilot = Mode[self.mode]
             self._command(mavlink.MAV_CMD_DO_SET_MODE, 1, amount or Mode.MANUAL)
@@ -144,13 +150,16 @@ class SitlBoat:
         port = self._open()
         with closing(ArduPilotBoat(port, self._wall, rig)) as boat:
             boat.connect(_CONNECT_S)
-            present = boat.parameters(["SIM_SPEEDUP", "RNGFND1_TYPE", "SYSID_THISMAV"])
+            self.version = boat.version()
+            own = release_of(self.version).own
+            present = boat.parameters(["SIM_SPEEDUP", "RNGFND1_TYPE", own("SYSID_THISMAV")[0]])
             if "SIM_SPEEDUP" not in present:
                 raise InputError(f"The autopilot at {self._address} is not a simulator, and is left alone.")
-            self._system = int(present["SYSID_THISMAV"])
-            wanted = {"RNGFND1_TYPE": _MAVLINK_RANGEFINDER * has_sounder, **parameters}
+            self._system = int(present[own("SYSID_THISMAV")[0]])
+            wanted: dict[str, float] = {"RNGFND1_TYPE": _MAVLINK_RANGEFINDER * has_sounder}
             if has_sounder and not present["RNGFND1_TYPE"]:
-                wanted = {**wanted, "RNGFND1_ORIENT": _LOOKING_DOWN, "RNGFND1_MAX_CM": 10000, **parameters}
+                wanted |= dict([own("RNGFND1_ORIENT", _LOOKING_DOWN), own("RNGFND1_MAX_CM", 10000)])
+            wanted |= parameters
             needs_reboot = wanted["RNGFND1_TYPE"] != present["RNGFND1_TYPE"]
             if needs_reboot and boat.state().armed:
                 raise DeviceError("SITL must reboot to take the simulated sounder: disarm it first.")
@@ -234,6 +243,9 @@ class SitlBoat:
         _, host, port_number = split_address(self._address) or ("", "", 0)
         return open_port(f"tcp:{host}:{port_number - port_number % 10 + number}", _BAUD, self._wall)
 
+    def _set(self, name: bytes, value: float) -> None:
+        self._send(mavlink.MAVLink_param_set_message(self._system, 0, name, value, mavlink.MAV_PARAM_TYPE_REAL32))
+
     def _long(self, command: int, *params: float) -> Message:
         return mavlink.MAVLink_command_long_message(self._system, 0, command, 0, *(*params, *[0] * 7)[:7])
 
@@ -273,11 +285,15 @@ class SitlClock(Clock):
 class SitlVehicle:
     """SITL as a Vehicle. A boat on land, or coasting there, is first driven home."""
 
-    def __init__(self, address: str, site: Site, scenario: Scenario, sounder: Sounder) -> None:
+    def __init__(self, address: str, site: Site, battery: BatteryRig, scenario: Scenario, sounder: Sounder) -> None:
         if kinds := sorted(_NOT_POSSIBLE.intersection(fault.kind for fault in scenario.faults)):
             raise InputError(f"With --autopilot, these faults cannot be injected: {', '.join(kinds)}.")
+        parameters = {
+            "SIM_BATT_VOLTAGE": round(resting_v(battery, scenario.battery_fraction), 2),
+            **scenario.parameters,
+        }
         self.boat = boat = SitlBoat(
-            address, site.lake.frame, sounder=sounder if scenario.sounder else None, parameters=scenario.parameters
+            address, site.lake.frame, sounder=sounder if scenario.sounder else None, parameters=parameters
         )
         self.position = self._home = site.home
         self.battery_fraction = None

@@ -45,12 +45,14 @@ class Vehicle(Device, Protocol):
     def step(self, now_s: float, winch_w: float) -> None: ...
 
     def run_aground(self, last_afloat: Point) -> None:
-        """The shore stops the boat."""
+        """The shore or the bed stops the boat."""
 
 
 class SimVehicle:
     def __init__(self, site: Site, rig: Rig, scenario: Scenario, seed: int, sounder: Sounder, start: Point) -> None:
-        self.hull = Hull(start, heading_out_deg(site), rig.battery)
+        twin = scenario.hull == "twin" or (scenario.hull is None and scenario.defaults == "blueboat")
+        self.hull = Hull(start, heading_out_deg(site), rig.battery, twin=twin)
+        self.hull.charge_fraction = scenario.battery_fraction
         self.autopilot = Autopilot(
             self.hull,
             site.lake.frame,
@@ -58,6 +60,8 @@ class SimVehicle:
             sounder=sounder if scenario.sounder else None,
             gps_noise_m=scenario.gps_noise_m,
             parameters=scenario.parameters,
+            firmware=scenario.firmware,
+            defaults=scenario.defaults,
             warm=True,
             signing_key=read_signing_key(rig.boat.signing_key_file) if rig.boat.signing_key_file else None,
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from boatctl.config.rig import Rig
+from boatctl.config.rig import InstrumentRig, Rig
 from boatctl.config.scenario import Fault, FaultKind, FaultPhase, Scenario
 from boatctl.devices.driver import read_options
 from boatctl.devices.drivers import tunnel_number
@@ -14,6 +14,7 @@ from boatctl.devices.ports import split_address
 from boatctl.devices.winches.pwm import PwmOptions
 from boatctl.lake import Point, Site
 from boatctl.simulator.instruments import Instruments
+from boatctl.simulator.keel import Keel
 from boatctl.simulator.lake import SimLake, WaterUnderBoat
 from boatctl.simulator.radio import Device, Radio
 from boatctl.simulator.scorecard import DOWN_M, Scorecard
@@ -86,6 +87,7 @@ class World:
         self._scenario = scenario
         self._random = random.Random(f"world {seed}")
         self._water = WaterUnderBoat(sim_lake, site.mission, lambda: self.scorecard.position, lambda: self.now_s)
+        self.keel = Keel(site, sim_lake, scenario.draught_m, self._water.depth_m)
         self.instruments = Instruments(rig, self._water, np.random.default_rng([seed, 1]))
         self.vehicle: Vehicle = (
             outside_vehicle(self._sound)
@@ -95,8 +97,8 @@ class World:
         baud = None if split_address(rig.boat.connection) else rig.boat.baud
         self._radio = Radio(baud, random.Random(f"radio {seed}"))
         self.mavlink: Device = _OverRadio(self, self._radio)
-        self.sonde: Device = _Instrument(self, self.instruments.sonde)
-        self.winch: Device = _Instrument(self, self.instruments.winch)
+        self.sonde: Device = _Instrument(self, self.instruments.sonde, self._radio_to(rig.sonde))
+        self.winch: Device = _Instrument(self, self.instruments.winch, self._radio_to(rig.winch))
         for instrument, device in ((rig.sonde, self.sonde), (rig.winch, self.winch)):
             if number := tunnel_number(instrument):
                 self.vehicle.attach_uart(number, device)
@@ -121,6 +123,11 @@ class World:
         self.scorecard.link_load = self._radio.load(self.now_s)
         return self.scorecard
 
+    def _radio_to(self, instrument: InstrumentRig) -> Radio | None:
+        """An instrument at another computer's address is reached over the same radio as the boat."""
+        address = split_address(instrument.port) if instrument.port and not tunnel_number(instrument) else None
+        return self._radio if address and not address[1].startswith(("127.", "localhost", "::1")) else None
+
     def _step(self) -> None:
         vehicle, instruments, scorecard = self.vehicle, self.instruments, self.scorecard
         self.faults.step(self.now_s, self._settled_phase)
@@ -129,7 +136,11 @@ class World:
         before, breaches = scorecard.position, vehicle.fence_breaches
         vehicle.step(self.now_s, instruments.powered_w)
         scorecard.fence_breaches += vehicle.fence_breaches - breaches
-        if not scorecard.note_position(vehicle.position, STEP_S):
+        afloat = scorecard.note_position(vehicle.position, STEP_S)
+        if afloat and self.keel.touches(vehicle.position):
+            afloat = False
+            scorecard.aground_s += STEP_S
+        if not afloat:
             vehicle.run_aground(before)
             scorecard.position = vehicle.position
         self._radio.down.send(vehicle.transmit(), self.now_s)
@@ -223,14 +234,17 @@ class _OverRadio:
 class _Instrument:
     """Brings the instruments up to the moment before any byte passes, since they answer between steps."""
 
-    def __init__(self, world: World, device: Device) -> None:
+    def __init__(self, world: World, device: Device, radio: Radio | None) -> None:
         self._world = world
         self._device = device
+        self._radio = radio
 
     def receive(self, data: bytes) -> None:
         self._world.instruments.step(self._world.now_s)
-        self._device.receive(data)
+        if not (self._radio and self._radio.dead):
+            self._device.receive(data)
 
     def transmit(self) -> bytes:
         self._world.instruments.step(self._world.now_s)
-        return self._device.transmit()
+        data = self._device.transmit()
+        return b"" if self._radio and self._radio.dead else data

@@ -12,16 +12,19 @@ import pytest
 
 from boatctl.config.rig import BoatRig
 from boatctl.devices.ardupilot import ArduPilotBoat, read_parameter_file
+from boatctl.devices.ardupilot.versions import release_of
 from boatctl.devices.ardupilot.wire import Decoder, Encoder, Mode, mavlink, to_e7
 from boatctl.errors import DeviceError
 from boatctl.examples import example
 from boatctl.lake import Frame
+from boatctl.simulator.autopilot.parameters import OWNER_SETTINGS
 from boatctl.simulator.sitl import SitlBoat, SitlClock
 from tests.boat.bench import FRAME, Bench
 
 SITL = os.environ.get("BOATCTL_SITL")
 DEPTH_M = 12.3
-RECOMMENDED = read_parameter_file(example("hardware/ardurover.param"))
+# What the tests change, as the firmware has it from the factory.
+FACTORY = {"FS_GCS_TIMEOUT": 5, "FENCE_RADIUS": 300, "WP_RADIUS": 2, "SYSID_MYGCS": 255}
 ARM, SET_MODE = mavlink.MAV_CMD_COMPONENT_ARM_DISARM, mavlink.MAV_CMD_DO_SET_MODE
 REPOSITION, CHANGE_SPEED = mavlink.MAV_CMD_DO_REPOSITION, mavlink.MAV_CMD_DO_CHANGE_SPEED
 
@@ -51,6 +54,7 @@ class Trial:
         self._decoder, self._encoder = Decoder(), Encoder(254, 190)
         self.boat = ArduPilotBoat(self, clock, BoatRig(connection="unused"))
         self.boat.connect(30)
+        self.release = release_of(self.boat.version())
 
     def write(self, data):
         if not self.muted:
@@ -70,13 +74,17 @@ class Trial:
         self.command(ARM, 0)
         self.command(mavlink.MAV_CMD_DO_FENCE_ENABLE, 0)
         self.send(mavlink.MAVLink_mission_clear_all_message(1, 1, 1))
-        wanted = {name: value for name, value in RECOMMENDED.items() if name != "RNGFND1_TYPE"}
+        self.set(**read_parameter_file(example(self.release.parameter_file)), **OWNER_SETTINGS, **FACTORY)
+        self.until(lambda state: state.position_trusted and not state.armed, 90)
+        self.frame = Frame(self.boat.state().position)
+
+    def set(self, **values):
+        """Takes the names and units of 4.6."""
+        wanted = dict(self.release.own(name, value) for name, value in values.items())
         present = self.boat.parameters(list(wanted))
         assert present.keys() == wanted.keys()
         for name in (name for name, value in wanted.items() if present[name] != value):
             self.boat.set_parameter(name, wanted[name])
-        self.until(lambda state: state.position_trusted and not state.armed, 90)
-        self.frame = Frame(self.boat.state().position)
 
     def take(self):
         self.boat.take_control(self.frame.origin, 90)
@@ -172,7 +180,7 @@ def test_telemetry_is_fresh_and_true(trial):
 
 
 def test_parameters_ignore_case_truncate_and_may_not_exist(trial):
-    assert trial.boat.parameters(["frame_class", "MAV_GCS_SYSID", "FS_TIMEOUT"]) == {
+    assert trial.boat.parameters(["frame_class", "NO_SUCH_NAME", "FS_TIMEOUT"]) == {
         "frame_class": 2,
         "FS_TIMEOUT": 1.5,
     }
@@ -312,7 +320,7 @@ def test_leaving_guided_and_coming_back_drops_the_target(trial, under_way):
 
 
 def test_the_link_loss_failsafe_holds_and_the_mode_stays(trial):
-    trial.boat.set_parameter("FS_GCS_TIMEOUT", 5)
+    trial.set(FS_GCS_ENABLE=1, FS_ACTION=2)
     trial.take()
     trial.muted = True
     assert 5 < trial.until(lambda state: state.mode == "HOLD", 15) < 8.5
@@ -339,7 +347,7 @@ def test_without_gps_the_position_is_distrusted_long_before_the_failsafe(trial):
 
 
 def test_a_silent_sounder_grows_old_and_one_out_of_range_gives_no_depth(trial):
-    trial.boat.set_parameter("RNGFND1_MAX_CM", 700)
+    trial.set(RNGFND1_MAX_CM=700)
     trial.until(lambda state: state.water_depth_m is None, 5)
     trial.autopilot.set_fault("sounder_silent", True)
     trial.until(lambda state: state.water_depth_age_s > 5, 10)
@@ -382,7 +390,7 @@ def test_the_boat_stops_short_of_the_fence_and_never_arrives(trial):
 
 
 def test_a_breach_holds_the_boat_and_bars_arming(trial):
-    trial.boat.set_parameter("AVOID_ENABLE", 0)
+    trial.set(AVOID_ENABLE=0, FENCE_ACTION=2)
     trial.take()
     trial.boat.set_fence(trial.box(20), [])
     before = trial.autopilot.fence_breaches

@@ -271,7 +271,7 @@ def test_report_8_rates_that_another_station_undoes_are_asked_for_again(rate_hz)
     bench.clock.sleep(10)
     assert len(bench.down.seen("GLOBAL_POSITION_INT")) == pytest.approx(20, abs=1)
     assert len(bench.down.seen("WATER_DEPTH")) == pytest.approx(10, abs=1)
-    assert not bench.down.seen("VFR_HUD")
+    assert len(bench.down.seen("VFR_HUD")) == pytest.approx(10 * rate_hz, abs=1)
     assert bench.notices().count("--streamrate=-1") == 1
     assert not bench.up.seen("REQUEST_DATA_STREAM")
 
@@ -298,11 +298,11 @@ def test_report_8_nor_is_the_slowing_during_a_fence_upload():
     assert "--streamrate" not in bench.notices()
 
 
-def test_report_14_a_station_that_would_mask_our_death_is_pointed_out():
-    bench = Bench(parameters={"FS_GCS_TIMEOUT": 5}).start()
+def test_report_14_a_station_on_our_id_is_reported_and_keeps_the_link_failsafe_quiet():
+    bench = Bench(parameters={"FS_GCS_ENABLE": 1, "FS_ACTION": 2}).start()
     bench.autopilot.set_fault("second_station", True)
     bench.clock.sleep(3)
-    assert "failsafe will not act" in bench.notices()
+    assert "Another ground station (system 255" in bench.notices()
     assert bench.boat.state().other_stations == {(255, 190)}
     bench.boat.close()
     bench.clock.sleep(30)

@@ -146,11 +146,12 @@ def test_an_unknown_parameter_is_refused_with_the_near_miss():
         Bench(parameters={"FS_ACTON": 1})
 
 
-def test_report_14_the_recommended_file_watches_our_heartbeat_and_never_returns_straight():
-    values = read_parameter_file(example("hardware/ardurover.param"))
-    assert (values["FRAME_CLASS"], values["FS_GCS_ENABLE"], values["SYSID_MYGCS"]) == (2, 1, 255)
-    assert {values[name] for name in ("FS_ACTION", "FENCE_ACTION", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT")} <= {0, 2}
-    assert values["FENCE_TYPE"] == 4
+@pytest.mark.parametrize(("name", "actions"), [("ardurover.param", {0}), ("ardurover-4.7.param", {0, 6})])
+def test_the_parameter_files_never_cut_the_motors_and_leave_sensors_and_receiver_alone(name, actions):
+    values = read_parameter_file(example(f"hardware/{name}"))
+    assert (values["FRAME_CLASS"], values["FS_GCS_ENABLE"], values["FS_EKF_ACTION"]) == (2, 0, 1)
+    assert {values[name] for name in ("FS_ACTION", "FENCE_ACTION", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT")} <= actions
+    assert not [name for name in values if name.startswith(("RNGFND", "SERIAL", "SERVO", "RC", "FS_THR", "WP_"))]
 
 
 def test_parameter_files_are_read_as_ground_stations_write_them(tmp_path):
@@ -166,4 +167,4 @@ def test_parameter_files_are_read_as_ground_stations_write_them(tmp_path):
 def test_faults_that_sitl_cannot_have_are_refused_before_it_is_dialled():
     scenario = Scenario(faults=[{"kind": "low_battery", "at_s": 1}, {"kind": "gps_loss", "at_s": 1}])
     with pytest.raises(InputError, match=r"cannot be injected: low_battery\.$"):
-        SitlVehicle("tcp:127.0.0.1:1", None, scenario, lambda: 1.0)
+        SitlVehicle("tcp:127.0.0.1:1", None, None, scenario, lambda: 1.0)

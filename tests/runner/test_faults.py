@@ -34,7 +34,7 @@ FAULTS = [
     ({"kind": "strong_current", "during": "lowering", "for_s": 25}, FINISHES, "current"),
     ({"kind": "no_progress", "at_s": 100}, STAYS, "no headway"),
     ({"kind": "sounder_silent", "during": "lowering"}, FINISHES, "sounder"),
-    ({"kind": "shallow_water", "at_s": 60}, FINISHES, ""),
+    ({"kind": "shallow_water", "at_s": 60, "amount": 0.25}, FINISHES, ""),
     ({"kind": "winch_jam", "during": "raising", "for_s": 40}, FINISHES, "winch"),
     ({"kind": "winch_jam", "during": "bottom"}, STUCK, "by hand"),
     ({"kind": "winch_reboot", "during": "bottom"}, FINISHES, "winch"),

@@ -9,7 +9,7 @@ from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import VirtualClock
 from boatctl.devices.winch import WinchState
 from boatctl.errors import DeviceError, RefusedError
-from boatctl.runner.guard import Bed, Guard, WinchGuard
+from boatctl.runner.guard import Bed, Guard, Passage, WinchGuard
 from sim.benchmarks.campaign.cases import pond
 
 SOUNDED = Bed(6.0, "sounder")
@@ -81,7 +81,7 @@ class Bench:
         assert self.boat.sent == self.winch.sent == []
 
     def go(self, target=(20.0, 10.0), homeward=False):
-        self.guard.go_to(target, homeward=homeward)
+        self.guard.go_to(target, 1.5, Passage(homeward))
 
 
 @pytest.fixture

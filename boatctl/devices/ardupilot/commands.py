@@ -76,7 +76,7 @@ class Commands:
                 attempt()
             clock.sleep(PUMP_PERIOD_S)
 
-    def run(self, what: str, message: Message, check: Callable[[], None] = lambda: None) -> None:
+    def run(self, what: str, message: Message, check: Callable[[], object] = lambda: None) -> None:
         """Repeat a command that does no harm twice, until the boat accepts it."""
         since = self._link.timeline.newest
 

@@ -1,6 +1,7 @@
 """ArduPilot Rover as a Boat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import BinaryIO
 
 from boatctl.config.rig import BoatRig
@@ -13,7 +14,7 @@ from boatctl.devices.ardupilot.takeover import Takeover
 from boatctl.devices.ardupilot.telemetry import Telemetry
 from boatctl.devices.ardupilot.tunnel import Tunnel
 from boatctl.devices.ardupilot.wire import Message, mavlink, mode_name
-from boatctl.devices.boat import BoatState, Notice
+from boatctl.devices.boat import BoatState, Notice, Version
 from boatctl.devices.clock import Clock
 from boatctl.devices.ports import Port
 from boatctl.errors import DeviceError
@@ -40,11 +41,20 @@ class ArduPilotBoat:
         self._pulse_refused = False
         link.subscribe(mavlink.MAVLINK_MSG_ID_COMMAND_ACK, self._on_ack)
 
-    def connect(self, timeout_s: float) -> None:
-        self._link.open(timeout_s)
-        self._streams.start(max(timeout_s, 10.0))
+    def connect(self, timeout_s: float, abandoned: Callable[[], bool] = lambda: False) -> None:
+        self._link.open(timeout_s, abandoned)
+        self._streams.start(max(timeout_s, 10.0), abandoned)
         if not self._link.speaks_version_2:
             self._link.warn("The boat speaks MAVLink 1, which has no water depth or fence: set SERIALn_PROTOCOL to 2.")
+
+    def version(self) -> Version | None:
+        request = self._commands.long(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION)
+        with suppress(DeviceError):
+            self._commands.repeat("say its version", lambda: self._link.send(request), lambda: self._telemetry.version)
+        return self._telemetry.version
+
+    def arming_objections(self, timeout_s: float, abandoned: Callable[[], bool] = lambda: False) -> list[str]:
+        return self._takeover.objections(timeout_s, abandoned)
 
     def state(self) -> BoatState:
         telemetry, leg, peers = self._telemetry, self._guidance.leg, self._link.peers
@@ -79,6 +89,7 @@ class ArduPilotBoat:
             satellites=satellites,
             battery_a=telemetry.battery_a,
             battery_used_ah=telemetry.battery_used_ah,
+            transmitter_heard=telemetry.transmitter_heard,
         )
 
     def notices(self) -> list[Notice]:
@@ -111,6 +122,12 @@ class ArduPilotBoat:
     def go_to(self, target: LatLon, speed_mps: float) -> None:
         self._guidance.go_to(target, speed_mps)
 
+    def back_to(self, target: LatLon, speed_mps: float) -> None:
+        self._guidance.go_to(target, speed_mps, astern=True)
+
+    def set_speed(self, speed_mps: float) -> None:
+        self._guidance.set_speed(speed_mps)
+
     def hold(self) -> None:
         self._guidance.hold()
 
@@ -118,6 +135,8 @@ class ArduPilotBoat:
         self._guidance.disarm()
 
     def close(self) -> None:
+        self._guidance.leave_forward_gear()
+        self._streams.restore()
         self._link.close()
 
     def tunnel(self, serial_number: int, baud: int) -> Port:

@@ -126,7 +126,7 @@ class Guidance:
         self._commands = commands
         self._since = self._reboots = self._echo_serial = 0
         self._takes_detours = False
-        self._disarming = False
+        self._disarming = self._astern = False
         self._speed_mps: float | None = None
         self._overridden_s = -inf
         link.subscribe(mavlink.MAVLINK_MSG_ID_HEARTBEAT, self._on_heartbeat)
@@ -138,14 +138,28 @@ class Guidance:
         self.leg = LegTracker(None, max(wp_radius_m, 0.0) + _STOPPING_SLACK_M, since, arrived=True)
         self._since, self._reboots, self._takes_detours = since, self._link.timeline.reboots, takes_detours
         self.overridden, self._speed_mps, self._disarming, self._overridden_s = None, None, False, -inf
+        self._astern = False
 
-    def go_to(self, target: LatLon, speed_mps: float) -> None:
+    def go_to(self, target: LatLon, speed_mps: float, *, astern: bool = False) -> None:
         lat, lon = target
         if not (abs(lat) <= 90 and abs(lon) <= 180 and isfinite(speed_mps) and speed_mps >= _SLOWEST_MPS):
             raise DeviceError(f"The boat cannot be sent to {lat}, {lon} at {speed_mps} m/s.")
         point = (to_e7(lat), to_e7(lon))
-        self._begin_u_turn(point, speed_mps)
+        if astern or self._astern:
+            self._change_gear(astern)
+        if not astern:
+            self._begin_u_turn(point, speed_mps)
         self._set_speed(self._start(point, speed_mps, "start the leg"), speed_mps)
+
+    def set_speed(self, speed_mps: float) -> None:
+        if not (leg := self._own_leg()).arrived and leg.speed_mps is not None:
+            self._set_speed(leg, speed_mps)
+
+    def leave_forward_gear(self) -> None:
+        """Undo our own reverse gear, in which the next person's RTL or mission would be sailed stern first."""
+        if self._astern:
+            self._astern = False
+            self._link.send(self._commands.long(mavlink.MAV_CMD_DO_SET_REVERSE, 0))
 
     def hold(self) -> None:
         leg = self._own_leg()
@@ -204,6 +218,13 @@ class Guidance:
         # Without an ACK, a leg waits for the echo to say whether it was lost. A stop does not.
         self._commands.repeat(what, attempt, taken, self._link.reply_s + (_ECHO_WAIT_S if speed_mps else 0))
         return leg
+
+    def _change_gear(self, astern: bool) -> None:
+        self._own_leg()
+        self._astern = True  # until forward gear is confirmed
+        message = self._commands.long(mavlink.MAV_CMD_DO_SET_REVERSE, astern)
+        self._commands.run("go astern" if astern else "go ahead", message, self._own_leg)
+        self._astern = astern
 
     def _begin_u_turn(self, target: PointE7, speed_mps: float) -> None:
         """Sent to a point dead astern, the firmware cannot decide which way to turn, and runs on for 6 to 11 m.
@@ -272,6 +293,7 @@ class Guidance:
         if self.overridden is None:
             self._overridden_s = self._link.clock.now_s()
         self.overridden, self.leg = reason, None
+        self.leave_forward_gear()
 
     def _on_heartbeat(self, message: Message, serial: int) -> None:
         """Detect overrides. A late heartbeat counts too: it may be all we hear of a brief takeover."""

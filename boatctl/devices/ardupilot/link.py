@@ -107,13 +107,7 @@ class Peers:
         for system, _ in sorted(boats - self._announced):
             self._warn(f"Another boat (system {system}) is on the link. It is ignored.")
         for system, component in sorted(stations - self._announced):
-            text = f"Another ground station (system {system}, component {component}) is on the link."
-            if system == self._rig.own_system_id:
-                text += (
-                    " It sends under boatctl's system id, so the link-loss failsafe will not act if boatctl dies."
-                    " Give it another id."
-                )
-            self._warn(text)
+            self._warn(f"Another ground station (system {system}, component {component}) is on the link.")
         self._announced |= boats | stations
 
 
@@ -169,17 +163,19 @@ class MavlinkConnection:
     def is_for_us(self, message: Message) -> bool:
         return message.target_system in (0, self.address[0]) and message.target_component in (0, self.address[1])
 
-    def open(self, timeout_s: float) -> None:
+    def open(self, timeout_s: float, abandoned: Callable[[], bool]) -> None:
         """Start the heartbeats and choose the boat."""
         if not self._tasks:
             self.every(PUMP_PERIOD_S, self._pump)
             self.every(1.0, self._beat)
         if self.peers.boat is not None:
             return
-        if not self.clock.wait_for(self.peers.candidates, timeout_s, PUMP_PERIOD_S):
+        if not self.clock.wait_for(lambda: self.peers.candidates() or abandoned(), timeout_s, PUMP_PERIOD_S):
             raise DeviceError(f"No boat was heard on {self.port.name} in {timeout_s:.0f} s. {self._why_no_boat()}")
         if self._rig.system_id is None:
-            self.clock.sleep(_SECOND_BOAT_WAIT_S)
+            self.clock.wait_for(abandoned, _SECOND_BOAT_WAIT_S, PUMP_PERIOD_S)
+        if abandoned():
+            raise DeviceError("The wait for the boat was cut short.")
         self.peers.choose()
 
     def close(self) -> None:
@@ -202,7 +198,7 @@ class MavlinkConnection:
             return self._port_fault
         if self._boat_signs and self._signer is None:
             return "It signs its messages and may ignore unsigned ones: set boat.signing_key_file in the rig file."
-        return "Check the radio link in both directions, and that SYSID_ENFORCE does not shut boatctl out."
+        return "Check the radio link in both directions, and that SYSID_ENFORCE (MAV_OPTIONS in 4.7) lets boatctl in."
 
     def _why_no_boat(self) -> str:
         if self._rejections:

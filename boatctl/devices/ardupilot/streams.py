@@ -1,9 +1,16 @@
-"""Asks for the few messages we need, measures what arrives, and asks again when someone has undone that."""
+"""Asks for the few messages we need, measures what arrives, and asks again when someone has undone that.
+
+Message rates belong to the link, and so to every ground station on it. Only on a link that boatctl has to itself is
+any message slowed or stopped, and every rate is given back at the end.
+"""
+
+from collections.abc import Callable
 
 from boatctl.devices.ardupilot.commands import Commands
 from boatctl.devices.ardupilot.link import MavlinkConnection
 from boatctl.devices.ardupilot.telemetry import Telemetry
 from boatctl.devices.ardupilot.wire import mavlink
+from boatctl.devices.ports import split_address
 from boatctl.errors import DeviceError
 
 
@@ -30,6 +37,8 @@ _UNNEEDED = _ids(
     "RANGEFINDER RAW_IMU RC_CHANNELS RC_CHANNELS_SCALED SCALED_IMU2 SCALED_IMU3 SCALED_PRESSURE SCALED_PRESSURE2 "
     "SERVO_OUTPUT_RAW SIMSTATE SYSTEM_TIME VFR_HUD VIBRATION"
 )
+_FOR_DISPLAYS = _UNNEEDED | _ids("ATTITUDE")
+_LISTEN_S = 2.0
 _REVIEW_PERIOD_S = 10.0
 _PARAM_VALUE = mavlink.MAVLINK_MSG_ID_PARAM_VALUE
 _SET_INTERVAL = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
@@ -46,10 +55,15 @@ class Streams:
         self._window = (0.0, 0, 0, 0)
         self._as_asked = False
         self._warned = False
+        self._changed: set[int] = set()
+        self._shared = False
 
-    def start(self, timeout_s: float) -> None:
+    def start(self, timeout_s: float, abandoned: Callable[[], bool]) -> None:
         """Returns once the boat has shown that it hears us, and the essential messages flow."""
         link, heard = self._link, self._telemetry.serials
+        # Behind a network address there may be a router, and displays that only listen.
+        self._shared = split_address(link.port.name) is not None or bool(link.peers.other_stations)
+        wanted = self._too_slow() if self._shared else set(_PERIODS_S)
         since = link.timeline.newest
         deadline_s = link.clock.now_s() + timeout_s
 
@@ -58,9 +72,11 @@ class Streams:
             return bool(answered) and heard.keys() >= _ESSENTIAL and self._telemetry.fresh()
 
         while not flowing():
+            if abandoned():
+                raise DeviceError("The wait for the boat was cut short.")
             if link.clock.now_s() >= deadline_s:
                 raise DeviceError(f"The boat is heard, but does not answer. {link.why_no_answer()}")
-            for message_id in _PERIODS_S:
+            for message_id in sorted(wanted):
                 self.ask(message_id)
             link.clock.wait_for(flowing, 2.0 + link.reply_s)
         self._quieten()
@@ -72,11 +88,34 @@ class Streams:
             link.every(1.0, self._tick)
 
     def ask(self, message_id: int) -> None:
-        self._link.send(self._commands.long(_SET_INTERVAL, message_id, _PERIODS_S[message_id] * 1e6))
+        self._set_interval(message_id, _PERIODS_S[message_id] * 1e6)
+
+    def restore(self) -> None:
+        """Give each message that we changed the rate of its stream again."""
+        for message_id in sorted(self._changed):
+            self._set_interval(message_id, 0)
+        self._changed.clear()
+
+    def _set_interval(self, message_id: int, interval_us: float) -> None:
+        self._changed.add(message_id)
+        self._link.send(self._commands.long(_SET_INTERVAL, message_id, interval_us))
+
+    def _too_slow(self) -> set[int]:
+        """Listen, and return the messages that do not already come faster than we need. One is always asked for."""
+        link = self._link
+        link.counts.clear()
+        link.clock.sleep(_LISTEN_S)
+        slow = {key for key, period_s in _PERIODS_S.items() if link.counts.get(key, 0) < 1.4 * _LISTEN_S / period_s}
+        return slow or {mavlink.MAVLINK_MSG_ID_FENCE_STATUS}
 
     def _quieten(self) -> None:
-        for message_id in sorted(_UNNEEDED & self._link.counts.keys()):
-            self._link.send(self._commands.long(_SET_INTERVAL, message_id, -1))
+        for message_id in () if self._shared else sorted(_UNNEEDED & self._link.counts.keys()):
+            self._set_interval(message_id, -1)
+
+    def _give_way(self) -> None:
+        """A station has joined. What it needs comes back, and what the survey cannot do without stays as it is."""
+        for message_id in sorted(self._changed & _FOR_DISPLAYS):
+            self._set_interval(message_id, 0)
 
     def _open_window(self) -> None:
         timeline = self._link.timeline
@@ -85,6 +124,9 @@ class Streams:
 
     def _tick(self) -> None:
         link = self._link
+        if link.peers.other_stations and not self._shared:
+            self._shared = True
+            self._give_way()
         start_s, newest, received, reboots = self._window
         span_s = link.clock.now_s() - start_s
         if span_s < _REVIEW_PERIOD_S:
@@ -107,8 +149,7 @@ class Streams:
             # What never comes at all is most likely not fitted, and is asked for less often.
             if undone or counts.get(message_id) or self._reviews % 3 == 0:
                 self.ask(message_id)
-        if not self._link.peers.other_stations:  # Another ground station wants the rest.
-            self._quieten()
+        self._quieten()
         if undone and undisturbed and self._as_asked and not self._warned:
             self._warned = True
             self._link.warn(

@@ -1,5 +1,7 @@
 """Takes control: from any state to armed and keeping station in GUIDED, with no old target."""
 
+from collections.abc import Callable
+
 from boatctl.devices.ardupilot.commands import Commands
 from boatctl.devices.ardupilot.link import PUMP_PERIOD_S, MavlinkConnection
 from boatctl.devices.ardupilot.telemetry import Telemetry
@@ -9,6 +11,7 @@ from boatctl.lake import LatLon
 
 _HEARTBEAT = mavlink.MAVLINK_MSG_ID_HEARTBEAT
 _STATUS = mavlink.MAVLINK_MSG_ID_SYS_STATUS
+_FAILSAFE_CLEARS_S = 5.0
 
 
 class Takeover:
@@ -23,9 +26,21 @@ class Takeover:
         link.subscribe(_HEARTBEAT, self._on_heartbeat)
 
     def wait_until_ready(self, timeout_s: float) -> None:
-        """GUIDED entered without a position keeps no station, and entered during a failsafe it is unprotected."""
-        if not self._link.clock.wait_for(lambda: self._obstacle() is None, timeout_s, PUMP_PERIOD_S):
+        """GUIDED entered without a position keeps no station."""
+        wait_for = self._link.clock.wait_for
+        if not wait_for(lambda: self._obstacle() is None, timeout_s, PUMP_PERIOD_S):
             raise DeviceError(f"The boat is not ready after {timeout_s:.0f} s: {self._obstacle()}.")
+        # Our heartbeats clear a link failsafe. A transmitter that stays out of range must not strand the boat.
+        wait_for(lambda: not self._telemetry.failsafe(), _FAILSAFE_CLEARS_S, PUMP_PERIOD_S)
+
+    def objections(self, timeout_s: float, abandoned: Callable[[], bool]) -> list[str]:
+        """Return the reasons that the firmware gives for its failing pre-arm checks, in the mode that it is in."""
+        link, telemetry, commands = self._link, self._telemetry, self._commands
+        if link.clock.wait_for(lambda: telemetry.armed or telemetry.prearm_ok or abandoned(), timeout_s, 0.5):
+            return []
+        since = link.timeline.newest
+        commands.run("run its pre-arm checks", commands.long(mavlink.MAV_CMD_RUN_PREARM_CHECKS))
+        return [reason for reason in commands.reasons(since).split("; ") if reason]
 
     def run(self, home: LatLon, timeout_s: float) -> int:
         """Returns the serial of a heartbeat that shows the boat armed in GUIDED."""
@@ -40,6 +55,8 @@ class Takeover:
             # Left to itself, home follows the boat whenever it is disarmed.
             pin_home = commands.at(mavlink.MAV_CMD_DO_SET_HOME, (to_e7(home.lat), to_e7(home.lon)))
             commands.run("set its home", pin_home, self._check)
+            # Reverse gear outlasts a change of mode, and a controller that died while backing out.
+            commands.run("go ahead", commands.long(mavlink.MAV_CMD_DO_SET_REVERSE, 0), self._check)
             if not telemetry.armed:
                 self._arm(timeout_s)
             self._check()
@@ -53,7 +70,7 @@ class Takeover:
             return "it is silent"
         if telemetry.mode == Mode.INITIALISING or not telemetry.trusted(self._link.clock.now_s()):
             return "it has no GPS fix, or its position estimate has not settled"
-        return telemetry.failsafe()
+        return None
 
     def _enter(self, mode: Mode) -> None:
         link, telemetry, commands = self._link, self._telemetry, self._commands

@@ -6,7 +6,7 @@ from math import hypot, inf, isfinite
 
 from boatctl.devices.ardupilot.link import MavlinkConnection
 from boatctl.devices.ardupilot.wire import Message, mavlink
-from boatctl.devices.boat import GpsFix, Notice
+from boatctl.devices.boat import GpsFix, Notice, Version
 from boatctl.lake import LatLon
 
 FRESH_S = 3.0
@@ -37,6 +37,8 @@ class Telemetry:
         self.armed = False
         self._critical = False
         self.prearm_ok = False
+        self.transmitter_heard = False
+        self.version: Version | None = None
 
         self.position: LatLon | None = None
         self.position_s = -inf
@@ -81,6 +83,7 @@ class Telemetry:
         self._follow(mavlink.MAVLINK_MSG_ID_DISTANCE_SENSOR, self._on_range)
         self._follow(mavlink.MAVLINK_MSG_ID_BATTERY_STATUS, self._on_battery)
         self._follow(mavlink.MAVLINK_MSG_ID_FENCE_STATUS, self._on_fence)
+        self._follow(mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION, self._on_version)
 
     def fresh(self) -> bool:
         return self._now_s() - self.heartbeat_s <= FRESH_S
@@ -158,6 +161,12 @@ class Telemetry:
     def _on_status(self, message: Message) -> None:
         failing = message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
         self.prearm_ok = not failing & mavlink.MAV_SYS_STATUS_PREARM_CHECK
+        self.transmitter_heard = bool(
+            message.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
+        )
+
+    def _on_version(self, message: Message) -> None:
+        self.version = Version(*message.flight_sw_version.to_bytes(4, "big")[:3])
 
     def _on_depth(self, message: Message) -> None:
         healthy = message.healthy and isfinite(message.distance) and message.distance > 0

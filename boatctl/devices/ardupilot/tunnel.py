@@ -39,12 +39,14 @@ class Tunnel:
 
     def write(self, data: bytes) -> None:
         """Sent even while the boat is unheard: it may be a stop, and the way up may still work."""
+        self._check_alone()
         self._active_s = self._link.clock.now_s()
         for start in range(0, len(data), _PIECE):
             self._send(data[start : start + _PIECE], reopen_after_s=self._link.reply_s)
         self._check_link()
 
     def read(self) -> bytes:
+        self._check_alone()
         self._check_link()
         now_s = self._link.clock.now_s()
         period_s = _BUSY_POLL_S if now_s - self._active_s < _BUSY_FOR_S else _IDLE_POLL_S
@@ -59,6 +61,14 @@ class Tunnel:
 
     def close(self) -> None:
         self._pieces.clear()
+
+    def _check_alone(self) -> None:
+        """SERIAL_CONTROL names no target, so every autopilot that hears it obeys."""
+        if others := self._link.peers.other_boats:
+            raise DeviceError(
+                f"{self.name} is shut while another boat (system {min(others)}) is on the link, since its "
+                "instruments would get the same commands. Switch that boat off, or give its radios another NETID."
+            )
 
     def _check_link(self) -> None:
         if self._link.clock.now_s() - self._telemetry.heartbeat_s > _DOWN_S:

@@ -10,8 +10,8 @@ from boatctl.errors import InputError
 from boatctl.lake import Frame, LatLon
 from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.firmware import Firmware
-from boatctl.simulator.autopilot.parameters import initial_parameters
-from boatctl.simulator.autopilot.sensors import Echo, Estimator, Sounder
+from boatctl.simulator.autopilot.parameters import Defaults, initial_parameters
+from boatctl.simulator.autopilot.sensors import Echo, Estimator, Sounder, capacity_mah
 from boatctl.simulator.hull import Hull
 from boatctl.simulator.radio import Device
 
@@ -19,7 +19,7 @@ _STREAM_REQUEST_PERIOD_S = 15
 _WARM_UPTIME_S = 60.0
 _LONGEST_STEP_S = 0.25
 _LOW_CHARGE = 0.12
-_BANNER = b"\n\nInit ArduRover V4.6.2 (simulated)\n\n"
+_MAVLINK_RANGEFINDER = 10
 
 
 class SecondStation:
@@ -69,10 +69,14 @@ class Autopilot:
         sounder: Sounder | None,
         gps_noise_m: float,
         parameters: Mapping[str, float] | None = None,
+        firmware: str = "4.6",
+        defaults: Defaults = "recommended",
         warm: bool = False,
         signing_key: bytes | None = None,
     ) -> None:
-        self.parameters = initial_parameters(hull.battery, sounder is not None, parameters or {})
+        full_mah, has_sounder = capacity_mah(hull.battery), sounder is not None
+        self.parameters = initial_parameters(firmware, defaults, full_mah, has_sounder, parameters or {})
+        self._has_receiver = self._transmitter_on = defaults != "blueboat"
         self.pilot_overruled = 0
         """Times that a message changed the mode, or armed or disarmed, while the pilot had the boat."""
         self._hull = hull
@@ -99,7 +103,7 @@ class Autopilot:
             self._rover.step(_WARM_UPTIME_S, 0.0)
             self._firmware.outbox.clear()
         else:
-            self._output += _BANNER
+            self._output += f"\n\nInit ArduRover V{self.parameters.version} (simulated)\n\n".encode()
 
     @property
     def armed(self) -> bool:
@@ -113,6 +117,11 @@ class Autopilot:
     def on_leg(self) -> bool:
         """Driving to a target, as against keeping station."""
         return self._rover.armed and self._rover.leg is not None
+
+    @property
+    def keeps_station(self) -> bool:
+        """Armed, and in a mode that holds a position or sails to one."""
+        return self._rover.armed and self._rover.mode in (Mode.GUIDED, Mode.LOITER)
 
     @property
     def fence_breaches(self) -> int:
@@ -157,6 +166,8 @@ class Autopilot:
             self._estimator.gps_jammed = active
         elif kind == "sounder_silent":
             self._sounder_silent = active
+        elif kind == "transmitter_loss":
+            self._rover.transmitter_on = self._transmitter_on = self._has_receiver and not active
         elif kind == "no_progress":
             self._hull.fouled = active
         elif kind == "pilot_takeover":
@@ -176,6 +187,7 @@ class Autopilot:
             self._hull, self._frame, self.parameters, self._estimator, self._fence, self._uart_devices
         )
         self._rover = self._firmware.rover
+        self._rover.transmitter_on = self._transmitter_on
         self._encoder = Encoder(self._firmware.system, 1, self._signer)
         self._fence.breached, self._hull.demand, self._pilot_modes = 0, None, None
 
@@ -200,7 +212,10 @@ class Autopilot:
         if self._sounder is None or self._sounder_silent or not self.parameters["RNGFND1_TYPE"]:
             return
         if (reading := self._sounder()) is not None:
-            self._rover.echo, self._rover.depth_s = Echo.of(reading), self._now_s - self._boot_s
+            echo = Echo.of(reading)
+            if echo.confidence is None and self.parameters["RNGFND1_TYPE"] == _MAVLINK_RANGEFINDER:
+                echo = echo._replace(confidence=1.0)  # a Ping always gives one
+            self._rover.echo, self._rover.depth_s = echo, self._now_s - self._boot_s
 
     def _hand_to_pilot(self, active: bool, mode: int) -> None:
         """The pilot stops the boat and keeps it there, and in the end switches back to the mode that it was in."""

@@ -45,6 +45,7 @@ class CommandHandler:
             mavlink.MAV_CMD_DO_SET_HOME: self._set_home,
             mavlink.MAV_CMD_DO_SET_MODE: lambda c: _done(rover.set_mode(int(c.p2))) if int(c.p1) & 1 else DENIED,
             mavlink.MAV_CMD_DO_SET_RELAY: lambda c: _done(outputs.set_relay(int(c.p1), int(c.p2))),
+            mavlink.MAV_CMD_DO_SET_REVERSE: self._set_reverse,
             mavlink.MAV_CMD_DO_SET_SERVO: lambda c: _done(outputs.set_servo(int(c.p1), int(c.p2) % 65536)),
             mavlink.MAV_CMD_GET_MESSAGE_INTERVAL: self._get_interval,
             mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH: lambda _: _done(rover.set_mode(Mode.RTL)),
@@ -117,13 +118,21 @@ class CommandHandler:
         return self._send(mavlink.MAVLINK_MSG_ID_HOME_POSITION)
 
     def _enable_fence(self, command: Command) -> int:
-        fence, kinds = self._rover.fence, int(command.p2) or 0xFF
+        fence, parameters = self._rover.fence, self._rover.parameters
+        kinds = (int(command.p2) if parameters.release.enables_one_fence else 0) or 0xFF
         if command.p1 == 0:
             fence.enabled &= ~kinds
         elif fence.present & kinds:
             fence.enabled |= kinds & int(self._rover.parameters["FENCE_TYPE"])
         else:
             return FAILED
+        if not parameters.release.enables_one_fence:  # there the command sets the parameter, until a reboot
+            fence.saved_enable = parameters["FENCE_ENABLE"] if fence.saved_enable is None else fence.saved_enable
+            parameters["FENCE_ENABLE"] = float(command.p1 != 0)
+        return ACCEPTED
+
+    def _set_reverse(self, command: Command) -> int:
+        self._rover.reversed = command.p1 == 1
         return ACCEPTED
 
     def _repeat_servo(self, command: Command) -> int:

@@ -31,6 +31,8 @@ class FenceMonitor:
         self.breached = 0
         """Both are sets of FENCE_TYPE bits."""
         self.blocking = False
+        self.saved_enable: float | None = None
+        """FENCE_ENABLE as it is stored, while a command has changed it in memory."""
         self._frame = frame
         self._parameters = parameters
         self._area: BaseGeometry = _WORLD
@@ -48,7 +50,13 @@ class FenceMonitor:
     def active(self) -> int:
         return self.enabled and self.enabled & self.present
 
+    def power_on(self) -> None:
+        if self.saved_enable is not None:
+            self._parameters["FENCE_ENABLE"] = self.saved_enable
+        self.follow_parameter()
+
     def follow_parameter(self) -> None:
+        self.saved_enable = None
         self.enabled = int(self._parameters["FENCE_TYPE"]) if self._parameters["FENCE_ENABLE"] else 0
 
     def store(self, items: Sequence[Message]) -> str | None:

@@ -9,7 +9,7 @@ from boatctl.simulator.autopilot.commands import GLOBAL_FRAMES, CommandHandler
 from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.missions import Missions
 from boatctl.simulator.autopilot.outputs import ServoOutputs, Uarts
-from boatctl.simulator.autopilot.parameters import STREAM_GROUPS, as_stored, wire_type
+from boatctl.simulator.autopilot.parameters import STREAM_GROUPS, Parameters
 from boatctl.simulator.autopilot.rover import Rover
 from boatctl.simulator.autopilot.sensors import Estimator
 from boatctl.simulator.autopilot.telemetry import TelemetryStreams
@@ -28,7 +28,7 @@ class Firmware:
         self,
         hull: Hull,
         frame: Frame,
-        parameters: dict[str, float],
+        parameters: Parameters,
         estimator: Estimator,
         fence: FenceMonitor,
         uart_devices: Mapping[int, Device],
@@ -47,6 +47,7 @@ class Firmware:
             "COMMAND_INT": self._on_command,
             "COMMAND_LONG": self._on_command,
             "HEARTBEAT": self._on_heartbeat,
+            "MANUAL_CONTROL": self._on_joystick,
             "PARAM_REQUEST_LIST": self._on_list_parameters,
             "PARAM_REQUEST_READ": self._on_read_parameter,
             "PARAM_SET": self._on_set_parameter,
@@ -57,7 +58,7 @@ class Firmware:
             "TIMESYNC": self._on_timesync,
             **{f"MISSION_{name}": self._missions.handle for name in _MISSION_MESSAGES},
         }
-        fence.follow_parameter()
+        fence.power_on()
 
     def step(self, uptime_s: float, dt_s: float) -> None:
         self.rover.step(uptime_s, dt_s)
@@ -67,7 +68,7 @@ class Firmware:
 
     def handle(self, message: Message) -> None:
         handler = self._handlers.get(message.get_type())
-        shut_out = self._parameters["SYSID_ENFORCE"] and message.get_srcSystem() != self._parameters["SYSID_MYGCS"]
+        shut_out = self._parameters["SYSID_ENFORCE"] and not self._parameters.watches(message.get_srcSystem())
         for_us = getattr(message, "target_system", 0) in (0, self.system)
         if handler and for_us and not shut_out and self.rover.mode != Mode.INITIALISING:
             handler(message)
@@ -82,8 +83,13 @@ class Firmware:
         self.outbox.insert(place, mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *sender))
 
     def _on_heartbeat(self, message: Message) -> None:
-        if message.get_srcSystem() == self._parameters["SYSID_MYGCS"]:
+        if self._parameters.watches(message.get_srcSystem()):
             self.rover.gcs_heard_s = self.rover.uptime_s
+
+    def _on_joystick(self, message: Message) -> None:
+        if self._parameters.watches(message.get_srcSystem()) and message.target == self.system:
+            self.rover.gcs_heard_s = self.rover.uptime_s
+            self.rover.sticks = (self.rover.uptime_s, message.z / 1000, message.y / 1000)
 
     def _on_set_mode(self, message: Message) -> None:
         if message.base_mode & mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED:
@@ -108,7 +114,7 @@ class Firmware:
     def _on_stream_request(self, message: Message) -> None:
         for stream_id, name in STREAM_GROUPS.items():
             if message.req_stream_id in (mavlink.MAV_DATA_STREAM_ALL, stream_id):
-                self._parameters[name] = as_stored(name, message.req_message_rate if message.start_stop else 0)
+                self._parameters.store_translated({name: message.req_message_rate if message.start_stop else 0})
                 self._telemetry.reset_group(name)
 
     def _on_list_parameters(self, _message: Message) -> None:
@@ -124,11 +130,13 @@ class Firmware:
     def _on_set_parameter(self, message: Message) -> None:
         name = message.param_id.upper()
         if name in self._parameters and isfinite(message.param_value):
-            before, self._parameters[name] = self._parameters[name], as_stored(name, message.param_value)
+            before = self._parameters[name]
+            self._parameters.store(name, message.param_value)
             self._send_parameter(name)
             if name == "FENCE_ENABLE" and before != self._parameters[name]:
                 self.rover.fence.follow_parameter()
 
     def _send_parameter(self, name: str, index: int = 0xFFFF) -> None:
         value, count = self._parameters[name], len(self._parameters)
-        self.outbox.append(mavlink.MAVLink_param_value_message(name.encode(), value, wire_type(name), count, index))
+        kind = self._parameters.wire_type(name)
+        self.outbox.append(mavlink.MAVLink_param_value_message(name.encode(), value, kind, count, index))

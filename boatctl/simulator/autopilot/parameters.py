@@ -3,13 +3,17 @@
 import struct
 from collections.abc import Mapping
 from difflib import get_close_matches
+from typing import Literal
 
-from boatctl.config.rig import BatteryRig
 from boatctl.devices.ardupilot import read_parameter_file
+from boatctl.devices.ardupilot.versions import release_of
+from boatctl.devices.boat import Version
 from boatctl.errors import InputError
 from boatctl.examples import example
 
-NOMINAL_V = 15.0
+Defaults = Literal["recommended", "factory", "blueboat"]
+
+VERSIONS = {"4.5": Version(4, 5, 7), "4.6": Version(4, 6, 2), "4.7": Version(4, 7, 0)}
 STREAM_GROUPS = {2: "SR0_EXT_STAT", 3: "SR0_RC_CHAN", 6: "SR0_POSITION", 10: "SR0_EXTRA1", 11: "SR0_EXTRA2"}
 STREAM_GROUPS |= {12: "SR0_EXTRA3"}
 """Rate parameters by REQUEST_DATA_STREAM id."""
@@ -40,6 +44,7 @@ _INT8 = {
     **{f"RELAY{n}_FUNCTION": 0 for n in range(1, 7)},
 }
 _INT16 = {
+    "MAV_GCS_SYSID_HI": 0,
     "RNGFND1_MAX_CM": 700,
     "RNGFND1_MIN_CM": 20,
     "SYSID_MYGCS": 255,
@@ -59,6 +64,8 @@ _FLOAT = {
     "LOIT_RADIUS": 2.0,
     "LOIT_SPEED_GAIN": 0.5,
     "RTL_SPEED": 0.0,
+    "WP_PIVOT_ANGLE": 60.0,
+    "WP_PIVOT_RATE": 60.0,
     "WP_RADIUS": 2.0,
     "WP_SPEED": 2.0,
 }
@@ -67,32 +74,97 @@ _KINDS = ((_INT8, 8, 2), (_INT16, 16, 4), (_INT32, 32, 6))
 _REAL32 = 9
 
 
-def initial_parameters(battery: BatteryRig, has_sounder: bool, overrides: Mapping[str, float]) -> dict[str, float]:
-    """The recommended file, completed for this boat as its owner would."""
-    values: dict[str, float] = {**_INT8, **_INT16, **_INT32, **_FLOAT}
-    fitted = {
-        "BATT_CAPACITY": battery.capacity_wh / NOMINAL_V * 1000,
-        "BATT_LOW_VOLT": 13.7,
-        "BATT_CRT_VOLT": 13.4,
-        **{f"SERIAL{n}_PROTOCOL": 28 for n in (5, 6, 7)},
-        **({} if has_sounder else {"RNGFND1_TYPE": 0}),
-    }
-    recommended = read_parameter_file(example("hardware/ardurover.param"))
-    for name, value in {**recommended, **fitted, **{name.upper(): value for name, value in overrides.items()}}.items():
+OWNER_SETTINGS = {"FENCE_TYPE": 4, "LOIT_RADIUS": 1, "RNGFND1_MAX_CM": 10000, "WP_SPEED": 1.5}
+"""What hardware/README.md suggests, beyond the parameter file."""
+# From Blue Robotics' parameter repository, where these are the same for each version.
+_BLUEBOAT = {
+    "ARMING_CHECK": 4124,
+    "BATT_CAPACITY": 0,
+    "FENCE_ACTION": 5,
+    "FRAME_CLASS": 2,
+    "FS_ACTION": 4,
+    "FS_EKF_ACTION": 0,
+    "FS_GCS_ENABLE": 2,
+    "FS_THR_ENABLE": 0,
+    "FS_TIMEOUT": 5,
+    "LOIT_RADIUS": 1,
+    "RNGFND1_MAX_CM": 20000,
+    "RNGFND1_ORIENT": 25,
+    "RNGFND1_TYPE": 10,
+    "SERVO1_FUNCTION": 74,
+    "SERVO3_FUNCTION": 73,
+    "WP_PIVOT_ANGLE": 45,
+    "WP_PIVOT_RATE": 15,
+    "WP_RADIUS": 1,
+    "WP_SPEED": 1,
+    **dict.fromkeys(STREAM_GROUPS.values(), 10),
+    "SR0_EXTRA3": 3,
+}
+_BLUEBOAT_4_7 = {"FS_ACTION": 6, "RNGFND1_MAX_CM": 10000}
+_NMEA_SOUNDER = {"RNGFND1_TYPE": 17, "RNGFND1_ORIENT": 25}
+
+
+class Parameters(dict[str, float]):
+    """Keyed by the version's own names. The simulator's code may read one by its name in 4.6."""
+
+    def __init__(self, firmware: str) -> None:
+        self.version = VERSIONS[firmware]
+        self.release = release_of(self.version)
+        factory = {**_INT8, **_INT16, **_INT32, **_FLOAT}
+        if "MAV_GCS_SYSID_HI" not in self.release.added:
+            del factory["MAV_GCS_SYSID_HI"]
+        self._integers = {
+            self.release.own(name)[0]: (bits, kind)
+            for names, bits, kind in _KINDS
+            for name in names
+            if self.release.own(name, 1.0)[1] == 1  # what went from centimetres to metres became a float
+        }
+        self.store_translated(factory)
+
+    def __missing__(self, name: str) -> float:
+        own_name, scale = self.release.own(name, 1.0)
+        if own_name == name:
+            raise KeyError(name)
+        return self[own_name] / scale
+
+    def store(self, name: str, value: float) -> None:
+        """There are no range checks, but integers are truncated and clamped."""
+        if name in self._integers:
+            limit = 2 ** (self._integers[name][0] - 1)
+            self[name] = float(max(-limit, min(limit - 1, int(value))))
+        else:
+            self[name] = float(struct.unpack("f", struct.pack("f", max(-3e38, min(3e38, value))))[0])
+
+    def store_translated(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            self.store(*self.release.own(name, value))
+
+    def wire_type(self, name: str) -> int:
+        return self._integers[name][1] if name in self._integers else _REAL32
+
+    def watches(self, system: int) -> bool:
+        """Return whether a sender counts as the ground station, for the failsafe and for its joystick."""
+        first = self["SYSID_MYGCS"]
+        return first <= system <= max(first, self.get("MAV_GCS_SYSID_HI", 0))
+
+
+def initial_parameters(
+    firmware: str, defaults: Defaults, capacity_mah: float, has_sounder: bool, overrides: Mapping[str, float]
+) -> Parameters:
+    """Return a set of defaults, with the sounder and the spare ports set up as whoever fitted them would."""
+    values = Parameters(firmware)
+    values.store_translated({f"SERIAL{n}_PROTOCOL": 28 for n in (5, 6, 7)})
+    if defaults == "blueboat":
+        values.store_translated(_BLUEBOAT | (_BLUEBOAT_4_7 if firmware == "4.7" else {}))
+    elif has_sounder:
+        values.store_translated(_NMEA_SOUNDER)
+    if defaults == "recommended":
+        values.store_translated(read_parameter_file(example(values.release.parameter_file)))
+        values.store_translated({**OWNER_SETTINGS, "BATT_CAPACITY": capacity_mah})
+    for name, value in ((name.upper(), value) for name, value in overrides.items()):
         if name not in values:
-            hint = "".join(f" Did you mean {match}?" for match in get_close_matches(name, values, n=1))
-            raise InputError(f"The simulated autopilot has no parameter {name}.{hint}")
-        values[name] = as_stored(name, value)
+            near = [own] if (own := values.release.own(name)[0]) != name else get_close_matches(name, values, n=1)
+            hint = "".join(f" Did you mean {match}?" for match in near)
+            raise InputError(f"The simulated Rover {firmware} has no parameter {name}.{hint}")
+        values.store(name, value)
     return values
-
-
-def as_stored(name: str, value: float) -> float:
-    """There are no range checks, but integers are truncated and clamped."""
-    for names, bits, _ in _KINDS:
-        if name in names:
-            return float(max(-(2 ** (bits - 1)), min(2 ** (bits - 1) - 1, int(value))))
-    return float(struct.unpack("f", struct.pack("f", max(-3e38, min(3e38, value))))[0])
-
-
-def wire_type(name: str) -> int:
-    return next((kind for names, _, kind in _KINDS if name in names), _REAL32)

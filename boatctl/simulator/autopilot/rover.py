@@ -5,7 +5,8 @@ from math import inf
 
 from boatctl.devices.ardupilot.wire import Message, Mode, mavlink
 from boatctl.simulator.autopilot.fence import POLYGON, FenceMonitor
-from boatctl.simulator.autopilot.navigation import Demand, LegController, keep_station, stopping_point
+from boatctl.simulator.autopilot.navigation import Demand, LegController, Pivot, keep_station, stopping_point
+from boatctl.simulator.autopilot.parameters import Parameters
 from boatctl.simulator.autopilot.sensors import ESTIMATE_S, FIX_S, BatteryMonitor, Echo, Estimator
 from boatctl.simulator.hull import Hull
 
@@ -20,8 +21,12 @@ _ACTIONS = {
     2: (Mode.HOLD,),
     3: (Mode.SMART_RTL, Mode.RTL, Mode.HOLD),
     4: (Mode.SMART_RTL, Mode.HOLD),
+    6: (Mode.LOITER, Mode.HOLD),
 }
-"""The modes that a failsafe tries in turn. Action 5 disarms."""
+"""The modes that a failsafe tries in turn. Action 5 disarms, and before 4.7 action 6 does nothing."""
+_ALL_CHECKS, _CHECK_RC, _CHECK_BATTERY, _CHECK_RANGEFINDER = 1, 1 << 6, 1 << 8, 1 << 15
+_STICKS_LAPSE_S = 3.0
+_FULL_THROTTLE_MPS, _FULL_RUDDER_DEG = 3.0, 30.0
 _BOOT_TEXTS = ((READY_S, "ArduPilot Ready"), (20.0, "EKF3 IMU0 origin set"), (ESTIMATE_S, "AHRS: EKF3 active"))
 _SOUNDER_TIMEOUT_S = 3.0
 _TRAIL_STEP_M = 10.0
@@ -34,7 +39,7 @@ class Rover:
     def __init__(
         self,
         hull: Hull,
-        parameters: dict[str, float],
+        parameters: Parameters,
         estimator: Estimator,
         fence: FenceMonitor,
         send: Callable[[Message], None],
@@ -56,7 +61,12 @@ class Rover:
         self.pilot_station: complex | None = None
         """Where a person at the sticks is keeping the boat."""
         self.gcs_heard_s = inf
-        self.gcs_failsafe = self.ekf_failsafe = False
+        self.transmitter_on = True
+        self.sticks = (-inf, 0.0, 0.0)
+        """When a joystick was last heard, and its throttle and steering from -1 to 1."""
+        self.reversed = False
+        self.link_failsafe = self.ekf_failsafe = False
+        self._silent_since_s = inf
         self.breaches = 0
         self.echo = Echo(0.0)
         self.depth_s = -inf
@@ -68,6 +78,10 @@ class Rover:
     @property
     def is_boat(self) -> bool:
         return self.parameters["FRAME_CLASS"] == 2
+
+    @property
+    def has_rc_input(self) -> bool:
+        return self.transmitter_on or self.uptime_s - self.sticks[0] < _STICKS_LAPSE_S
 
     @property
     def has_depth(self) -> bool:
@@ -84,7 +98,7 @@ class Rover:
 
     def heartbeat(self) -> Message:
         base_mode = 9 if self.mode in NAVIGATING else 1 if self.mode in (Mode.HOLD, Mode.INITIALISING) else 65
-        if self.gcs_failsafe or self.ekf_failsafe:
+        if self.link_failsafe or self.ekf_failsafe:
             status = mavlink.MAV_STATE_CRITICAL
         else:
             status = {Mode.INITIALISING: 2, Mode.HOLD: 3}.get(self.mode, mavlink.MAV_STATE_ACTIVE)
@@ -119,21 +133,27 @@ class Rover:
     def set_target(self, target: complex) -> None:
         """It is kept while disarmed, and the boat sets off the moment it is armed."""
         if self.leg is None or self.leg.target != target:
-            self.leg, self.station = LegController(self.estimator.position, target, self.parameters["WP_RADIUS"]), None
+            stored = self.parameters
+            pivot = Pivot(stored["WP_PIVOT_ANGLE"], stored["WP_PIVOT_RATE"]) if self.hull.twin else None
+            self.leg, self.station = LegController(self.estimator.position, target, stored["WP_RADIUS"], pivot), None
 
     def objections(self) -> list[str]:
         """The pre-arm checks that fail. They depend on the mode."""
-        if not self.parameters["ARMING_CHECK"]:
+        if not (wanted := int(self.parameters["ARMING_CHECK"])):
             return []
+        wanted = -1 if wanted & _ALL_CHECKS else wanted
         needs_position = self.mode in NAVIGATING or bool(self.fence.active)
-        monitored = self.parameters["BATT_MONITOR"]
+        monitored = self.parameters["BATT_MONITOR"] and wanted & _CHECK_BATTERY
         checks = {
             "Accels inconsistent": self.uptime_s < _SETTLED_S,
             "Mode not armable": self.mode in (*_RETURNING, Mode.INITIALISING),
             "GPS 1: Bad fix": needs_position and self.estimator.fix_type < 3,
             "AHRS: not using configured AHRS type": needs_position and not self.estimator.good,
             "Battery 1 low voltage failsafe": monitored and self.battery.voltage_v < self.parameters["BATT_LOW_VOLT"],
-            "Rangefinder 1: No Data": self.parameters["RNGFND1_TYPE"] and not self.has_depth,
+            "Rangefinder 1: No Data": wanted & _CHECK_RANGEFINDER
+            and self.parameters["RNGFND1_TYPE"]
+            and not self.has_depth,
+            "Radio failsafe on": wanted & _CHECK_RC and self.parameters["FS_THR_ENABLE"] and not self.has_rc_input,
             "Fences enabled, but none selected": self.parameters["FENCE_ENABLE"] and not self.fence.present,
             f"Vehicle breaching {'Polygon' if self.fence.breached & POLYGON else 'Circle'} fence": self.fence.breached,
         }
@@ -166,10 +186,13 @@ class Rover:
     def _steer(self, position: complex, dt_s: float) -> Demand | None:
         hull, parameters = self.hull, self.parameters
         if self.mode not in NAVIGATING:
+            heard_s, throttle, steering = self.sticks
+            if self.mode != Mode.HOLD and self.uptime_s - heard_s < _STICKS_LAPSE_S and throttle:
+                return throttle * _FULL_THROTTLE_MPS, hull.heading_deg + steering * _FULL_RUDDER_DEG
             if self.pilot_station is None or self.mode == Mode.HOLD:
                 return None
             return keep_station(hull, self.pilot_station - complex(*hull.position), 1.0, 0.5, 1.0)
-        demand = self.leg.steer(hull, position, self.speed_mps, dt_s) if self.leg else None
+        demand = self.leg.steer(hull, position, self.speed_mps, dt_s, astern=self.reversed) if self.leg else None
         if demand is None:
             if self.leg:
                 self._arrive()
@@ -207,6 +230,8 @@ class Rover:
     def _act(self, action: float) -> None:
         if action == 5:
             self.set_armed(False)
+        if action == 6 and self.parameters.release.station_action != 6:
+            return
         for mode in _ACTIONS.get(int(action), ()):
             if self.set_mode(mode):
                 return
@@ -225,15 +250,18 @@ class Rover:
             self.say(_CRITICAL, f"{prefix}: {objection}")
 
     def _check_link(self) -> None:
-        """It acts once, even when disarmed, and leaves the mode as it is when the laptop returns."""
+        """Laptop and transmitter share a failsafe. It acts once, even when disarmed, and never undoes its mode."""
         parameters = self.parameters
-        silent_s = self.uptime_s - self.gcs_heard_s
-        if not parameters["FS_GCS_ENABLE"] or silent_s < parameters["FS_GCS_TIMEOUT"] + parameters["FS_TIMEOUT"]:
-            if self.gcs_failsafe:
+        no_laptop = parameters["FS_GCS_ENABLE"] and self.uptime_s - self.gcs_heard_s >= parameters["FS_GCS_TIMEOUT"]
+        if not (no_laptop or (parameters["FS_THR_ENABLE"] and not self.has_rc_input)):
+            if self.link_failsafe:
                 self.say(_INFO, "GCS Failsafe Cleared")
-            self.gcs_failsafe = False
-        elif not self.gcs_failsafe and self.mode not in (Mode.HOLD, Mode.RTL):
-            self.gcs_failsafe = True
+            self.link_failsafe, self._silent_since_s = False, inf
+            return
+        self._silent_since_s = min(self._silent_since_s, self.uptime_s)
+        due = self.uptime_s - self._silent_since_s >= parameters["FS_TIMEOUT"] - 0.35
+        if due and not self.link_failsafe and self.mode not in (Mode.HOLD, Mode.RTL, Mode.INITIALISING):
+            self.link_failsafe = True
             self.say(_WARNING, "Radio Failsafe" if parameters["FS_THR_ENABLE"] else "GCS Failsafe")
             self._act(parameters["FS_ACTION"])
 
@@ -255,7 +283,7 @@ class Rover:
         battery = self.battery
         if self.armed and self.parameters["BATT_MONITOR"] and battery.worsened(self.uptime_s):
             low = battery.charge_state == mavlink.MAV_BATTERY_CHARGE_STATE_LOW
-            used_mah = battery.used_wh / battery.voltage_v * 1000
+            used_mah = battery.used_mah
             level = "low" if low else "critical"
             self.say(_WARNING, f"Battery 1 is {level} {battery.voltage_v:.2f}V used {used_mah:.0f} mAh")
             self._act(self.parameters["BATT_FS_LOW_ACT" if low else "BATT_FS_CRT_ACT"])

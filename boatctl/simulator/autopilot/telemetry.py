@@ -8,14 +8,13 @@ from boatctl.devices.ardupilot.wire import Message, mavlink, to_e7
 from boatctl.lake import Frame
 from boatctl.simulator.autopilot.navigation import bearing_deg
 from boatctl.simulator.autopilot.outputs import ServoOutputs
-from boatctl.simulator.autopilot.parameters import NOMINAL_V
 from boatctl.simulator.autopilot.rover import Rover
 from boatctl.simulator.autopilot.sensors import FIX_S
 
 _STREAMS_START_S = 3.0
 _SENSORS = 0x0221_DC2F
 """Gyro, accelerometer, compass, barometer, GPS, the controllers, RC, AHRS and battery."""
-_VERSION_4_6_2 = 0x040602FF
+_OFFICIAL_RELEASE = 0xFF
 _CAPABILITIES = 61935
 _LOOKING_DOWN = mavlink.MAV_SENSOR_ROTATION_PITCH_270
 
@@ -140,6 +139,8 @@ class TelemetryStreams:
             enabled |= mavlink.MAV_SYS_STATUS_PREARM_CHECK
         if not rover.armed and rover.objections():
             failing |= mavlink.MAV_SYS_STATUS_PREARM_CHECK
+        if not rover.has_rc_input:
+            failing |= mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
         if rover.fence.active:
             enabled |= mavlink.MAV_SYS_STATUS_GEOFENCE
         if rover.fence.breached:
@@ -162,7 +163,7 @@ class TelemetryStreams:
             32767,
             [int(battery.voltage_v * 1000), *[0xFFFF] * 9],
             _int16(battery.current_a * 100),
-            min(int(battery.used_wh / NOMINAL_V * 1000), 2**31 - 1),
+            min(int(battery.used_mah), 2**31 - 1),
             min(int(battery.used_wh * 36), 2**31 - 1),
             battery.remaining_percent,
             0,
@@ -214,7 +215,7 @@ class TelemetryStreams:
 
     def _range_cm(self) -> tuple[int, int]:
         parameters = self._rover.parameters
-        return max(0, int(parameters["RNGFND1_MIN_CM"])), max(0, int(parameters["RNGFND1_MAX_CM"]))
+        return _int16(max(0, parameters["RNGFND1_MIN_CM"])), _int16(max(0, parameters["RNGFND1_MAX_CM"]))
 
     def _water_depth(self) -> Message:
         rover = self._rover
@@ -253,10 +254,8 @@ class TelemetryStreams:
         return mavlink.MAVLink_home_position_message(*self._e7(home), 0, 0, 0, 0, [nan] * 4, 0, 0, 0)
 
     def _version(self) -> Message:
-        blank = [0] * 8
-        return mavlink.MAVLink_autopilot_version_message(
-            _CAPABILITIES, _VERSION_4_6_2, 0, 0, 0, blank, blank, blank, 0, 0, 0
-        )
+        blank, version = [0] * 8, int.from_bytes([*self._rover.parameters.version, _OFFICIAL_RELEASE], "big")
+        return mavlink.MAVLink_autopilot_version_message(_CAPABILITIES, version, 0, 0, 0, blank, blank, blank, 0, 0, 0)
 
 
 def _int16(value: float) -> int:
