@@ -72,7 +72,7 @@ def outlook(run_state: RunState, expected_error: float | None) -> str:
         return ""
     mission, pace = run_state.site.mission, run_state.pace
     speed_mps, cast_s = (pace.speed_mps, pace.cast_s) if pace else (mission.boat.speed_mps, mission.cast.time_s)
-    leg_m = path_length_m([visit.position for visit in casts]) / (len(casts) - 1)
+    leg_m = path_length_m([run_state.site.home, *(visit.position for visit in casts)]) / len(casts)
     more = math.floor(_HALF_HOUR_S / (leg_m / speed_mps + cast_s) + 0.5)
     now = f"About {units.percent(min(expected_error, 1.0))} of it is likely to be misplaced."
     if not more:

@@ -91,6 +91,7 @@ class Desk:
         self.meter: Meter | None = None
         self.positions: deque[Position] = deque(maxlen=1)
         self._tickets: list[Ticket] = []
+        self._in_hand: Ticket | None = None
         self._lock = threading.Lock()
         self._closed = False
 
@@ -110,6 +111,7 @@ class Desk:
             for ticket in [ticket for ticket in self._tickets if wanted(ticket.entry)]:
                 self._tickets.remove(ticket)
                 if ticket.answer.set_running_or_notify_cancel():
+                    self._in_hand = ticket
                     return ticket
         return None
 
@@ -120,5 +122,7 @@ class Desk:
         with self._lock:
             self._closed = True
         self.brief(stage="ended", destination=None, sonde=None, message=message)
+        if self._in_hand and not self._in_hand.answer.done():
+            self._in_hand.answer.set_exception(EndedError())
         while ticket := self.take():
             ticket.answer.set_exception(EndedError())

@@ -101,7 +101,7 @@ class Logbook:
         return cast
 
     def correct(self, correction: Correction) -> None:
-        """A correction of a withdrawn cast must give its readings, and brings it back."""
+        """A correction of a withdrawn cast brings it back."""
         cast = self._cast(correction.number)
         changes = {"lat": correction.lat, "lon": correction.lon, "remark": correction.note}
         if correction.water_depth_m not in (None, cast.water_depth_m):

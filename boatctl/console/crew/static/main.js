@@ -58,7 +58,6 @@ class Page {
   async run() {
     for (;;) {
       await this.refresh();
-      if (this.reported) return;
       if (this.linked) this.outbox.flush();
       const { stage, sonde } = this.view.briefing;
       await pause(this.linked && (sonde || stage === "planning" || stage === "ended") ? QUICK_POLL_MS : POLL_MS);
@@ -77,7 +76,8 @@ class Page {
       this.locator.hear(body.briefing.position);
       if (Boolean(wasLive) !== Boolean(body.briefing.sonde)) show(wasLive ? "home" : "live");
       if (wasLive && body.casts.length > casts) choose(`Done. Pull the sonde up.\n${body.casts.at(-1).result}`, "OK");
-      if (body.headline) await this.fetchReport();
+      if (this.reported && !body.headline) location.reload(); // the run was resumed
+      else if (body.headline) this.reported || (await this.fetchReport());
       else if (body.briefing.stage !== "ended") this.fetchZone();
     }
     this.draw();

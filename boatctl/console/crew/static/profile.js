@@ -1,5 +1,5 @@
 // A cast as it is typed: which depth to read next, and what looks like a slip. The laptop checks every cast again.
-const FOOT_M = 0.3048, BRACKET_M = 1.05, SAME_MARK_M = 0.2;
+const FOOT_M = 0.3048, BRACKET_M = 1.05, SAME_MARK_M = 0.2, CLOSE_MG_L = 1.5;
 
 export class Unit {
   constructor(name) {
@@ -28,6 +28,8 @@ export function nextDepth({ readings, water_m, marks_m }, setup, unit) {
     if (lower_m - upper_m > BRACKET_M) return { depth_m: unit.mark((upper_m + lower_m) / 2), why };
   }
   const mark_m = marks_m.map(unit.mark).find((m) => m > deepest_m + SAME_MARK_M && m < bottom - SAME_MARK_M);
+  const close = !crossed && readings.at(-1)?.do_mg_l < setup.threshold_mg_l + CLOSE_MG_L;
+  if (close && (mark_m ?? bottom) > deepest_m + 2 * BRACKET_M) return { depth_m: unit.mark(deepest_m + 1), why: "The threshold is near." };
   if (mark_m !== undefined && !crossed) return { depth_m: mark_m, why: readings.length ? "" : "Begin near the surface." };
   if (water_m === null) return { depth_m: unit.mark(deepest_m + 1), why: "Go on down to just above the bed." };
   return deepest_m < bottom - SAME_MARK_M ? { depth_m: bottom, why: "That is just above the bed." } : null;
