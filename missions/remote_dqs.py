@@ -44,7 +44,9 @@ def call(address, path, body=None):
 
 def cast_at(address, name, frame, point):
     """Whether it is hypoxic there, and where the boat really was. None if nothing was learnt."""
-    station = {"id": name, **frame.to_geo((point.x, point.y))._asdict()}
+    lat, lon = frame.to_geo((point.x, point.y))
+    # With its position in it, an id cannot be one that someone else, or an earlier start, used for another place.
+    station = {"id": f"{name}:{lat:.6f}:{lon:.6f}", "lat": lat, "lon": lon}
     while (result := call(address, "stations", station))["state"] == "pending":
         pass
     cast = result["cast"]

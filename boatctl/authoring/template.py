@@ -18,6 +18,10 @@ from boatctl.lake.geometry import nearest_point, polygons
 from boatctl.readers.outline import Outline, read_outline
 from boatctl.readers.site import read_site
 
+GUESSED_LAUNCH = "A spot on the shore, picked from the outline alone. Put your real launch here before a field day."
+CHOSEN_LAUNCH = "Where the boat starts and ends."
+"""One or the other is the comment above `launch`."""
+
 _MARGINS_M = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
 _RESOLUTIONS_M = (3, 5, 10, 15, 20, 30, 50, 100, 200, 500)  # a boat holds station to about 2 m
 _DAY_H = 8
@@ -176,7 +180,6 @@ def quoted(value: str | int) -> str:
 
 def mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool, chart: str | None = None) -> str:
     """`source` is the lines of the lake section that say where its outline is."""
-    launch = "A spot on the shore, picked from the outline alone. Put your real launch here before a field day."
     no_chart = "# depth_chart: depth.csv  # lon,lat,depth_m; or contours in a GIS file, or a GeoTIFF"
     return f"""\
 # A boatctl mission. Paths are relative to this file, and `boatctl check` validates it.
@@ -188,7 +191,7 @@ lake:
   {f"depth_chart: {quoted(chart)}" if chart else no_chart}
   # no_go: [swimming.kml]   # areas to keep out of
 
-# {launch if launch_is_ours else "Where the boat starts and ends."}
+# {GUESSED_LAUNCH if launch_is_ours else CHOSEN_LAUNCH}
 launch: {{lat: {_degrees(settings.launch.lat)}, lon: {_degrees(settings.launch.lon)}}}
 
 hypoxia:

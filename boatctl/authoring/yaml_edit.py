@@ -61,6 +61,13 @@ def remove(text: str, key: Key) -> str:
     return re.sub(r",[ ]*\Z", "", text[:start]) + text[node.end :]
 
 
+def comment_above(text: str, name: str, comment: str) -> str:
+    """Put a line of comment above the line on which a top-level key stands."""
+    start = _parse(text).entries[name][0]
+    line_start = text.rfind("\n", 0, start) + 1
+    return f"{text[:line_start]}# {comment}\n{text[line_start:]}"
+
+
 def _parse(text: str) -> _Node:
     # The loader forgives these two, and so must this, at the same offsets.
     events = yaml.parse(text.replace("\xa0", " ").replace("\t", " "), yaml.SafeLoader)

@@ -85,6 +85,7 @@ def survey_with(
             return survey(attach_and_run, folder, yes=yes, home=home, elsewhere=relay.asking)
 
         print_addresses(console.addresses)
+        relay.preparing("Preparing the survey")
         if mission.survey.planner == "remote":
             print("The stations come from a script. Give it the first address.", flush=True)
         try:

@@ -7,14 +7,14 @@ from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, StreamingResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, StreamingResponse
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from boatctl import __version__
 from boatctl.console import scene
 from boatctl.console.run import POLL_S, Run, State
-from boatctl.console.stations import StationRequest, StationResult, Stations
+from boatctl.console.stations import Body, Place, StationRequest, StationResult, Stations
 from boatctl.journal import records
 from boatctl.runner.state_machine import ENDED, OrderRequest
 
@@ -32,6 +32,15 @@ class Problem(BaseModel):
 
 class Taken(BaseModel):
     taken: bool = True
+
+
+class Area(Body):
+    corners: Annotated[list[Place], Field(min_length=3)]
+
+
+class ReplyText(Body):
+    reply: Annotated[str, Field(pattern=r"^[A-Za-z0-9 .,%]{0,16}$")]
+    """As it would be typed at the terminal: yes, no, or a percentage."""
 
 
 def _problems(*meanings: tuple[int, str]) -> dict[int | str, dict[str, Any]]:
@@ -118,7 +127,7 @@ async def state(run: TheRun) -> State:
 
 @router.get("/lake")
 async def lake(run: TheRun) -> scene.Features:
-    """The layers water, no_go, reachable (where stations may lie), launch, and the plan: spine, strip or station."""
+    """The water, where the boat may go (`reachable`) and what bounds that, the launch, and the plan."""
     return await run.maps.lake()
 
 
@@ -176,12 +185,66 @@ async def _stream(run: Run, line: int, wanted: set[str]) -> AsyncIterator[bytes]
         await asyncio.sleep(0 if line < tail.lines else POLL_S)
 
 
-@commands.post("/controls/{name}", responses=_problems(_READ_ONLY, (409, "Refused, with the reason")))
-async def control(run: TheRun, name: records.OrderName) -> Taken:
-    """Give an order. It is journalled, whether it is taken or refused."""
-    if refusal := await run.order(OrderRequest(name)):
+@router.get("/preflight", responses=_problems((404, "The checks have not been made")))
+async def preflight(run: TheRun) -> list[records.CheckRecord]:
+    """The checks that were made before this session's arming."""
+    if (table := run.preflight(run.tail.lines)) is None:
+        raise HTTPException(404, "This session has made no preflight checks.")
+    return table.checks
+
+
+@router.get("/report", response_class=HTMLResponse, responses=_problems((404, "There is no report yet")))
+async def report(run: TheRun) -> FileResponse:
+    """The run's report, once it has ended."""
+    if (path := run.report) is None:
+        raise HTTPException(404, "There is no report yet. It is written when the run ends.")
+    return FileResponse(path, media_type="text/html", headers={"Cache-Control": "no-store"})
+
+
+_REFUSED = _problems(_READ_ONLY, (409, "Refused, with the reason"))
+_CONTROL_REFUSED = _REFUSED | _problems((410, "The run has ended"))
+
+
+def _taken(refusal: str | None) -> Taken:
+    if refusal:
         raise HTTPException(410 if refusal == ENDED else 409, refusal)
     return Taken()
+
+
+async def _give(run: Run, request: OrderRequest) -> Taken:
+    if objection := await run.objection_to(request):
+        raise HTTPException(422, objection)
+    return _taken(await run.order(request))
+
+
+@commands.post("/controls/cast_at", responses=_CONTROL_REFUSED)
+async def cast_at(run: TheRun, place: Place) -> Taken:
+    """Go there and cast, then carry on. It works with any planner."""
+    return await _give(run, OrderRequest("cast_at", ((place.lat, place.lon),)))
+
+
+@commands.post("/controls/no_go", responses=_CONTROL_REFUSED)
+async def no_go(run: TheRun, area: Area) -> Taken:
+    """Keep out of this area for the rest of the run."""
+    return await _give(run, OrderRequest("no_go", tuple((corner.lat, corner.lon) for corner in area.corners)))
+
+
+@commands.post("/controls/{name}", responses=_CONTROL_REFUSED)
+async def control(run: TheRun, name: records.OrderName) -> Taken:
+    """Give an order. It is journalled, whether it is taken or refused."""
+    return await _give(run, OrderRequest(name))
+
+
+@commands.post("/answer", responses=_REFUSED)
+async def answer(run: TheRun, body: ReplyText) -> Taken:
+    """Answer the `question` of the state."""
+    return _taken(await run.reply(body.reply))
+
+
+@commands.post("/resume", responses=_REFUSED)
+async def resume(run: TheRun, home: Annotated[bool, Query(description="Only bring the boat back.")] = False) -> Taken:
+    """Take up a run whose state is `resumable`."""
+    return _taken(await run.resume(home=home))
 
 
 @commands.post(

@@ -9,8 +9,8 @@ from pathlib import Path
 from pydantic import JsonValue
 
 from boatctl.authoring.checks import CheckReport, check_site
-from boatctl.authoring.template import mission_text, suggest
-from boatctl.authoring.yaml_edit import Key, remove, set_value
+from boatctl.authoring.template import CHOSEN_LAUNCH, GUESSED_LAUNCH, mission_text, suggest
+from boatctl.authoring.yaml_edit import Key, comment_above, remove, set_value
 from boatctl.config.load import load_mission
 from boatctl.config.mission import Mission
 from boatctl.config.rig import Rig
@@ -73,7 +73,8 @@ _CHART_KEYS: tuple[Key, ...] = tuple(
 _PLACE_KEYS: tuple[Key, ...] = (
     *_CHART_KEYS,
     *(("lake", name) for name in ("islands", "no_go")),
-    *(("survey", name) for name in ("spine", "edge_slope")),
+    *(("survey", name) for name in ("spine", "edge_slope", "stations", "previous")),
+    *(("report", name) for name in ("lake_id", "time_zone")),
 )
 
 
@@ -86,6 +87,11 @@ class Version:
     findings: CheckReport
     features: list[scene.Feature]
     packed_site: bytes
+
+    @property
+    def launch_is_guessed(self) -> bool:
+        """The file says so in a comment, as it does after `init`, so the warning outlasts this console."""
+        return GUESSED_LAUNCH in self.text
 
     def site(self) -> Site:
         """A copy of the caller's own, since a site's caches are not safe between threads."""
@@ -121,7 +127,8 @@ class Draft:
 
     def set(self, key: Key, value: JsonValue) -> None:
         """None takes the key out."""
-        self._take(_changed(self._text, {key: value}))
+        text = _changed(self._text, {key: value})
+        self._take(text.replace(GUESSED_LAUNCH, CHOSEN_LAUNCH) if key[0] == "launch" else text)
 
     def open_chart(self, name: str | None, column: str = "", unit: str = "", sign: str = "") -> None:
         """None does without one."""
@@ -173,19 +180,19 @@ class Draft:
     def _take_lake(self, outline: Outline, name: str, source: dict[str, JsonValue]) -> None:
         """A better outline of the same lake keeps all else. Another lake keeps what is not tied to the place."""
         settings = suggest(outline)
-        text = self._text if self.version else mission_text(name, "  shoreline:\n", settings, launch_is_ours=False)
+        text = self._text if self.version else mission_text(name, "  shoreline:\n", settings, launch_is_ours=True)
         text = _changed(text, {("lake", key): value for key, value in source.items()})
         if self.version:
             old = self.version.site().lake
             if not outline.frame.unproject(outline.water).envelope.intersects(old.frame.unproject(old.water)):
                 text = _changed(text, dict.fromkeys(_PLACE_KEYS))
-                text = set_value(text, ("launch",), position(settings.launch))
+                text = _with_guessed_launch(text, settings.launch)
                 text = set_value(text, ("lake", "margin_m"), settings.margin_m)
                 text = set_value(text, ("survey", "resolution_m"), settings.resolution_m)
         try:
             self._take(text)
         except InputError:  # the new shore may have left the launch behind
-            self._take(set_value(text, ("launch",), position(settings.launch)))
+            self._take(_with_guessed_launch(text, settings.launch))
 
     def _take(self, text: str) -> None:
         earlier = self.version
@@ -207,6 +214,11 @@ class Draft:
         self._site, self.version = site, Version(text, mission, findings, features, pickle.dumps(site))
 
 
+def _with_guessed_launch(text: str, launch: LatLon) -> str:
+    text = set_value(text, ("launch",), position(launch)).replace(CHOSEN_LAUNCH, GUESSED_LAUNCH)
+    return text if GUESSED_LAUNCH in text else comment_above(text, "launch", GUESSED_LAUNCH)
+
+
 def _changed(text: str, values: Mapping[Key, JsonValue]) -> str:
     for key, value in values.items():
         text = remove(text, key) if value in (None, "") else set_value(text, key, value)
@@ -214,10 +226,8 @@ def _changed(text: str, values: Mapping[Key, JsonValue]) -> str:
 
 
 def _sources(mission: Mission) -> object:
-    """All that the reading of files depends on, or checks."""
-    return (
-        mission.lake.model_dump(exclude={"margin_m"}),
-        mission.launch,
-        mission.survey.spine,
-        mission.survey.edge_slope,
-    )
+    """All that the reading of files may depend on, or check: every key but the settings that are known not to."""
+    searching = {"planner", "search", "strips", "resolution_m", "target_error", "remote_timeout_s"}
+    keys = mission.model_dump(include={"lake", "launch", "survey", "limits"})
+    del keys["lake"]["margin_m"], keys["limits"]["duration_h"]
+    return keys | {"survey": {key: value for key, value in keys["survey"].items() if key not in searching}}

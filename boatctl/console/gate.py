@@ -4,6 +4,7 @@ There are no cookies. A browser would send those with any site's request, and to
 The page is given its token as a path prefix instead, which no other page can know.
 """
 
+import html
 import ipaddress
 import re
 import secrets
@@ -12,13 +13,18 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
-from starlette.responses import JSONResponse
+from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 API_BODY_BYTES = 16_384
 UPLOAD_BYTES = 50_000_000
 _PREFIX = re.compile(r"/t/([^/]+)(?=/)")
 _NO_TOKEN = "The token is missing or wrong. Use the whole address that boatctl printed: each run makes a new one."
+_REFUSAL_PAGE = (
+    '<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>boatctl</title>'
+    '<body style="font: 20px/1.4 sans-serif; margin: 2em auto; max-width: 30em; padding: 0 1em">'
+    "<h1>This address does not open the console</h1><p>{}</p>"
+)
 
 
 def _token() -> str:
@@ -44,8 +50,14 @@ def may_command(connection: HTTPConnection) -> bool:
 
 class _RefusalError(Exception):
     def __init__(self, status: int, detail: str) -> None:
-        headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-        self.response = JSONResponse({"detail": detail}, status, headers)
+        self._status, self._detail = status, detail
+
+    def response(self, connection: HTTPConnection) -> Response:
+        """JSON, or a page for a browser, such as one that was left open on an earlier run."""
+        headers = {"WWW-Authenticate": "Bearer"} if self._status == 401 else None
+        if "text/html" in connection.headers.get("accept", ""):
+            return HTMLResponse(_REFUSAL_PAGE.format(html.escape(self._detail)), self._status, headers)
+        return JSONResponse({"detail": self._detail}, self._status, headers)
 
 
 class TokenGate:
@@ -84,7 +96,7 @@ class TokenGate:
         except _RefusalError as refusal:
             if scope["type"] == "websocket":
                 return await send({"type": "websocket.close", "code": 1008})
-            return await refusal.response(scope, receive, send_with_headers)
+            return await refusal.response(HTTPConnection(scope))(scope, receive, send_with_headers)
         self.visited = True
         return await self.app(scope, receive, send_with_headers)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 import time
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -10,6 +11,7 @@ import shapely
 from pydantic import BaseModel, ConfigDict
 
 from boatctl.config.mission import PlannerName
+from boatctl.console.hazards import Hazard, hazards
 from boatctl.console.maps import Maps
 from boatctl.console.pipe import Reply, Resume, RunClient
 from boatctl.console.tail import JournalTail
@@ -17,6 +19,7 @@ from boatctl.journal import records
 from boatctl.journal.state import RunState
 from boatctl.runner.questions import Question
 from boatctl.runner.state_machine import ENDED, OrderRequest
+from boatctl.runner.vessel import AT_LAUNCH_M
 
 Kind = TypeVar("Kind", bound=records.Timed)
 
@@ -50,6 +53,8 @@ class State(BaseModel):
     casts: int
     distance_m: float
     end: records.End | None
+    hazards: list[Hazard] = []
+    """What is wrong with the boat, for as long as it lasts."""
     question: Question | None = None
     """What the run is waiting to be told."""
     resumable: bool = False
@@ -98,6 +103,29 @@ class Run:
         return self.link.session.resumable or (self._in_session and end is not None and end.status != "complete")
 
     @property
+    def has_radio(self) -> bool:
+        """Whether its statuses come from an autopilot."""
+        return not self.run_state.start.ideal and not self.run_state.start.crew
+
+    @property
+    def moored(self) -> bool:
+        """The boat never left, or it has come home."""
+        run_state = self.run_state
+        homeward = run_state.leg is None or run_state.leg.label == "home"
+        return homeward and math.dist(run_state.position, run_state.site.home) < AT_LAUNCH_M
+
+    @property
+    def report(self) -> Path | None:
+        """The report's file, unless there is none or it is about to be written again."""
+        path = self.tail.folder / "report.html"
+        return path if self.over and not self._in_session and path.is_file() else None
+
+    @property
+    def problem(self) -> str | None:
+        """What kept the last session from beginning, or from writing its results."""
+        return self.link.session.error if self.link else None
+
+    @property
     def _in_session(self) -> bool:
         return self.link is not None and not self.link.gone and not self.link.session.idle
 
@@ -116,6 +144,8 @@ class Run:
         # An ideal boat reports nothing while it casts, and no run does while it connects.
         expected = (reporting and not self.run_state.start.ideal) or self.link is None
         silent = (expected and tail.age_s > _STALE_S) or (self.link is not None and not self._in_session)
+        status = self.latest(records.Status, line)
+        question = self.link.session.question if live and self.link and self._in_session else None
         return State(
             name=mission.name,
             simulated=self.run_state.start.simulated,
@@ -125,13 +155,14 @@ class Run:
             event_id=line,
             t_s=tail.time_s(line),
             age_s=round(tail.age_s, 2),
-            stale=live and not ended and silent,
-            status=self.latest(records.Status, line),
+            stale=live and not ended and silent and not question,
+            status=status,
             leg=self.latest(records.Leg, line),
             casts=tail.count("cast", line),
             distance_m=round(tail.distance_m(line), 1),
             end=self.latest(records.End, line) if ended else None,
-            question=self.link.session.question if live and self.link and self._in_session else None,
+            hazards=hazards(status, ended=ended or not reporting),
+            question=question,
             resumable=live and self.resumable,
         )
 
@@ -140,6 +171,27 @@ class Run:
         cast = self.tail.record(self.tail.nth("cast", number))
         assert isinstance(cast, records.Cast)
         return self.run_state.as_amended(cast)
+
+    def preflight(self, line: int) -> records.PreflightTable | None:
+        """The table of the session that the line belongs to."""
+        tail = self.tail
+        return (
+            self.latest(records.PreflightTable, line)
+            if tail.latest("preflight", line) > tail.latest("resumed", line)
+            else None
+        )
+
+    async def objection_to(self, request: OrderRequest) -> str | None:
+        """What is wrong with an order's place. The run checks again, but is spared the work for one that is no good."""
+        if self.over or request.fault:
+            return None if self.over else request.fault
+        run_state = self.run_state
+        if request.name == "no_go":
+            area = records.NoGoArea(t_s=0, boundary=list(request.points))
+            return await self.maps.objection_to_area(area, run_state.position)
+        if request.name == "cast_at":
+            return await self.maps.objection_to_station(run_state.site.lake.frame.to_local(*request.points[0]))
+        return None
 
     async def order(self, request: OrderRequest) -> str | None:
         """None if it is taken, and otherwise why not."""

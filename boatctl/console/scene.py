@@ -60,15 +60,17 @@ def base_map(site: Site, guides: Guides, fence: records.Geofence | None = None) 
     features = _features(site, [("water", water)])
     for from_m, band in _depth_bands(site.chart, water) if site.chart else ():
         features += _features(site, [("depth", band)], from_m=from_m)
-    layers = [("shore", water), *((name, _drawable(geometry)) for name, geometry in _bounds(site, fence))]
+    bounds = ((name, shape & water if name == "no_go" else shape) for name, shape in _bounds(site, fence))
+    layers = [("shore", water), *((name, _drawable(shape)) for name, shape in bounds)]
     return features + _features(site, [*layers, *guides, ("launch", shapely.Point(site.launch))])
 
 
 def zone_features(site: Site, estimate: Estimate, conclusion: Conclusion, headline: str | None = None) -> Zone:
+    interval_m2 = estimate.area_interval_m2
     return Zone(
         features=_features(site, [("unsurveyed", estimate.unsurveyed), ("zone", estimate.zone)]),
         area_m2=round(estimate.zone.area, 1),
-        area_interval_m2=estimate.area_interval_m2,
+        area_interval_m2=interval_m2 and (round(interval_m2[0], 1), round(interval_m2[1], 1)),
         expected_error=estimate.expected_error,
         unsurveyed_area_m2=round(estimate.unsurveyed.area, 1),
         fraction_done=estimate.fraction_done,

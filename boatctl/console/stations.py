@@ -19,13 +19,20 @@ _LABEL = "script "
 _SAME_PLACE_M = 0.5
 
 
-class StationRequest(BaseModel):
+class Body(BaseModel):
+    """The JSON of a request, in which nothing is guessed at."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
-    id: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]{1,64}$")]
-    """Your own name for this station. To ask again after a timeout, send the same one."""
+
+class Place(Body):
     lat: Annotated[float, Field(ge=-90, le=90)]
     lon: Annotated[float, Field(ge=-180, le=180)]
+
+
+class StationRequest(Place):
+    id: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:-]{1,64}$")]
+    """Your own name for this station. To ask again after a timeout, send the same one."""
 
 
 class StationResult(BaseModel):

@@ -57,7 +57,7 @@ def _read(recorder: Recorder, path: Path, home_only: bool) -> Site | None:
         # A slip in an edit may hide a new no-go area, but it must not strand a boat.
         if not home_only and file_sha256(path) != recorder.run_state.start.mission_sha256:
             remedy = "Mend it and resume again; or rename it, to go on with the mission as it was."
-            raise InputError(f"The mission file has changed, and cannot be read. {remedy}\n{error}") from None
+            raise InputError(f"The mission file has changed, and cannot be used. {remedy}\n{error}") from None
         recorder.event("warning", f"{path.name} cannot be read, so no change in it is taken. {_AS_IT_WAS} {error}")
         return None
 

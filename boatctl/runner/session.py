@@ -180,6 +180,8 @@ def _log_to(stream: BinaryIO) -> None:
 
 
 def _log_record(record: records.Record, run_state: RunState) -> None:
+    if not structlog.is_configured():  # the log is not open yet, and the terminal is not to get its lines
+        return
     if not isinstance(record, records.Start | records.Resumed | records.Status | records.Upcast | records.Progress):
         fields = record.model_dump(mode="json", exclude={"type", "readings", "route", "station", "level"})
         alarming = isinstance(record, records.Event) and record.level != "info"

@@ -32,7 +32,8 @@ class Served:
             encoding="utf-8",
         )
         assert self.process.stdout is not None
-        self._lines = [self.process.stdout.readline() for _ in range(2)]
+        said = (line for line in self.process.stdout if not line.startswith("Working:"))  # on a busy computer
+        self._lines = [next(said, "") for _ in range(2)]
         self._reader = threading.Thread(target=self._lines.extend, args=(self.process.stdout,), daemon=True)
         self._reader.start()
         assert self._lines[0].startswith("Console:"), self.wait()

@@ -68,6 +68,30 @@ def test_nothing_is_served_without_the_token(served, token):
         assert served.call(path, body, token=token)[0] == 401, path
 
 
+def test_c3_a_page_with_an_old_token_gets_words_and_not_json(served):
+    with served.open("/", token="0" * 32, Accept="text/html,*/*") as refusal:
+        assert (refusal.status, refusal.headers.get_content_type()) == (401, "text/html")
+        assert b"Use the whole address that boatctl printed" in refusal.read()
+
+
+def test_a_bad_place_or_an_untimely_request_is_refused_with_its_cause(served):
+    ashore = [{"lat": 42.29 + north, "lon": -83.8 + east} for north, east in ((0, 0), (0.001, 0), (0, 0.001))]
+    everything = [{"lat": lat, "lon": lon} for lat, lon in ((42, -84), (43, -84), (42.2, -83))]
+    for path, body, status, reason in [
+        ("controls/cast_at", ashore[0], 422, "on land"),
+        ("controls/cast_at", {}, 422, "lat: Field required"),
+        ("controls/no_go", {"corners": ashore[:2]}, 422, "corners: "),
+        ("controls/no_go", {"corners": ashore}, 422, "does not cover any of the lake"),
+        ("controls/no_go", {"corners": [MIDDLE] * 3}, 422, "does not cover any of the lake"),
+        ("controls/no_go", {"corners": everything}, 422, "covers the launch"),
+        ("answer", {"reply": "yes"}, 409, "no longer open"),
+        ("resume", {}, 409, "still going"),
+        ("report", None, 404, "no report yet"),
+    ]:
+        found, answer = served.call(path, body)
+        assert (found, reason in answer["detail"]) == (status, True), answer
+
+
 def test_the_socket_needs_the_token_and_its_own_page(served):
     assert handshake(served, f"/t/{served.token}", Origin=served.origin) == 101
     assert handshake(served, "") == handshake(served, "/t/wrong") == 403
@@ -159,11 +183,15 @@ def test_the_example_completes_a_survey_across_a_resume_with_no_cast_made_twice(
         command = [sys.executable, example("missions/remote_dqs.py"), served.address]
         return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
 
-    with Served(*REMOTE, "--ideal", "--out", tmp_path) as first, script(first) as cut_short:
-        with first.open("events?types=cast") as stream:
-            next(itertools.islice(events(stream), 4, None))
-        first.call("controls/stop", {})
-        assert "The run has ended" in cut_short.communicate(timeout=PATIENCE_S)[0]
+    with Served(*REMOTE, "--ideal", "--out", tmp_path) as first:
+        assert first.call("stations?wait_s=100", {"id": "middle", **MIDDLE})[0] == 200  # as the manual has it
+        with script(first) as cut_short, first.open("events?types=cast,end") as stream:
+            arriving = events(stream)
+            next(itertools.islice(arriving, 4, None))
+            first.call("controls/stop", {})
+            assert [kind for _, kind, _ in arriving][-1] == "end"
+            assert first.call("controls/pause", {}) == (410, {"detail": "The run has ended."})
+            assert "The run has ended" in cut_short.communicate(timeout=PATIENCE_S)[0]
         assert first.wait()[0] == 3
 
     with Served("resume", tmp_path) as second, script(second) as whole:

@@ -72,6 +72,33 @@ def test_a_drawn_lake_passes_check_even_on_the_180th_meridian(tmp_path, boatctl,
     assert draft.version.findings.area_m2 == pytest.approx(0.004 * 77_460 * 0.003 * 111_150, rel=0.001)
 
 
+def test_c8_a_guessed_launch_is_saved_with_the_warning_that_init_writes_until_it_is_placed(island, boatctl):
+    assert boatctl("init", island.with_name("demo.geojson"), "-o", island.with_name("init.yaml")).status == 0
+    lines = island.with_name("init.yaml").read_text(encoding="utf-8").splitlines()
+    (warning,) = (line for line in lines if "real launch" in line)
+    new, reused = open_draft(island.with_name("new.yaml")), open_draft(island)
+    assert not reused.version.launch_is_guessed
+    for draft in (new, reused):
+        draft.open_outline("demo.geojson")
+        draft.save()
+        assert f"{warning}\nlaunch:" in draft.path.read_text(encoding="utf-8")
+        assert draft.version.launch_is_guessed
+        draft.set(("launch",), {"lat": 42.2815, "lon": -83.8065})
+        assert "real launch" not in draft.version.text
+
+
+def test_keys_that_the_forms_do_not_show_outlast_an_edit_beside_them(demo):
+    kept = "report: {thresholds_mg_l: [4], lake_id: '0123'}  # the agency's\n"
+    demo.write_text(demo.read_text(encoding="utf-8") + kept, encoding="utf-8")
+    draft = open_draft(demo)
+    draft.set(("report", "operator"), "No, #2")
+    draft.set(("survey", "stations", 0), {"lat": 42.2815, "lon": -83.8065})
+    draft.save()
+    mission = load_mission(demo)
+    assert (mission.report.thresholds_mg_l, mission.report.lake_id, mission.report.operator) == ([4], "0123", "No, #2")
+    assert mission.survey.stations[0].lat == 42.2815
+
+
 def test_a_file_that_changed_meanwhile_is_not_overwritten(demo):
     draft = open_draft(demo)
     draft.set(("name",), "From the page")

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import json
 import math
+import re
 import sqlite3
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -15,11 +16,13 @@ from playwright.sync_api import expect
 from boatctl.config.load import load_mission
 from boatctl.examples import example
 from sim.benchmarks.browser import CHROMIUM, PATIENCE_S, Served, chromium
+from sim.benchmarks.campaign.cases import pond, write_pond
 from tests.console.conftest import MARKUP
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
 expect.set_options(timeout=PATIENCE_S * 1000)
 
+PHONE = {"width": 390, "height": 720}
 ONE_PIXEL_PNG = base64.b64decode(
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg=="
 )
@@ -74,11 +77,20 @@ def journalled(folder, kind):
     return [record for record in lines if record["type"] == kind]
 
 
-def test_watch_a_dry_run_pause_continue_and_come_home(page, tmp_path):
-    scenario = tmp_path / "scenario.yaml"
-    scenario.write_text("faults: [{kind: gps_loss, at_s: 40, for_s: 15}]", encoding="utf-8")
-    run = ("run", example("missions/demo.yaml"), "--sim", "--console", "--scenario", scenario, "--speedup", 40)
-    with Served(*run, "--out", tmp_path / "run") as served:
+def spot(page, point):
+    """Where a point of the pond is on the screen, going by the launch's marker and the scale bar."""
+    launch, scale = page.locator(".launch").bounding_box(), page.locator(".leaflet-control-scale-line")
+    px_per_m = scale.bounding_box()["width"] / float(scale.inner_text().removesuffix(" m"))
+    east_px, north_px = ((there - here) * px_per_m for there, here in zip(point, pond().launch, strict=True))
+    return launch["x"] + launch["width"] / 2 + east_px, launch["y"] + launch["height"] / 2 - north_px
+
+
+def test_c3_a_phone_commands_a_run_stops_it_and_brings_the_boat_home(page, tmp_path):
+    folder, scenario = tmp_path / "run", tmp_path / "scenario.yaml"
+    scenario.write_text("faults: [{kind: pilot_takeover, at_s: 40, for_s: 5}]", encoding="utf-8")
+    goal, area = (-45, 20), [(20, 5), (45, 5), (45, 25)]
+    page.set_viewport_size(PHONE)
+    with Served("run", write_pond(tmp_path), "--sim", "--console", "--scenario", scenario, "--out", folder) as served:
         page.goto(served.address)
         activity = page.locator(".activity")
         expect(page.locator(".alarm")).to_contain_text("The boat was taken from boatctl")
@@ -86,15 +98,34 @@ def test_watch_a_dry_run_pause_continue_and_come_home(page, tmp_path):
         tap(page, "Acknowledge")
         expect(page.locator(".alarm")).to_be_hidden()
         tap(page, "Continue")
-        wait_for_casts(page, ">= 1")
-        expect(page.locator(".boat")).to_be_visible()
-        expect(page.locator(".plot circle")).to_be_visible()
-        expect(page.locator(".log")).to_contain_text("Cast 1: ")
-
+        expect(activity).not_to_have_text("Not in control")
         tap(page, "Continue")
         expect(page.locator(".refusal")).to_contain_text("The survey is not paused.")
+        tap(page, "OK")
         tap(page, "Pause")
         expect(page.locator(".detail")).to_have_text("Keeping station until you continue.")
+        expect(page.locator(".vitals")).to_have_text(re.compile(r"\d+% · \d+\.\d V · 3D fix · Armed · Home \d+ m"))
+        assert page.locator(".map").bounding_box()["height"] > 0.65 * PHONE["height"]
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+
+        tap(page, "Add no-go")
+        for corner in area:
+            page.touchscreen.tap(*spot(page, corner))
+        tap(page, "Finish")
+        expect(page.locator(".log")).to_contain_text("A no-go area was added.")
+        page.touchscreen.tap(*spot(page, (38, 12)))
+        tap(page, "Cast there")
+        expect(page.locator(".refusal")).to_contain_text("in a no-go area")
+        tap(page, "OK")
+        page.touchscreen.tap(*spot(page, goal))
+        tap(page, "Cast there")
+        expect(page.locator(".log")).to_contain_text("Cast there: carried out.")
+        tap(page, "Details")
+        expect(page.locator(".plot circle")).to_be_visible()
+        page.get_by_role("button", name="Preflight").tap()
+        expect(page.locator(".check:visible", has_text="Winch link")).to_contain_text("pass")
+        tap(page, "Close")
+        assert "fence" in {feature["properties"]["layer"] for feature in served.call("lake")[1]["features"]}
 
         other = page.context.new_page()
         with another_site() as address:
@@ -104,21 +135,43 @@ def test_watch_a_dry_run_pause_continue_and_come_home(page, tmp_path):
             other.evaluate(send, f"{served.origin}/api/v1/controls/stop{query}")
         other.goto(served.onlooker_address)
         expect(other.locator(".activity")).to_have_text("Paused")
-        expect(other.get_by_role("button", name="Stop now")).to_have_count(0)
+        expect(other.get_by_role("button", name=re.compile("Stop now|Cast there"))).to_have_count(0)
         other.close()
 
-        tap(page, "Continue")
-        expect(activity).not_to_have_text("Paused")
-        tap(page, "Come home")
+        for choice in ("Cancel", "Yes, stop"):
+            expect(activity).to_have_text("Paused")
+            tap(page, "Stop now")
+            tap(page, choice)
         expect(activity).to_have_text("Stopped")
+        with page.context.expect_page() as opened:
+            tap(page, "Open report")
+        expect(opened.value.locator("body")).to_contain_text(page.locator(".result .value").text_content()[:20])
+        opened.value.close()
+        tap(page, "Come home")
+        expect(page.locator(".detail")).to_have_text("Called home by the operator.")
+        expect(page.get_by_role("button", name="Resume")).to_be_visible()
+        page.close()
         status, output = served.wait()
-    assert status == 3
-    assert "Traceback" not in output
-    taken = [order["name"] for order in journalled(tmp_path / "run", "order") if order["refusal"] is None]
-    assert taken == ["continue", "pause", "continue", "come_home"]
-    truth = json.loads((tmp_path / "run" / "simulation.json").read_bytes())
-    assert truth["sonde_stowed"]
-    assert truth["distance_from_launch_m"] < 15
+    assert (status, "Traceback" in output) == (3, False)
+    taken = [order["name"] for order in journalled(folder, "order") if order["refusal"] is None]
+    assert taken == ["continue", "pause", "no_go", "cast_at", "stop", "come_home"]
+    frame, (closed,), cast = pond().lake.frame, journalled(folder, "no_go"), journalled(folder, "cast")[-1]
+    assert max(math.dist(frame.to_local(*at), corner) for at, corner in zip(closed["boundary"], area, strict=True)) < 2
+    assert math.dist(frame.to_local(cast["lat"], cast["lon"]), goal) < 5
+    truth = json.loads((folder / "simulation.json").read_bytes())
+    assert (truth["sonde_stowed"], truth["distance_from_launch_m"] < 6) == (True, True)
+
+    # With nobody at the terminal, the question before arming is answered on the page, and so is the next.
+    page = page.context.new_page()
+    with Served("resume", folder, "--console") as served:
+        page.goto(served.address)
+        expect(page.locator(".question .check", has_text="Winch link")).to_be_visible()
+        expect(page.locator(".question .heading")).to_contain_text("Arm the boat")
+        tap(page, "No")
+        expect(page.locator(".detail")).to_have_text("Stopped before arming.")
+        tap(page, "Resume")
+        tap(page, "Yes, go ahead")
+        expect(page.locator(".activity")).to_have_text("Under way")
 
 
 def test_draw_a_lake_save_it_and_run_it(page, tmp_path, boatctl):
@@ -137,9 +190,14 @@ def test_draw_a_lake_save_it_and_run_it(page, tmp_path, boatctl):
         draw("Draw shore", (330, 370), (500, 370), (500, 500), (330, 500))
         forecast = page.locator(".card:not(.working) .pairs .value").nth(1)
         expect(forecast).not_to_have_text("–")
+        page.locator(".settings .q-select").first.tap()
+        page.get_by_role("option", name="strips").tap()
         draw("Add no-go", (600, 200), (700, 200), (700, 280))
         draw("Draw spine", (200, 400), (600, 420))
+        guessed = page.locator(".warning", has_text="Place your real launch")
+        expect(guessed).to_be_visible()
         draw("Place launch", (120, 560))
+        expect(guessed).to_be_hidden()
         page.get_by_label("Resolution (± m)").fill("15")
         page.get_by_label("Name", exact=True).fill(MARKUP)
         expect(page.locator(".name")).to_have_text(MARKUP)
@@ -165,7 +223,7 @@ def test_draw_a_lake_save_it_and_run_it(page, tmp_path, boatctl):
         page.locator(".actions .q-select").tap()
         page.get_by_role("option", name="Max").tap()
         tap(page, "Dry run")
-        expect(page.locator(".activity")).to_have_text("Survey complete")
+        expect(page.locator(".activity")).to_have_text("Complete")
         expect(page.locator(".name")).to_have_text(MARKUP)
     (folder,) = (tmp_path / "runs").iterdir()
     assert json.loads((folder / "summary.json").read_bytes())["status"] == "complete"

@@ -1,22 +1,26 @@
 """The remote planner, and the run's side of the pipe."""
 
+import asyncio
 import math
 import multiprocessing
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import shapely
 
+from boatctl.cli._questions import reply_to
 from boatctl.config.mission import Mission
 from boatctl.config.scenario import Scenario
-from boatctl.console.pipe import Answer, Ask, OrderRelay, ScriptChooser
+from boatctl.console.pipe import Answer, Ask, OrderRelay, Reply, RunClient, ScriptChooser
 from boatctl.devices.wiring import checked_rig
 from boatctl.journal import records
 from boatctl.journal.file import read_journal
 from boatctl.lake import Frame, Lake, LatLon, Site
 from boatctl.mapping.evidence import Station, Visit
 from boatctl.mapping.nearest import nearest_cast_map
+from boatctl.runner.questions import Question
 from boatctl.runner.start_up import Operator
 from boatctl.runner.state_machine import OrderRequest
 from boatctl.simulator.dry_run import DryRun
@@ -88,6 +92,16 @@ def test_a_repeat_is_dropped_and_a_quiet_script_gets_the_boat_held_then_home(sit
     assert math.dist(site.lake.frame.to_local(last.lat, last.lon), site.home) < 1
 
 
+def test_c9_a_script_that_finishes_after_one_cast_is_not_told_two_things(site, tmp_path):
+    chooser = ScriptChooser(timeout_s=30)
+    for offer in (Station((0, 0), "script a"), None):
+        chooser.offers.put(offer)
+    run = DryRun(site, checked_rig(None), Scenario(), ideal=True, report=False)
+    summary = run.run(tmp_path, Operator(chooser=chooser))
+    assert (summary.status, summary.partial, summary.finding) == ("complete", True, "hypoxic")
+    assert "survey is finished" not in summary.reason
+
+
 def _is_cast(record):
     return isinstance(record, records.Cast)
 
@@ -109,3 +123,20 @@ def test_an_order_that_is_not_answered_in_time_is_withdrawn_but_a_stop_is_kept(s
     assert ours.recv() == Answer(2, None)
     assert operator.orders.stop_wanted
     ours.close()
+
+
+def test_with_nobody_at_the_terminal_the_charge_is_taken_from_the_page_but_only_for_the_open_question(site):
+    ours, theirs = multiprocessing.Pipe()
+    relay, link = OrderRelay(theirs, lambda: None), RunClient(ours)
+    relay.attach(Operator(), site.mission)
+    with ThreadPoolExecutor(1) as pool:
+        deadline_s = time.monotonic() + 30
+        question = Question("How full?", "percent")
+        asked = pool.submit(reply_to, question, lambda: time.monotonic() > deadline_s, relay.asking)
+        while link.session.question != question and not asked.done():
+            time.sleep(0.01)
+        number = link.session.question_number
+        assert "from 0 to 100" in asyncio.run(link.ask(Reply(number, "850")))
+        assert "no longer open" in asyncio.run(link.ask(Reply(number - 1, "85")))
+        assert asyncio.run(link.ask(Reply(number, "85"))) is None
+        assert asked.result() == "85"

@@ -12,7 +12,11 @@ from boatctl.console.run import Run
 from boatctl.console.tiles import Tiles
 from boatctl.errors import InputError
 from boatctl.journal import records
-from boatctl.runner.state_machine import OrderRequest
+from boatctl.results.run_results import Summary
+from boatctl.results.wording import headline
+from boatctl.runner.start_up import Operator
+from boatctl.runner.state_machine import OrderRequest, Orders
+from sim.benchmarks.campaign.cases import pond_run
 
 
 @pytest.fixture
@@ -35,7 +39,10 @@ def test_the_end_of_a_replay_agrees_with_the_results(finished_run):
     state = run.state()
     assert (state.activity, state.stale, state.end.status) == ("ended", False, "complete")
     assert (state.casts, state.distance_m) == (summary["casts"], summary["distance_m"])
-    assert asyncio.run(run.maps.zone(state.event_id)).area_m2 == summary["hypoxic_area_m2"]
+    zone = asyncio.run(run.maps.zone(state.event_id))
+    assert (zone.area_m2, [*zone.area_interval_m2]) == (summary["hypoxic_area_m2"], summary["hypoxic_area_interval_m2"])
+    assert (zone.finding, zone.finding_reason) == (summary["finding"], summary["finding_reason"])
+    assert zone.headline == headline(Summary(**summary))
 
 
 def test_an_earlier_moment_knows_nothing_of_what_followed(finished_run):
@@ -70,6 +77,19 @@ def test_a_pause_lasts_until_continue_or_until_the_boat_has_to_turn_home(journal
     ]:
         append(run, journal, record)
         assert run.state().activity == activity
+
+
+def test_c4_a_lost_link_is_named_and_so_is_the_drift_that_its_failsafe_causes(tmp_path):
+    operator = Operator(Orders(attended=True))
+    operator.listeners.append(lambda record, _: record.t_s > 200 and operator.orders.want_stop())
+    outage = {"kind": "link_loss", "at_s": 70, "for_s": 90}
+    hold = {"FS_GCS_ENABLE": 1, "FS_GCS_TIMEOUT": 30, "FS_ACTION": 2}
+    pond_run(outage, parameters=hold).run(tmp_path, operator)
+    run = Run(tmp_path)
+    before, during, after = (run.state(run.tail.line_at(t_s)).hazards for t_s in (65, 100, 190))
+    assert [[hazard.kind for hazard in hazards] for hazards in (before, during, after)] == [[], ["link"], ["drifting"]]
+    assert after[0].text.startswith("The boat is drifting.")
+    assert run.state().hazards[0].text.startswith("The boat was drifting when it was last heard.")
 
 
 def test_a_journal_that_stopped_growing_is_stale_and_takes_no_orders(journal):
@@ -115,4 +135,5 @@ def test_bad_arguments_get_one_line_and_start_nothing(boatctl, finished_run, tmp
     monkeypatch.setitem(sys.modules, "nicegui", None)
     assert 'pip install ".[console]"' in refusal("console", mission)
     assert 'pip install ".[console]"' in refusal(*run, "--console")
+    assert 'pip install ".[console]"' in refusal("resume", finished_run, "--console")
     assert list(tmp_path.iterdir()) == []

@@ -1,12 +1,14 @@
-"""The six controls, given at chosen moments of a wire-level run."""
+"""The controls, given at chosen moments of a wire-level run."""
 
 import math
+
+import shapely
 
 from boatctl.journal.file import read_journal
 from boatctl.journal.state import RunState
 from boatctl.runner.start_up import Operator
-from boatctl.runner.state_machine import Orders
-from sim.benchmarks.campaign.cases import pond_run
+from boatctl.runner.state_machine import OrderRequest, Orders
+from sim.benchmarks.campaign.cases import pond, pond_run
 from sim.benchmarks.campaign.judge import Judge
 
 
@@ -102,3 +104,26 @@ def test_c1_a_cast_that_is_ordered_in_a_pause_is_made_and_the_pause_goes_on(tmp_
     assert [cast.station.label for cast in run.run_state.casts] == ["manual"]
     states = [record.state for record in read_journal(tmp_path) if record.type == "transition"]
     assert states == ["planning", "transit", "paused", "casting", "paused", "planning", "transit", "returning"]
+
+
+def placed(name, *points):
+    return OrderRequest(name, tuple(pond().lake.frame.to_geo(point) for point in points))
+
+
+def test_a_trip_to_a_tapped_place_waits_out_a_pause_and_goes_round_an_area_that_is_closed_on_the_way(tmp_path):
+    goal, wall = (50, 5), [(25, -50), (32, -50), (32, 15), (25, 15)]
+    run = Script(
+        tmp_path,
+        ("raising", 0, placed("cast_at", (0, -19))),
+        ("raising", 0, placed("cast_at", goal)),
+        ("transit", 1, "pause"),
+        ("holding", 10, placed("no_go", *wall)),
+        ("holding", 40, "continue"),
+        ("raising", 1, "come_home"),
+    )
+    assert run.refusals == ["The station is on land.", None, None, None, None, None]
+    assert math.dist(run.places[3], run.places[4]) < 2.5
+    assert [cast.station.label == "manual" for cast in run.run_state.casts] == [False, True]
+    assert math.dist(run.places[5], goal) < 4
+    assert not shapely.Polygon(wall).intersects(shapely.LineString(run.run_state.track[:, 1:]))
+    assert run.ruling.broken == {}

@@ -25,14 +25,14 @@ class _Setting:
     label: str
     planners: tuple[PlannerName, ...] = get_args(PlannerName)
     choices: tuple[str, ...] = ()
+    is_text: bool = False
 
     def value(self, mission: Mission) -> object:
         return reduce(getattr, self.key, mission)
 
 
-_NAME = _Setting(("name",), "Name")
-_SETTINGS = (
-    _NAME,
+SURVEY_SETTINGS = (
+    _Setting(("name",), "Name", is_text=True),
     _Setting(("survey", "planner"), "Planner", choices=get_args(PlannerName)),
     _Setting(("survey", "search"), "Search", ("strips",), get_args(SearchName)),
     _Setting(("survey", "strips"), "Strips on each side", ("strips",)),
@@ -40,17 +40,26 @@ _SETTINGS = (
     _Setting(("survey", "target_error"), "Target zone error", ("adaptive",)),
     _Setting(("survey", "remote_timeout_s"), "Script timeout (s)", ("remote",)),
     _Setting(("lake", "margin_m"), "Margin (m)"),
+    _Setting(("lake", "min_depth_m"), "Least depth (m)"),
     _Setting(("boat", "speed_mps"), "Speed (m/s)"),
     _Setting(("hypoxia", "below_mg_l"), "Threshold (mg/L)"),
     _Setting(("cast", "clearance_m"), "Bed clearance (m)"),
     _Setting(("limits", "duration_h"), "Time limit (h)"),
+    _Setting(("limits", "range_m"), "Radio range (m)"),
+)
+REPORT_SETTINGS = (
+    _Setting(("report", "organisation"), "Organisation", is_text=True),
+    _Setting(("report", "operator"), "Operator", is_text=True),
+    _Setting(("report", "project"), "Project", is_text=True),
+    _Setting(("report", "lake_id"), "Lake's identifier", is_text=True),
+    _Setting(("report", "time_zone"), "Time zone, such as America/Chicago", is_text=True),
 )
 
 
 class Settings:
     """The loader judges each value, so the limits and the messages are those of the file."""
 
-    def __init__(self, editor: Editor) -> None:
+    def __init__(self, editor: Editor, settings: tuple[_Setting, ...]) -> None:
         self._editor = editor
         self._fields: dict[_Setting, ui.input | ui.select] = {}
         self._known: dict[_Setting, str] = {}
@@ -58,13 +67,13 @@ class Settings:
         self._typing: _Setting | None = None
         self._sending: Counter[_Setting] = Counter()
         with box("form"):
-            for setting in _SETTINGS:
+            for setting in settings:
                 field: ui.input | ui.select
                 if setting.choices:
                     field = ui.select(list(setting.choices), label=setting.label)
                 else:
                     field = ui.input(setting.label).props(f"debounce={_TYPING_MS}")
-                    field.classes("wide") if setting is _NAME else field.props("inputmode=decimal placeholder=none")
+                    field.classes("wide") if setting.is_text else field.props("inputmode=decimal placeholder=none")
                     field.on("focus", partial(self._entered, setting), []).on("blur", partial(self._left, setting), [])
                 field.props("outlined stack-label").on_value_change(partial(self._changed, setting))
                 self._fields[setting] = field
@@ -113,7 +122,7 @@ def _text(value: object) -> str:
 
 def _parsed(setting: _Setting, text: str) -> JsonValue:
     """A tablet's number pad may have only a comma. One that may as well mark thousands is left to be refused."""
-    if setting is _NAME or re.fullmatch(r"\s*[1-9]\d*,\d{3}\s*", text):
+    if setting.is_text or re.fullmatch(r"\s*[1-9]\d*,\d{3}\s*", text):
         return text.strip()
     try:
         return float(text.replace(",", "."))

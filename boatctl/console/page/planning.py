@@ -15,7 +15,7 @@ from boatctl.console.draft import Draft, Version, position
 from boatctl.console.editor import Editor
 from boatctl.console.forecaster import FORECAST_RUNS, Outlook
 from boatctl.console.options import WATCHABLE_SPEEDUP
-from boatctl.console.page.forms import FileSheet, Settings
+from boatctl.console.page.forms import REPORT_SETTINGS, SURVEY_SETTINGS, FileSheet, Settings
 from boatctl.console.page.shell import Context, Figure, Header, LakeMap, box, button, complain, flag
 from boatctl.errors import InputError
 from boatctl.forecast.ensemble import Range
@@ -23,6 +23,7 @@ from boatctl.lake import LatLon
 
 _TICK_S = 0.2
 _MOST_HANDLES = 300
+_GUESSED = "The launch was picked from the outline alone. Place your real launch before a field day."
 _SPEEDS = {WATCHABLE_SPEEDUP: f"{WATCHABLE_SPEEDUP:g}×", 100.0: "100×", 0.0: "Max"}
 
 
@@ -58,6 +59,7 @@ class PlanningPage:
                 ("Place launch", "place", "launch"),
                 ("Add no-go", "block", "no_go"),
                 ("Draw spine", "timeline", "spine"),
+                ("Add station", "push_pin", "fixed"),
             ):
                 button(text, icon, partial(self._map.run_method, "sketch", tool))
             self._undo = button("Undo", "undo", partial(self._edit, Draft.undo))
@@ -80,6 +82,7 @@ class PlanningPage:
             with box("figures pairs"):
                 self._figures = [Figure(name) for name in ("Time", "Casts", "Distance", "Energy")]
             self._basis = ui.label().classes("note")
+            self._guessed = ui.label(_GUESSED).classes("warning")
             self._remarks = box("remarks")
             with box("actions"):
                 speed = ui.select(_SPEEDS, value=WATCHABLE_SPEEDUP).props("outlined aria-label=Speed")
@@ -87,11 +90,13 @@ class PlanningPage:
                 button("Save", "save", self._save, "primary")
         with box("card settings needs-lake"):
             ui.label("Settings").classes("title")
-            self._settings = Settings(self._editor)
+            self._settings = [Settings(self._editor, SURVEY_SETTINGS)]
         with box("card needs-lake"):
             ui.label("Lake").classes("title")
             self._parts = box("parts")
             self._notes = box("notes")
+        with box("card needs-lake"), ui.expansion("For the report").classes("more"):
+            self._settings.append(Settings(self._editor, REPORT_SETTINGS))
 
     async def _tick(self) -> None:
         version = self._draft.version
@@ -114,7 +119,9 @@ class PlanningPage:
         flag(self._root, "empty", False)
         self._header.name(version.mission.name)
         self._map.run_method("plan", version.features, list(_handles(version.mission)))
-        self._settings.show()
+        self._guessed.visible = version.launch_is_guessed
+        for settings in self._settings:
+            settings.show()
         with self._parts.clear():
             self._list_parts(version)
         with self._notes.clear():
@@ -142,6 +149,10 @@ class PlanningPage:
             part(f"No-go area {index + 1}, {source}", "Remove", "close", removal(("lake", "no_go", index)))
         if version.mission.survey.spine:
             part("Drawn spine", "Remove", "close", removal(("survey", "spine")))
+        for index, station in enumerate(version.mission.survey.stations):
+            part(f"Station: {station.name or index + 1}", "Remove", "close", removal(("survey", "stations", index)))
+        for index, folder in enumerate(version.mission.survey.previous):
+            part(f"Earlier run: {folder.name}", "Remove", "close", removal(("survey", "previous", index)))
         part(self._draft.path.name, "Reload", "refresh", partial(self._edit, Draft.revert))
 
     def _show_forecast(self, version: Version, outlook: Outlook) -> None:
@@ -193,6 +204,8 @@ class PlanningPage:
                 draft.set(("launch",), position(places[-1]))
             elif tool == "spine":
                 draft.set(("survey", "spine"), [*map(position, places)])
+            elif draft.version and tool == "fixed":
+                draft.set(("survey", "stations", len(draft.version.mission.survey.stations)), position(places[-1]))
             elif draft.version:
                 draft.set(("lake", "no_go", len(draft.version.mission.lake.no_go)), [*map(position, places)])
 
@@ -240,6 +253,7 @@ def _handles(mission: Mission) -> Iterator[dict[str, Any]]:
     shapes: dict[Key, object] = {
         ("lake", "shoreline"): mission.lake.shoreline,
         ("survey", "spine"): mission.survey.spine,
+        ("survey", "stations"): mission.survey.stations,
     }
     shapes |= {("lake", "no_go", index): area for index, area in enumerate(mission.lake.no_go)}
     for key, corners in shapes.items():

@@ -1,147 +1,102 @@
 """The view of a run: live with its controls, or replayed with a slider."""
 
 import asyncio
-import bisect
 import time
-from functools import partial
 from typing import Any
 
-from nicegui import background_tasks, events, ui
+from nicegui import background_tasks, ui
 
 from boatctl import units
 from boatctl.console import scene
+from boatctl.console.page.alarms import AlarmBar
+from boatctl.console.page.controls import OLDEST_VIEW_S, EndControls, OrderControls, QuestionSheet
 from boatctl.console.page.gauges import Gauges
-from boatctl.console.page.shell import Context, Header, LakeMap, box, button, complain, flag
+from boatctl.console.page.shell import Context, Header, LakeMap, box, button, flag
 from boatctl.console.run import POLL_S, Run, State
 from boatctl.journal import records
-from boatctl.journal.describe import ORDERS
-from boatctl.runner.state_machine import OrderRequest
 
 _QUICKEST_S, _SLOWEST_S = 0.2, 0.5
-_OLDEST_VIEW_S = 5.0
-_REPLAYED_ALARM_S = 60.0
 _REPLAY_S = 90.0
-_ICONS: dict[records.OrderName, str] = {
-    "pause": "pause",
-    "continue": "play_arrow",
-    "skip": "skip_next",
-    "cast_here": "vertical_align_bottom",
-    "come_home": "home",
-    "stop": "stop_circle",
-}
 
 
 class WatchingPage:
     def __init__(self, context: Context, *, commanding: bool) -> None:
-        self._context, self._run, self._commanding = context, context.run(), commanding
+        self._context, self._run = context, context.run()
         self._drawn = (0, 0.0)
         """The line that was drawn last, and when."""
-        self._acknowledged_line = 0
-        self._shown_alarm_line = 0
+        self._opened_s = time.monotonic()
         self._frames = _Frames()
+        run = self._run
+        linked = run if commanding and run and run.link else None
         with box("console watching") as self._root:
             self._header = Header(context, "Run", commanding=commanding)
             with self._header.end:
                 self._simulated = ui.label("Simulated").classes("chip simulated").set_visibility(False)
                 ui.label("Watching only").classes("chip").set_visibility(not commanding)
                 self._freshness = ui.label("Waiting").classes("chip freshness")
-            with box("alarm").props("role=alert").set_visibility(False) as self._alarm:
-                ui.icon("warning")
-                self._alarm_text = ui.label()
-                self._acknowledge = button("Acknowledge", "check", self._dismiss)
+            self._alarms = AlarmBar(run, commanding=commanding)
             self._map = LakeMap(context.tiles)
             with box("foot", "footer"):
-                self._controls = self._make_controls() if commanding else None
+                self._orders = linked and OrderControls(linked, self._map)
+                self._onward = run and EndControls(run, commanding=linked is not None)
                 self._timeline = _ReplaySlider()
-            with box("side", "aside"):
-                self._gauges = Gauges()
+            self._question = linked and QuestionSheet(linked)
+            self._gauges = Gauges()
         self._map.on("picked", lambda event: self._gauges.pick(int(event.args)))
         ui.timer(POLL_S, self._tick)
-
-    def _make_controls(self) -> ui.element:
-        with box("controls").set_visibility(False) as controls:
-            for name, icon in _ICONS.items():
-                control = button(ORDERS[name], icon, classes=name)
-                control.on("click", partial(self._order, name), js_handler="() => emit(window.boatctlFrameS)")
-        return controls
-
-    async def _order(self, name: records.OrderName, click: events.GenericEventArguments) -> None:
-        """A tap that a bad link held up was meant for a boat that has since moved on. A stop is never too late."""
-        assert self._run is not None
-        if name != "stop" and not (isinstance(click.args, int | float) and click.args > time.time() - _OLDEST_VIEW_S):
-            complain(f"{ORDERS[name]} was not sent, as the page was out of date. Look, and try again.")
-        elif refusal := await self._run.order(OrderRequest(name)):
-            complain(f"{ORDERS[name]} was refused. {refusal}")
 
     async def _tick(self) -> None:
         run, (drawn_line, drawn_s) = self._run, self._drawn
         if self._context.run() is not run:
             ui.navigate.reload()
-            await asyncio.sleep(_OLDEST_VIEW_S)
+            await asyncio.sleep(OLDEST_VIEW_S)
             return
-        past_line = self._timeline.past_line(run) if run and run.begun else None
+        in_command = self._orders is not None and run is not None and run.begun and not run.over
+        past_line = self._timeline.past_line(run, present=in_command) if run and run.begun else None
         line = past_line or (run.tail.lines if run else 0)
         if time.monotonic() < drawn_s + (_SLOWEST_S if line == drawn_line else _QUICKEST_S):
             return
         self._drawn = line, time.monotonic()
         if run is None or not run.begun:
-            if run and run.link and run.unattended:
-                self._gauges.wait(
-                    "The run did not begin", run.link.session.error or "Look at the terminal for the reason."
-                )
-            else:
-                self._gauges.wait(*(("Starting", "") if run else ("No run yet", "A dry run of the plan shows here.")))
+            self._gauges.wait(*self._awaited(run))
             await self._map.show({"sent": time.time(), "calm": True})
             return
         state = run.state(past_line)
-        self._show(run, state, live=past_line is None)
-        frame = self._frames.next(run, state)
-        ended = run.over and run.run_state.end is not None
-        await self._map.show(frame | {"sent": time.time(), "calm": ended, "alarm": self._is_sounding(past_line)})
+        self._show(run, state, live=past_line is None, in_command=in_command)
+        frame = self._frames.next(run, state) | {"commanding": in_command, "alarm": self._alarms.sounding}
+        await self._map.show(frame | {"sent": time.time(), "calm": run.over and run.run_state.end is not None})
 
-    def _show(self, run: Run, state: State, *, live: bool) -> None:
+    def _awaited(self, run: Run | None) -> tuple[str, str]:
+        if run is None:
+            return "No run yet", "A dry run of the plan shows here."
+        if run.unattended:
+            return "The run did not begin", run.problem or "Look at the terminal for the reason."
+        doing = (run.link and run.link.session.preparing) or "Loading"
+        return "Starting", f"{doing} ({units.duration(time.monotonic() - self._opened_s)})."
+
+    def _show(self, run: Run, state: State, *, live: bool, in_command: bool) -> None:
         self._header.name(state.name)
         self._simulated.visible = state.simulated
         self._freshness.text = "Replay" if not live else "Ended" if state.end else "Stale" if state.stale else "Live"
         flag(self._freshness, "live", self._freshness.text == "Live")
         flag(self._root, "stale", state.stale)
         flag(self._root, "paused", state.activity == "paused" or state.survey_state == "overridden")
-        in_command = self._controls is not None and run.link is not None and not run.over
-        if self._controls:
-            self._controls.visible = in_command
+        present = state if live else run.state()
+        flag(self._root, "resumable", present.resumable and self._orders is not None)
+        if self._orders:
+            self._orders.show(visible=in_command)
+        if self._onward:
+            self._onward.show(present)
+        if self._question:
+            self._question.show(present)
         self._timeline.show(run, state, visible=not in_command)
         self._gauges.show(run, state, self._frames.zone)
-        self._show_alarm(run, state, live=live)
+        self._alarms.show(run, state, live=live)
 
-    def _show_alarm(self, run: Run, state: State, *, live: bool) -> None:
-        """An alarm stays until someone has acknowledged it. Silence stays for as long as it lasts."""
-        alarms = run.tail.alarms
-        last = bisect.bisect_right(alarms, state.event_id, key=lambda alarm: alarm.line)
-        if live:
-            heeded_line = max(run.acknowledged_line, self._acknowledged_line)
-            waiting = alarms[bisect.bisect_right(alarms, heeded_line, key=lambda alarm: alarm.line) : last]
-        else:
-            waiting = [alarm for alarm in alarms[:last] if alarm.t_s > state.t_s - _REPLAYED_ALARM_S]
-        texts = [f"{units.clock(alarm.t_s)}  {alarm.text}" for alarm in waiting[:-4:-1]]
-        texts += [f"and {len(waiting) - 3} earlier, under Events"] * (len(waiting) > 3)
-        if state.stale:
-            silence = f"The run has been silent for {units.duration(state.age_s)}. This is how it last stood."
-            texts.insert(0, silence + " boatctl has stopped: look at its terminal." * run.unattended)
-        self._alarm_text.text = "\n".join(texts)
-        self._alarm.visible = bool(texts)
-        self._acknowledge.visible = live and bool(waiting)
-        self._shown_alarm_line = waiting[-1].line if waiting else 0
 
-    def _is_sounding(self, past_line: int | None) -> bool:
-        """A journal that was cut off long ago is stale too, but nobody needs waking for it."""
-        linked = self._run is not None and self._run.link is not None
-        return past_line is None and self._alarm.visible and (linked or self._acknowledge.visible)
-
-    def _dismiss(self) -> None:
-        """Dismiss it on every page, unless an onlooker does it."""
-        self._acknowledged_line = self._shown_alarm_line
-        if self._commanding and self._run:
-            self._run.acknowledged_line = max(self._run.acknowledged_line, self._shown_alarm_line)
+def _mark(cast: records.Cast) -> tuple[float, float, bool | None, bool]:
+    """Where it is, its verdict, and whether it is doubtful."""
+    return cast.lat, cast.lon, cast.hypoxic, not cast.repeated and cast.flag == records.Flag.SUSPECT
 
 
 class _Frames:
@@ -151,7 +106,7 @@ class _Frames:
         self.zone: scene.Zone | None = None
         self._site = -1
         self._basing: asyncio.Task[list[scene.Feature]] | None = None
-        self._track_sent = self._casts_sent = self._knowledge = 0
+        self._track_sent = self._casts_sent = self._amendments = self._knowledge = 0
         self._zoning: asyncio.Task[scene.Zone] | None = None
 
     def next(self, run: Run, state: State) -> dict[str, Any]:
@@ -169,16 +124,22 @@ class _Frames:
         if self._zoning is None and self._knowledge != tail.count("knowledge", line):
             self._knowledge = tail.count("knowledge", line)
             self._zoning = background_tasks.create(run.maps.zone(line), name="zone")
-        track, casts = tail.track[self._track_sent :], run.run_state.casts[self._casts_sent :]
-        self._track_sent, self._casts_sent = len(tail.track), len(run.run_state.casts)
+        amendments = tail.count("amendment", tail.lines)
+        casts_from = self._casts_sent if amendments == self._amendments else 0
+        track, casts = tail.track[self._track_sent :], run.run_state.casts[casts_from:]
+        self._track_sent, self._casts_sent, self._amendments = len(tail.track), len(run.run_state.casts), amendments
         sailing = status is not None and status.phase in ("transit", "returning") and state.end is None
+        waiting = run.run_state.orders if line == tail.lines else []
         located = status is not None and status.lat is not None
         return frame | {
             "folder": str(tail.folder),
+            "afloat": not run.moored,
             "line": line,
             "track": track,
             "trackCount": tail.count("track", line),
-            "casts": [(cast.lat, cast.lon, cast.hypoxic) for cast in casts],
+            "casts": [*map(_mark, casts)],
+            "castsFrom": casts_from,
+            "ordered": [order.points[0] for order in waiting if order.name == "cast_at"],
             "castCount": state.casts,
             "boat": (status.lat, status.lon, status.heading_deg) if status and located else None,
             "route": run.route_ahead(state) if sailing else [],
@@ -199,8 +160,10 @@ class _ReplaySlider:
             self._slider.on("update:model-value", lambda event: self._seek(float(event.args)), throttle=POLL_S)
             self._clock = ui.label().classes("clock")
 
-    def past_line(self, run: Run) -> int | None:
-        """None for the present."""
+    def past_line(self, run: Run, *, present: bool) -> int | None:
+        """None for the present, to which `present` forces it: nobody may command a boat from an old picture."""
+        if present:
+            self._t_s = self._played_s = None
         if self._played_s is not None and self._t_s is not None:
             now_s = time.monotonic()
             self._t_s += (now_s - self._played_s) * max(1.0, self._end_s / _REPLAY_S)

@@ -12,7 +12,10 @@ await new Promise((done) => {
 export default {
   props: { tiles: Object },
   emits: ["picked", "drawn", "moved"],
-  data: () => ({ layers: [], deepest: 0, isRun: false, following: false, lostS: 0, closed: false, folder: "DIR", tool: null, corners: 0, TOOLS }),
+  data: () => ({
+    layers: [], deepest: 0, unsurveyed: false, doubtful: false, keyed: false, isRun: false, commanding: false, following: false,
+    lostS: 0, closed: false, afloat: false, folder: "DIR", tool: null, corners: 0, TOOLS,
+  }),
   template: `
     <main class="map" :class="{ sketching: tool }">
       <div class="leaflet" ref="leaflet"></div>
@@ -22,30 +25,44 @@ export default {
         <button aria-label="Whole lake" title="Whole lake" @click="fit"><i class="material-icons">fit_screen</i></button>
         <button v-if="isRun" aria-label="Follow the boat" title="Follow the boat" :aria-pressed="following"
                 @click="follow"><i class="material-icons">my_location</i></button>
+        <button class="phone-only" aria-label="Legend" :aria-pressed="keyed" @click="keyed = !keyed"><i class="material-icons">info</i></button>
       </div>
-      <div v-if="layers.length" class="legend">
+      <div v-if="commanding && !tool" class="map-tools">
+        <button @click="sketch('station')"><i class="material-icons" aria-hidden="true">ads_click</i>Cast there</button>
+        <button @click="sketch('no_go')"><i class="material-icons" aria-hidden="true">block</i>Add no-go</button>
+      </div>
+      <div v-if="layers.length" class="legend" :class="{ keyed }">
         <template v-if="isRun">
           <span><b class="key hypoxic"></b>Hypoxic</span><span><b class="key oxic"></b>Not hypoxic</span>
           <span><b class="key failed"></b>Left out</span><span><b class="key zone"></b>Zone</span>
+          <span v-if="doubtful"><b class="key doubtful"></b>Doubtful</span>
+          <span v-if="unsurveyed"><b class="key unsurveyed"></b>Unsurveyed</span>
           <span><b class="key ahead"></b>Route</span>
         </template>
         <span v-if="layers.includes('strip')"><b class="key strip"></b>Strips</span>
         <span><b class="key margin"></b>Margin</span>
         <span v-if="layers.includes('no_go')"><b class="key no-go"></b>No-go</span>
+        <span v-if="layers.includes('shallows')"><b class="key shallows"></b>Too shallow</span>
+        <span v-if="layers.includes('fence')"><b class="key fence"></b>Fence</span>
+        <span v-if="layers.includes('range')"><b class="key range"></b>Radio range</span>
         <span v-if="deepest">0<b class="key depth"></b>{{ deepest }}+ m</span>
       </div>
       <div v-if="tool" class="prompt">
-        <span>{{ TOOLS[tool].hint }}</span>
+        <span>{{ TOOLS[tool].lone && corners ? "Send the boat to this place?" : TOOLS[tool].hint }}</span>
         <template v-if="!TOOLS[tool].single">
-          <button :disabled="!corners" @click="sketched.undo()">Undo point</button>
-          <button class="primary" :disabled="corners < TOOLS[tool].least" @click="finish">Finish</button>
+          <button v-if="!TOOLS[tool].lone" :disabled="!corners" @click="sketched.undo()">Undo point</button>
+          <button class="primary" :disabled="corners < TOOLS[tool].least" @click="finish">{{ TOOLS[tool].finish ?? "Finish" }}</button>
         </template>
         <button @click="settle(true)">Cancel</button>
       </div>
       <div v-if="lostS" class="prompt silence" role="alert">
         No contact with boatctl for {{ lostS }} s. This is old, and the controls do not work. Check the network, then the terminal.
       </div>
-      <div v-if="closed" class="prompt"><span>boatctl has closed. To replay the run: boatctl console {{ folder }}</span></div>
+      <div v-if="closed" class="prompt"><span>
+        boatctl has closed, or is out of reach.
+        <template v-if="afloat">To bring the boat home: boatctl resume {{ folder }} --home</template>
+        <template v-else>To replay the run: boatctl console {{ folder }}</template>
+      </span></div>
     </main>`,
   mounted() {
     this.map = L.map(this.$refs.leaflet, {
@@ -56,6 +73,11 @@ export default {
     this.lake = new Lake(this.map, !!this.tiles);
     this.handles = L.layerGroup().addTo(this.map);
     this.map.on("dragstart", () => (this.following = false));
+    this.map.on("click", (tap) => {
+      if (!this.commanding || this.tool) return;
+      this.sketch("station");
+      this.sketched.add(tap);
+    });
     for (const type of ["pointerdown", "wheel"]) this.$el.addEventListener(type, () => (this.fitted = false), true);
     new ResizeObserver(() => {
       this.map.invalidateSize();
@@ -66,12 +88,17 @@ export default {
     show(frame) {
       this.watchdog ??= new Watchdog((lostS, closed) => Object.assign(this, { lostS, closed }));
       if (frame.base) this.setBase(frame.base, true);
-      if (frame.zone) this.lake.setZone(frame.zone);
+      if (frame.zone) {
+        this.lake.setZone(frame.zone);
+        this.unsurveyed = frame.zone.some(({ properties }) => properties.layer === "unsurveyed");
+      }
       if (frame.line) {
-        Object.assign(this, { isRun: true, folder: frame.folder });
-        this.voyage ??= new Voyage(this.lake, (number) => this.$emit("picked", number));
+        Object.assign(this, { isRun: true, folder: frame.folder, commanding: frame.commanding, afloat: frame.afloat });
+        if (!frame.commanding && this.tool) this.settle(true);
+        this.voyage ??= new Voyage(this.lake, (number, tap) => (this.tool ? this.sketched.add(tap) : this.$emit("picked", number)));
         this.voyage.show(frame);
-        if (this.following && this.voyage.position) this.map.panTo(this.voyage.position, { animate: false });
+        this.doubtful = this.voyage.doubtful;
+        if (this.following && !this.tool && this.voyage.position) this.map.panTo(this.voyage.position, { animate: false });
         Object.assign(this.$el.dataset, { line: frame.line, casts: frame.castCount });
       }
       this.watchdog.hear(frame);
@@ -99,7 +126,8 @@ export default {
     },
     fit() {
       if (!this.lake.bounds) return;
-      this.map.fitBounds(this.lake.bounds, { paddingTopLeft: [36, 36], paddingBottomRight: [30, 60], animate: false });
+      const side = this.$el.clientWidth > 620 ? 36 : 10;
+      this.map.fitBounds(this.lake.bounds, { paddingTopLeft: [side, 44], paddingBottomRight: [side, 60], animate: false });
       this.following = false;
       this.fitted = true;
     },
@@ -120,7 +148,7 @@ export default {
       });
     },
     finish() {
-      this.$emit("drawn", { tool: this.tool, points: this.sketched.points });
+      this.$emit("drawn", { tool: this.tool, points: this.sketched.points, frameS: window.boatctlFrameS });
       if (TOOLS[this.tool].single) this.settle(true);
       this.corners = -this.corners; // no second Finish while this one is judged
     },

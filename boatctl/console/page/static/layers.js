@@ -14,6 +14,7 @@ const STYLES = {
   strip: { color: "#33505f", weight: 1.3, dashArray: "6 5" },
   spine: { color: "#33505f", weight: 2.5, dashArray: "12 5 2 5" },
   station: { color: "#33505f", weight: 0, radius: 2, fillOpacity: 0.8 },
+  unsurveyed: { color: "#4a4a4a", weight: 1, dashArray: "3 3", fillOpacity: 1 },
   zone: { color: VERMILION, weight: 2.5, fillColor: "#ffa863", fillOpacity: 0.72 },
 };
 const CASTS = {
@@ -21,6 +22,8 @@ const CASTS = {
   false: { color: BLUE, weight: 2.5, fillColor: "white" },
   null: { color: "#333", weight: 2, fillColor: "#aaa", dashArray: "2 3" },
 };
+// A doubtful cast keeps the fill of its verdict, inside a broken amber ring.
+const DOUBTFUL = { color: "#a86a00", weight: 3.5, dashArray: "3 3", radius: 7 };
 
 export const icon = (className, size, html = "") => L.divIcon({ className, html, iconSize: [size, size] });
 export const launchIcon = () => icon("launch", 34, '<i class="material-icons">anchor</i>');
@@ -28,6 +31,13 @@ export const launchIcon = () => icon("launch", 34, '<i class="material-icons">an
 function depthColour(share) {
   const [shallow, deep] = [[220, 237, 248], [112, 168, 210]];
   return `rgb(${shallow.map((value, i) => Math.round(value + share * (deep[i] - value)))})`;
+}
+
+function hatching() {
+  const pen = Object.assign(document.createElement("canvas"), { width: 10, height: 10 }).getContext("2d");
+  Object.assign(pen, { strokeStyle: "#4a4a4a90", lineWidth: 1.3 });
+  pen.stroke(new Path2D("M-1 11L11-1M-1 1L1-1M9 11L11 9"));
+  return pen.createPattern(pen.canvas, "repeat");
 }
 
 export class Lake {
@@ -73,7 +83,9 @@ export class Lake {
   setZone(features) {
     this.zone.clearLayers();
     for (const feature of features) {
-      if (feature.properties.layer === "zone") this.draw(feature, "zone", STYLES.zone).addTo(this.zone);
+      const { layer } = feature.properties;
+      const style = layer === "unsurveyed" ? { ...STYLES.unsurveyed, fillColor: (this.hatching ??= hatching()) } : STYLES[layer];
+      if (style) this.draw(feature, "zone", style).addTo(this.zone);
     }
   }
 
@@ -98,18 +110,27 @@ export class Voyage {
     this.route = L.polyline([], { ...live, color: VIOLET, weight: 4, dashArray: "2 9", className: "route" });
     this.goal = L.circleMarker([0, 0], { ...live, color: VIOLET, weight: 3.5, radius: 12, fill: false });
     this.route.addTo(this.map);
+    this.ordered = L.layerGroup().addTo(this.map);
     const hull = '<svg viewBox="-22 -22 44 44"><path d="M0-20C9-11 11 0 9.5 17L0 13-9.5 17C-11 0-9-11 0-20Z"/></svg>';
     this.boat = L.marker([0, 0], { icon: icon("boat", 44, hull), interactive: false, keyboard: false, zIndexOffset: 1000 });
   }
 
-  show({ track, trackCount, casts, castCount, boat, route }) {
+  show({ track, trackCount, casts, castsFrom, castCount, ordered, boat, route }) {
     for (const [lat, lon] of track) this.track.push(this.lake.place(lat, lon));
-    for (const [lat, lon, hypoxic] of casts) {
+    for (const amended of this.casts.splice(castsFrom)) amended.remove();
+    for (const [lat, lon, hypoxic, doubtful] of casts) {
       const number = this.casts.length + 1;
-      const options = { ...CASTS[hypoxic], radius: hypoxic ? 6 : 5, fillOpacity: 1, renderer: this.lake.renderers.casts };
-      this.casts.push(L.circleMarker(this.lake.place(lat, lon), options).on("click", () => this.pick(number)));
+      const style = { ...CASTS[hypoxic], radius: hypoxic ? 6 : 5, fillOpacity: 1, ...(doubtful && DOUBTFUL) };
+      const options = { ...style, renderer: this.lake.renderers.casts, bubblingMouseEvents: false };
+      this.casts.push(L.circleMarker(this.lake.place(lat, lon), options).on("click", (tap) => this.pick(number, tap)));
+      this.doubtful ||= doubtful;
     }
     this.casts.forEach((cast, index) => this.toggle(cast, index < castCount));
+    if (String(ordered) !== this.shownOrdered) {
+      this.shownOrdered = String(ordered);
+      this.ordered.clearLayers();
+      for (const at of ordered) L.marker(this.lake.place(...at), { icon: icon("target", 30), interactive: false, keyboard: false }).addTo(this.ordered);
+    }
 
     const whole = Math.floor(Math.max(trackCount - 1, 0) / TRACK_CHUNK);
     while (this.chunks.length < whole) {

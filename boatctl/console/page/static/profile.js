@@ -52,6 +52,9 @@ export default {
     },
   },
   methods: {
+    reveal() {
+      setTimeout(() => this.$el.parentElement.scrollIntoView({ block: "nearest" }), 100); // once a phone has unfolded it
+    },
     x(oxygen) {
       return LEFT + (Math.max(oxygen, 0) / this.most) * (this.width - LEFT - RIGHT);
     },
