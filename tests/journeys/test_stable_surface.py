@@ -7,6 +7,7 @@ import typer.main
 
 from boatctl.cli.main import app
 from boatctl.console.api import make_app
+from boatctl.console.crew.api import router as crew_router
 from boatctl.results.run_results import Summary
 
 NAMES = {
@@ -30,8 +31,10 @@ OPTIONS = {
     "init": "--output -o --feature --launch --crs --chart --planner --force --rig",
     "check": "--rig --scenario --json",
     "plan": "--rig --compare --runs --map -o --json",
-    "run": "--rig --sim --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles",
-    "resume": "--rig --speedup --yes -y --console --host --port --tiles",
+    "run": (
+        "--rig --sim --crew --phone --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles"
+    ),
+    "resume": "--phone --rig --speedup --yes -y --console --host --port --tiles",
     "map": "--out --at --survey --each --below --stations --position --select --column --unit --altitude --date-order",
     "report": "--estimate",
     "export": "--format -f --out -o",
@@ -45,6 +48,10 @@ OPTIONS = {
     "schema": "--markdown --output -o",
 }
 ROUTES = {"get": "state lake casts casts/{number} zone events", "post": "controls/{name} stations finish"}
+CREW_ROUTES = {
+    "get": "next next.gpx briefing",
+    "post": "casts corrections withdrawals skip notes air position lowering lowering/signal finish",
+}
 SUMMARY = (
     "name status reason simulated casts usable_casts distance_m duration_s survey_s lake_area_m2 hypoxic_area_m2 "
     "hypoxic_area_interval_m2 hypoxic_volume_m3 hypoxic_volume_interval_m3 expected_zone_error partial "
@@ -66,6 +73,12 @@ def test_commands_keep_their_options(name):
 def test_the_api_keeps_its_routes():
     paths = make_app(lambda: None).openapi()["paths"]
     assert all(method in paths[f"/api/v1/{route}"] for method, routes in ROUTES.items() for route in routes.split())
+
+
+def test_the_crews_api_keeps_its_routes():
+    paths = make_app(lambda: None, crew_router).openapi()["paths"]
+    for method, routes in CREW_ROUTES.items():
+        assert all(method in paths[f"/api/v1/{route}"] for route in routes.split())
 
 
 def test_the_summary_keeps_its_keys():
