@@ -290,6 +290,8 @@ class SitlVehicle:
             raise InputError(f"With --autopilot, these faults cannot be injected: {', '.join(kinds)}.")
         parameters = {
             "SIM_BATT_VOLTAGE": round(resting_v(battery, scenario.battery_fraction), 2),
+            "SIM_TIDE_SPEED": round(scenario.current.speed_mps, 3),
+            "SIM_TIDE_DIR": round(scenario.current.towards_deg + 180) % 360,
             **scenario.parameters,
         }
         self.boat = boat = SitlBoat(

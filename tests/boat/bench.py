@@ -79,7 +79,16 @@ class Bench:
     latency_s = 0.0
 
     def __init__(
-        self, *, warm=True, depth_m=12.0, parameters=None, signing_key=None, gps_noise_m=0.0, wired=True, **rig
+        self,
+        *,
+        warm=True,
+        depth_m=12.0,
+        parameters=None,
+        signing_key=None,
+        gps_noise_m=0.0,
+        wired=True,
+        firmware="4.6",
+        **rig,
     ):
         self.clock = VirtualClock(self._advance, START_UNIX_S)
         self.hull = Hull((0.0, 0.0), 0.0, BatteryRig(capacity_wh=500))
@@ -91,6 +100,7 @@ class Bench:
             sounder=None if depth_m is None else lambda: self.depth_m,
             gps_noise_m=gps_noise_m,
             parameters=parameters,
+            firmware=firmware,
             warm=warm,
             signing_key=signing_key,
         )

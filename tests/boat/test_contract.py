@@ -1,4 +1,4 @@
-"""What boatctl relies on in an autopilot. Expected values are those measured on ArduRover 4.6.2.
+"""What boatctl relies on in an autopilot. Expected values are those measured on ArduRover 4.6.2, or read from its source.
 
 Always run against our simulator. With BOATCTL_SITL=tcp:127.0.0.1:5760 it also runs against that SITL, one test at a
 time (no -n): see docs/autopilot.md. It changes SITL's parameters and fence, and reboots it.
@@ -44,7 +44,7 @@ class Echo:
 class Trial:
     """The driver, and beside it a raw line for what the driver would never send. It is also the driver's port."""
 
-    name = "the trial"
+    name = "tcp:trial:1"
     latency_s = 0.0
 
     def __init__(self, autopilot, body, clock):
@@ -146,9 +146,11 @@ def sitl():
     boat.close()
 
 
-@pytest.fixture(
-    params=["simulator", pytest.param("sitl", marks=pytest.mark.skipif(not SITL, reason="no BOATCTL_SITL"))]
-)
+ON_SITL = pytest.param("sitl", marks=pytest.mark.skipif(not SITL, reason="no BOATCTL_SITL"))
+on_each_version = pytest.mark.parametrize("trial", ["4.5", "4.6", "4.7", ON_SITL], indirect=True)
+
+
+@pytest.fixture(params=["4.6", ON_SITL])
 def trial(request):
     if request.param == "sitl":
         outside = request.getfixturevalue("sitl")
@@ -156,7 +158,7 @@ def trial(request):
         outside.transmit()
         trial = Trial(outside, outside, SitlClock(outside))
     else:
-        bench = Bench(depth_m=DEPTH_M, wired=False)
+        bench = Bench(depth_m=DEPTH_M, wired=False, firmware=request.param)
         trial = Trial(bench.autopilot, bench.hull, bench.clock)
     trial.reset()
     yield trial
@@ -332,6 +334,83 @@ def test_the_link_loss_failsafe_holds_and_the_mode_stays(trial):
     assert trial.boat.state().overridden is None
 
 
+@on_each_version
+def test_each_version_has_its_own_names(trial):
+    names = ["SYSID_MYGCS", "RNGFND1_MAX_CM", "MAV_GCS_SYSID", "MAV_GCS_SYSID_HI", "RNGFND1_MAX"]
+    version = trial.boat.version()
+    assert version.major == 4
+    assert trial.boat.parameters(names) == (
+        {"MAV_GCS_SYSID": 255, "MAV_GCS_SYSID_HI": 0, "RNGFND1_MAX": 100}
+        if version.minor == 7
+        else {"SYSID_MYGCS": 255, "RNGFND1_MAX_CM": 10000}
+    )
+
+
+@on_each_version
+def test_with_the_recommended_parameters_a_lost_laptop_or_transmitter_leaves_the_motors_on(trial):
+    trial.take()
+    trial.boat.go_to(trial.geo(15), 1.5)
+    trial.muted = True
+    trial.clock.sleep(25)
+    trial.muted = False
+    state = trial.boat.state()
+    assert (state.mode, state.arrived, state.overridden, state.transmitter_heard) == ("GUIDED", True, None, True)
+    trial.autopilot.set_fault("transmitter_loss", True)
+    trial.until(lambda state: state.failsafe and not state.transmitter_heard, 10)
+    trial.clock.sleep(2)
+    assert trial.boat.state().mode == ("LOITER" if trial.release.name == "4.7" else "GUIDED")
+    trial.take()  # out of the transmitter's range, the boat can still be brought home
+    trial.boat.go_to(trial.geo(30), 1.5)
+    trial.until(lambda state: state.arrived, 30)
+
+
+def test_the_reasons_not_to_arm_can_be_had_without_arming(trial):
+    assert trial.boat.arming_objections(60) == []
+    trial.autopilot.set_fault("transmitter_loss", True)
+    trial.clock.sleep(6)
+    assert any("RC" in text or "Radio" in text for text in trial.boat.arming_objections(1))
+    assert not trial.boat.state().armed
+
+
+@on_each_version
+@pytest.mark.parametrize(("system", "obeyed"), [(255, True), (254, False)])
+def test_a_joystick_works_only_from_the_watched_system_which_boatctl_may_share(trial, system, obeyed):
+    trial.take()
+    pilot = Encoder(system, 190)
+    manual = mavlink.MAVLink_command_long_message(1, 1, SET_MODE, 0, 1, Mode.MANUAL, 0, 0, 0, 0, 0)
+    trial.autopilot.receive(pilot.encode(manual))
+    trial.heard.clear()
+    for _ in range(50):
+        trial.autopilot.receive(pilot.encode(mavlink.MAVLink_manual_control_message(1, 0, 0, 400, 0, 0)))
+        trial.clock.sleep(0.2)
+    state = trial.boat.state()
+    assert (state.mode, "MANUAL" in state.overridden, state.speed_mps > 0.8) == ("MANUAL", True, obeyed)
+    assert trial.count("VFR_HUD") >= 8
+    trial.clock.sleep(4)
+
+
+def test_a_boat_slows_in_mid_leg_and_backs_out_along_its_track(trial):
+    trial.take()
+    trial.boat.go_to(trial.geo(100), 1.5)
+    trial.clock.sleep(15)
+    trial.boat.set_speed(0.5)
+    assert trial.until(lambda state: state.speed_mps < 0.65, 10) < 4
+    trial.clock.sleep(4)
+    start = complex(*trial.body.position)
+    bow = cmath.rect(1, math.radians(90 - trial.body.heading_deg))
+    track = []
+    trial.clock.every(0.2, lambda: track.append((complex(*trial.body.position) - start) / bow))
+    trial.boat.back_to(FRAME.to_geo(((start - 12 * bow).real, (start - 12 * bow).imag)), 0.5)
+    trial.until(lambda state: state.arrived, 50)
+    assert max(point.real for point in track) < 1.5
+    assert max(abs(point.imag) for point in track) < 1.5
+    assert track[-1].real < -10
+    assert (cmath.rect(1, math.radians(90 - trial.body.heading_deg)) / bow).real > 0.8
+    trial.boat.go_to(trial.geo(40), 1.5)
+    trial.until(lambda state: state.arrived, 40)
+    assert (cmath.rect(1, math.radians(90 - trial.body.heading_deg)) / bow).real > 0.8
+
+
 def test_without_gps_the_position_is_distrusted_long_before_the_failsafe(trial):
     trial.take()
     trial.autopilot.set_fault("gps_loss", True)
@@ -346,6 +425,7 @@ def test_without_gps_the_position_is_distrusted_long_before_the_failsafe(trial):
     assert trial.boat.state().mode == "HOLD"
 
 
+@on_each_version
 def test_a_silent_sounder_grows_old_and_one_out_of_range_gives_no_depth(trial):
     trial.set(RNGFND1_MAX_CM=700)
     trial.until(lambda state: state.water_depth_m is None, 5)
@@ -353,16 +433,19 @@ def test_a_silent_sounder_grows_old_and_one_out_of_range_gives_no_depth(trial):
     trial.until(lambda state: state.water_depth_age_s > 5, 10)
 
 
-def test_the_largest_fence_reads_back_and_leaves_the_circle_off(trial):
+@on_each_version
+def test_the_largest_fence_reads_back_and_leaves_the_circle_off_after_4_5(trial):
     trial.boat.set_parameter("FENCE_TYPE", 6)
     trial.boat.set_parameter("FENCE_RADIUS", 30)
     trial.take()
     ring = [trial.geo(200 * math.cos(n * math.tau / 78), 200 * math.sin(n * math.tau / 78)) for n in range(78)]
     trial.boat.set_fence(ring, [[trial.geo(*corner) for corner in ((-50, 0), (-60, 10), (-70, 0), (-60, -10))]])
     trial.boat.go_to(trial.geo(60), 2.0)
-    trial.until(lambda state: state.arrived, 60)
+    trial.clock.sleep(50)
+    whole_fence = trial.release.name == "4.5"
+    assert trial.boat.state().arrived != whole_fence
     assert trial.count("FENCE_STATUS") > 5
-    assert trial.boat.parameters(["FENCE_ENABLE"]) == {"FENCE_ENABLE": 0}
+    assert trial.boat.parameters(["FENCE_ENABLE"]) == {"FENCE_ENABLE": whole_fence}
 
 
 @pytest.mark.parametrize(("count", "command", "size", "result"), [(85, 5001, 85, 4), (2, 5001, 2, 1), (3, 16, 3, 3)])

@@ -162,7 +162,7 @@ def test_stations_lost_to_a_fault_are_tried_again_on_resume(tmp_path):
 
 
 def test_a_jam_that_has_cleared_does_not_stop_the_next_cast(tmp_path):
-    run = pond_run({"kind": "winch_jam", "during": "transit", "for_s": 64})
+    run = pond_run({"kind": "winch_jam", "during": "transit", "for_s": 76})
     ending, _, _ = judged(run, tmp_path)
     assert any("snag" in getattr(event, "message", "") for event in RunState.load(tmp_path).events)
     assert ending == FINISHES
