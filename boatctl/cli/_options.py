@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,9 +22,19 @@ Scenario = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Fixes every random choice.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before arming.")]
+Charge = Annotated[
+    float | None,
+    typer.Option(min=0, max=100, metavar="PERCENT", help="The battery's charge, for when its voltage cannot tell."),
+]
 Phone = Annotated[
     bool, typer.Option("--phone", help="For a crew: serve phones on this computer's networks, over HTTPS.")
 ]
+
+
+def charge_fraction(percent: float | None) -> float | None:
+    if percent is not None and math.isnan(percent):
+        raise InputError("--charge must be a number from 0 to 100.")
+    return None if percent is None else percent / 100
 
 
 def check_speedup(speedup: float | None) -> None:

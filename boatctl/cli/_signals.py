@@ -3,12 +3,18 @@
 import contextlib
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _QUIET_S, _REMINDER_S = 2.0, 4.0
+_CTRL_CLOSE_EVENT, _DETACHED_PROCESS, _CREATE_BREAKAWAY_FROM_JOB = 2, 0x8, 0x0100_0000
+_CLOSING_S = 4.0
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
@@ -34,6 +40,47 @@ def stop_on_signals(stop: Callable[[], None], message: str = "") -> Iterator[Non
     finally:
         for number, handler in zip(numbers, earlier, strict=True):
             signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def stow_if_closed(folder: Path, stop: Callable[[], None], kernel32: Any = None) -> Iterator[None]:
+    """On Windows, hand the run to `boatctl stow` if the terminal is closed.
+
+    There Python's handlers never run, and the process is ended within five seconds: too soon to raise a sonde.
+    """
+    import ctypes
+
+    if kernel32 is None and sys.platform == "win32":
+        kernel32 = ctypes.windll.kernel32
+    if kernel32 is None:
+        yield
+        return
+    over = threading.Event()
+
+    def handle(event: int) -> bool:
+        if event != _CTRL_CLOSE_EVENT:
+            return False
+        stop()
+        _start_detached([sys.executable, "-m", "boatctl", "stow", str(folder.resolve())])
+        over.wait(_CLOSING_S)  # the process ends when this returns
+        return True
+
+    handler = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)(ctypes.c_int, ctypes.c_ulong)(handle)
+    kernel32.SetConsoleCtrlHandler(handler, True)
+    try:
+        yield
+    finally:
+        over.set()
+        kernel32.SetConsoleCtrlHandler(handler, False)
+
+
+def _start_detached(command: list[str]) -> None:
+    """A terminal may hold its processes in a job, which it may or may not let one leave."""
+    nowhere = subprocess.DEVNULL
+    for flags in (_DETACHED_PROCESS | _CREATE_BREAKAWAY_FROM_JOB, _DETACHED_PROCESS):
+        with contextlib.suppress(OSError):
+            subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere, creationflags=flags)
+            return
 
 
 @contextlib.contextmanager

@@ -22,7 +22,7 @@ from rich.text import Text
 
 from boatctl import units
 from boatctl.cli._questions import Elsewhere, reply_to
-from boatctl.cli._signals import stop_on_signals, working
+from boatctl.cli._signals import stop_on_signals, stow_if_closed, working
 from boatctl.errors import InputError
 from boatctl.files import WriteError
 from boatctl.journal import records
@@ -226,7 +226,12 @@ def survey(
     # The ending itself is shown as soon as it is journalled, and not kept waiting for the report.
     status, problem = 1, None
     try:
-        with stop_on_signals(on_signal, _STOPPING), contextlib.closing(display), working(display.doing):
+        with (
+            stop_on_signals(on_signal, _STOPPING),
+            stow_if_closed(folder, on_signal),
+            contextlib.closing(display),
+            working(display.doing),
+        ):
             summary = run(operator)
         print(f"{headline(summary)}\nReport: {folder / 'report.html'}")
         status = EXIT_STATUS[summary.status]

@@ -30,6 +30,7 @@ def command(
     ] = None,
     home: Annotated[bool, typer.Option("--home", help="Only bring the boat back to the launch.")] = False,
     yes: _options.Yes = False,
+    charge: _options.Charge = None,
     console: _console.Wanted = False,
     phone: _options.Phone = False,
     host: _console.Host = None,
@@ -69,8 +70,13 @@ def command(
     options = _console.options_for(planned, console, host, port, tiles)
     speedup = speedup or (WATCHABLE_SPEEDUP if console else None)
     run = partial(resume, folder, rig=checked_rig(rig) if rig else None, speedup=speedup, mission=mission)
+
+    def first(operator: "Operator") -> "Summary":
+        operator.charge = _options.charge_fraction(charge)  # by a later resume from the page, it is out of date
+        return run(operator)
+
     _console.survey_with(
-        options, run, folder, planned, yes=yes, again=run, home=home, simulated=start.scenario is not None
+        options, first, folder, planned, yes=yes, again=run, home=home, simulated=start.scenario is not None
     )
 
 

@@ -31,6 +31,7 @@ def command(
     seed: _options.Seed = 0,
     out: _options.Out = None,
     yes: _options.Yes = False,
+    charge: _options.Charge = None,
     console: _console.Wanted = False,
     host: _console.Host = None,
     port: _console.Port = None,
@@ -68,6 +69,7 @@ def command(
     pace = speedup or (WATCHABLE_SPEEDUP if console and sim else None)
 
     def run(operator: Operator) -> Summary:
+        operator.charge = _options.charge_fraction(charge)
         need = None if ideal else expected_need(site, hardware, operator.orders)
         if not sim:
             return field_run(site, hardware, folder, operator, need, seed=seed)

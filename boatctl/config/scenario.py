@@ -18,6 +18,7 @@ FaultKind = Literal[
     "gps_loss",
     "autopilot_reboot",
     "pilot_takeover",
+    "transmitter_loss",
     "low_battery",
     "strong_current",
     "no_progress",

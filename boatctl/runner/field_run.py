@@ -1,7 +1,7 @@
 """Runs against a rig: real hardware, or `boatctl sim` standing in for it."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,7 +17,6 @@ from boatctl.planning.select import make_planner, planner_of
 from boatctl.results.run_results import Summary
 from boatctl.runner.closures import warm_up
 from boatctl.runner.preflight import Need, Preflight
-from boatctl.runner.preflight_parameters import Check
 from boatctl.runner.session import Session, start_record
 from boatctl.runner.start_up import Operator
 
@@ -40,21 +39,20 @@ def resume_field_run(journal: Journal, run_state: RunState, rig: Rig | None, ope
         return _conduct(Session.resume(journal, run_state, rig, clock, operator), devices, log_to, planner, None)
 
 
-def preflight(
-    site: Site, rig: Rig, need: Need | None, show: Callable[[Sequence[Check]], None], consent: Callable[[str], bool]
-) -> bool:
+def preflight(site: Site, rig: Rig, need: Need | None, operator: Operator) -> bool:
     """Whether nothing failed. Stored parameters are set only with consent, and then all is checked again."""
     with connected(rig) as (devices, clock, _):
         inspection = Preflight(devices, site, rig, clock)
+        inspection.said_charge = operator.charge
         inspection.connect()
-        checks = inspection.checks(need)
-        clock.offload(lambda: show(checks))
+        checks = inspection.checks(need, operator.ask_charge)
+        clock.offload(lambda: operator.show_checks(checks))
         cures = {name: value for check in checks for name, value in check.parameters.items()}
         listed = ", ".join(f"{name} = {value:g}" for name, value in cures.items())
-        if clock.offload(lambda: bool(cures) and consent(f"Store {listed} on the autopilot?")):
+        if clock.offload(lambda: bool(cures) and operator.confirm(f"Store {listed} on the autopilot?")):
             inspection.set_parameters(cures)
             checks = inspection.checks(need)
-            clock.offload(lambda: show(checks))
+            clock.offload(lambda: operator.show_checks(checks))
     return all(check.verdict != "fail" for check in checks)
 
 

@@ -35,6 +35,8 @@ class Operator:
     chooser: Chooser | None = None
     home_only: bool = False
     """A resume is only to bring the boat home."""
+    stow_only: bool = False
+    """A resume is only to raise the sonde."""
 
 
 class _NotStartedError(Exception):
@@ -64,6 +66,8 @@ class StartUp:
         status = every(_NEWS_POLL_S, monitor.report_news) if orders.attended else every(_STATUS_S, monitor.report)
         try:
             self._recover_sonde()
+            if self._operator.stow_only:
+                return self._stowed()
             self._check(need, earlier_wh)
             self._launch()
             chooser = self._operator.chooser
@@ -75,6 +79,12 @@ class StartUp:
             return "failed", f"The survey could not start. {error}"
         finally:
             self._clock.cancel(status)
+
+    def _stowed(self) -> Ending:
+        if self._run_state.sonde_down:
+            return "failed", "The run was cut off, and the winch does not answer. THE SONDE MAY STILL BE DOWN."
+        reason = "The run was cut off. The sonde is stowed, and the boat was given no command: resume, or take it over."
+        return self._with_warning(("stopped", reason))
 
     def _with_warning(self, ending: Ending) -> Ending:
         """Whoever leaves a boat out is told if its own failsafe will not let it keep station."""

@@ -32,6 +32,7 @@ _IDLE_WAIT_S = 0.005
 _CATCH_UP_S = 0.05
 _LONGEST_JUMP_S = 2.0
 _MOST_UNSENT_BYTES = 1 << 20
+_MOST_BRIDGE_PEERS = 4
 _RIG_HEADER = "# Written by `boatctl sim`. It reaches simulated devices, for as long as that command runs.\n"
 
 
@@ -42,6 +43,30 @@ class _Client:
     unread: bytearray = field(default_factory=bytearray)
     unsent: bytearray = field(default_factory=bytearray)
     wake_s: float | None = None
+
+
+class _Bridge:
+    """An instrument behind a UDP port, as BlueOS's serial bridge serves one: it answers whoever has written lately."""
+
+    def __init__(self, device: Device) -> None:
+        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.socket.bind((HOST, 0))
+        self.socket.setblocking(False)
+        self._device = device
+        self._peers: list[tuple[str, int]] = []
+
+    def read(self) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                data, peer = self.socket.recvfrom(65536)
+                self._peers = [peer, *(other for other in self._peers if other != peer)][:_MOST_BRIDGE_PEERS]
+                self._device.receive(data)
+
+    def deliver(self) -> None:
+        if self._peers and (data := self._device.transmit()):
+            for peer in self._peers:
+                with contextlib.suppress(OSError):
+                    self.socket.sendto(data, peer)
 
 
 class DeviceServer:
@@ -62,6 +87,13 @@ class DeviceServer:
         self.ports = {
             name: self._listen(name, mavlink_port * (name == "mavlink")) for name in (*self._devices, "clock")
         }
+        self._bridges: list[_Bridge] = []
+
+    def bridge(self, role: str) -> int:
+        """Serve an instrument over UDP too, and return the port."""
+        self._bridges.append(bridge := _Bridge(self._devices[role]))
+        self._selector.register(bridge.socket, selectors.EVENT_READ, bridge)
+        return int(bridge.socket.getsockname()[1])
 
     def serve(self, stop: Callable[[], bool]) -> None:
         wait_s = 0.0
@@ -69,6 +101,8 @@ class DeviceServer:
             for key, _ in self._selector.select(wait_s):
                 if isinstance(key.data, _Client):
                     self._read(key.data)
+                elif isinstance(key.data, _Bridge):
+                    key.data.read()
                 else:
                     self._accept(key.fileobj, key.data)
             wait_s = self._pass_time()
@@ -149,6 +183,8 @@ class DeviceServer:
             # An instrument on the autopilot's UART has no client here, and its replies are the autopilot's to take.
             if stream == "mavlink" or any(client.stream == stream for client in self._clients):
                 self._broadcast(stream, device.transmit())
+        for bridge in self._bridges:
+            bridge.deliver()
         for client in list(self._clients):
             if client.wake_s is not None and not client.wake_s > self._world.now_s:
                 client.wake_s = None
@@ -210,7 +246,7 @@ def serve(
         world = World(site, rig, scenario, sim_lake, seed, outside_vehicle=None if autopilot is None else join_sitl)
         sitl_now_s = world.vehicle.now_s if isinstance(world.vehicle, SitlVehicle) else None
         server = stack.enter_context(contextlib.closing(DeviceServer(world, speedup, port, sitl_now_s)))
-        reaching = _reaching(rig, server.ports, paced=speedup > 1 or autopilot is not None)
+        reaching = _reaching(rig, server, paced=speedup > 1 or autopilot is not None)
         with replacing(rig_file) as draft:
             body = yaml.safe_dump(reaching.model_dump(mode="json", exclude_defaults=True), sort_keys=False)
             draft.write_text(_RIG_HEADER + body, encoding="utf-8")
@@ -237,15 +273,18 @@ def _make_folder(folder: Path) -> None:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
 
 
-def _reaching(rig: Rig, ports: dict[str, int], *, paced: bool) -> Rig:
+def _reaching(rig: Rig, server: DeviceServer, *, paced: bool) -> Rig:
     """The same rig, with its addresses turned to the simulator. What goes through the autopilot still does."""
+    ports = server.ports
     changes: dict[str, object] = {
         "boat": rig.boat.model_copy(update={"connection": f"tcp:{HOST}:{ports['mavlink']}"}),
         "simulator": SimulatorRig(clock=f"tcp:{HOST}:{ports['clock']}" if paced else None),
     }
     for role, instrument in (("sonde", rig.sonde), ("winch", rig.winch)):
         if instrument.port and not tunnel_number(instrument):
-            changes[role] = instrument.model_copy(update={"port": f"socket://{HOST}:{ports[role]}"})
+            over_udp = instrument.port.startswith("udp")
+            port = f"udp://{HOST}:{server.bridge(role)}" if over_udp else f"socket://{HOST}:{ports[role]}"
+            changes[role] = instrument.model_copy(update={"port": port})
     return rig.model_copy(update=changes)
 
 

@@ -30,6 +30,7 @@ FAULTS = [
     ({"kind": "gps_loss", "during": "bottom", "for_s": 60}, STAYS, "failsafe"),
     ({"kind": "autopilot_reboot", "during": "lowering"}, STAYS, "rebooted"),
     ({"kind": "pilot_takeover", "during": "bottom", "for_s": 5}, STAYS, "MANUAL"),
+    ({"kind": "transmitter_loss", "during": "transit"}, FINISHES, "Radio Failsafe"),
     ({"kind": "low_battery", "during": "lowering"}, HOME, "battery"),
     ({"kind": "strong_current", "during": "lowering", "for_s": 25}, FINISHES, "current"),
     ({"kind": "no_progress", "at_s": 100}, STAYS, "no headway"),
