@@ -1,4 +1,4 @@
-"""What boatctl relies on in an autopilot. Expected values are those measured on ArduRover 4.6.2, or read from its source.
+"""What boatctl relies on in an autopilot. Expected values were measured on ArduRover 4.6.2, or read from the source.
 
 Always run against our simulator. With BOATCTL_SITL=tcp:127.0.0.1:5760 it also runs against that SITL, one test at a
 time (no -n): see docs/autopilot.md. It changes SITL's parameters and fence, and reboots it.

@@ -64,11 +64,11 @@ def test_a_run_survives_ctrl_c_sigterm_a_double_ctrl_c_and_kill_9(tmp_path, boat
 def test_nothing_is_armed_or_changed_without_a_yes(tmp_path, boatctl):
     stage = Rehearsal(tmp_path)
     scenario = tmp_path / "scenario.yaml"
-    scenario.write_text("parameters: {FS_GCS_TIMEOUT: 5}", encoding="utf-8")
+    scenario.write_text("parameters: {BATT_FS_LOW_ACT: 2}", encoding="utf-8")
     with stage.simulator("--speedup", 100, "--scenario", scenario):
         for _ in range(2):
             check = boatctl("preflight", stage.mission, "--rig", stage.rig, "--fix")
-            assert (check.status, "Store FS_GCS_TIMEOUT = 120 on the autopilot?" in check.out) == (0, True)
+            assert (check.status, "Store BATT_FS_LOW_ACT = 0 on the autopilot?" in check.out) == (0, True)
         run = boatctl("run", stage.mission, "--rig", stage.rig, "--out", stage.out)
     assert (run.status, "Stopped before arming" in run.out, stage.records("launched")) == (3, True, [])
     gone = boatctl("run", stage.mission, "--rig", stage.rig, "--out", tmp_path / "second")
