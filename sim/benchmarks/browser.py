@@ -3,6 +3,7 @@
 import contextlib
 import json
 import shutil
+import ssl
 import subprocess
 import sys
 import threading
@@ -15,14 +16,19 @@ from typing import Any
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 PATIENCE_S = 90.0
 _QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic")
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_SELF_SIGNED = ssl.create_default_context()
+_SELF_SIGNED.check_hostname, _SELF_SIGNED.verify_mode = False, ssl.CERT_NONE  # a crew's run makes its own certificate
+_DIRECT = urllib.request.build_opener(
+    urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=_SELF_SIGNED)
+)
 
 
 class Served:
     """A boatctl command that serves a console, once it has printed its addresses."""
 
-    def __init__(self, *arguments: object, cwd: Path | None = None) -> None:
-        command = [sys.executable, "-m", "boatctl", *map(str, arguments), "--port", "0"]
+    def __init__(self, *arguments: object, cwd: Path | None = None, port: int | None = 0) -> None:
+        arguments += () if port is None else ("--port", port)
+        command = [sys.executable, "-m", "boatctl", *map(str, arguments)]
         self.process = subprocess.Popen(
             command,
             cwd=cwd,
@@ -55,7 +61,7 @@ class Served:
 
     def call(self, path: str, body: object = None, **options: str) -> tuple[int, Any]:
         with self.open(path, body, **options) as response:
-            return response.status, json.load(response)
+            return response.status, json.loads(response.read() or "null")
 
     def wait(self) -> tuple[int, str]:
         """Its exit status, and all that it printed."""
