@@ -17,7 +17,8 @@ def command(
             "--format",
             "-f",
             metavar="FORMAT",
-            help="csv, geojson, kml, gpkg, netcdf, or plan for QGroundControl. By default, the suffix of --out.",
+            help="csv, geojson, kml, gpkg, netcdf, wqx, rlakeanalyzer, chart for the bed's depths, or plan for "
+            "QGroundControl. By default, the suffix of --out.",
         ),
     ] = None,
     out: Annotated[
@@ -30,7 +31,8 @@ def command(
         from boatctl.results.exports import export
         from boatctl.results.run_results import RunResults
 
-        path, notes = export(RunResults(folder, load_run(folder)), format_name, out)
+        paths, notes = export(RunResults(folder, load_run(folder)), format_name, out)
     for note in notes:
         print(f"Note: {note}")
-    print(f"Wrote {path}")
+    for path in paths:
+        print(f"Wrote {path}")

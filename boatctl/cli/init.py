@@ -38,7 +38,7 @@ def command(
     ] = None,
     rig: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Write a rig file to edit: blueboat, low-cost, one-radio or wifi-servo."),
+        typer.Option(metavar="NAME", help="A rig file to edit: blueboat, onboard, low-cost, one-radio, wifi-servo."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:

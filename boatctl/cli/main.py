@@ -23,6 +23,7 @@ COMMANDS = (
     "map",
     "report",
     "export",
+    "season",
     "preflight",
     "cast",
     "winch",

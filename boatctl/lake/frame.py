@@ -32,9 +32,11 @@ class Frame:
 
     def __init__(self, origin: LatLon) -> None:
         self.origin = LatLon(float(origin[0]), float(origin[1]))
+        projection = f"+proj=laea +lat_0={self.origin.lat!r} +lon_0={self.origin.lon!r}"
+        self.crs = f"{projection} +datum=WGS84 +units=m"
+        """The frame as PROJ and GDAL name it."""
         self._transform = Transformer.from_pipeline(
-            "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad "
-            f"+step +proj=laea +lat_0={self.origin.lat!r} +lon_0={self.origin.lon!r} +ellps=WGS84"
+            f"+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad +step {projection} +ellps=WGS84"
         ).transform
 
     @classmethod

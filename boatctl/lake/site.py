@@ -72,6 +72,8 @@ class EarlierRuns:
     """The latest run's, as a hint of where to look first. No map may rest on it."""
     made_chart: bool = False
     """The site's chart was drawn from these soundings, and so says nothing that they do not."""
+    simulated: bool = False
+    """Some of it is from a dry run, and so has no place in a real survey."""
 
     def to_record(self) -> dict[str, Any]:
         return vars(self) | {"soundings": pack_rows(self.soundings), "shoals": pack_rows(self.shoals)}

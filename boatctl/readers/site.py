@@ -86,6 +86,10 @@ def _read_rest(mission: Mission, outline: Outline) -> Site:
         if not earlier_zone.intersects(water):
             raise InputError(f"survey.edge_slope: the zone in {mission.survey.edge_slope} is not in this lake")
     site = Site.build(mission, lake, chart, earlier_zone, notes)
+    if mission.survey.previous:
+        from boatctl.readers.previous import with_previous  # it brings in the whole model
+
+        site = with_previous(site)
     for number, station in enumerate(mission.survey.stations, 1):
         if objection := site.objection_to(frame.to_local(station.lat, station.lon)):
             raise InputError(f"survey.stations[{number}], at {LatLon(station.lat, station.lon)}: {objection}")

@@ -31,7 +31,19 @@ class Hypsograph:
     def layers(self, top_m: float = 0.0) -> tuple[Array, Array]:
         """Depths 0.1 m apart from `top_m` to the bottom, and the area at each."""
         depth_m = np.arange(top_m, self.depth_m[-1] + _LAYER_M / 2, _LAYER_M)
-        return depth_m, np.interp(depth_m, self.depth_m, self.area_m2)
+        return depth_m, self.area_at_m2(depth_m)
+
+    def area_at_m2(self, depth_m: Array) -> Array:
+        return np.asarray(np.interp(depth_m, self.depth_m, self.area_m2))
+
+    def volume_below_m3(self, depth_m: Array) -> Array:
+        above_m3 = np.append(0, np.cumsum(np.diff(self.depth_m) * (self.area_m2[1:] + self.area_m2[:-1]) / 2))
+        return np.asarray(above_m3[-1] - np.interp(depth_m, self.depth_m, above_m3))
+
+    def every(self, step_m: float) -> Self:
+        """The same curve at coarser steps, down to the first with no area."""
+        depth_m = step_m * np.arange(np.ceil(self.depth_m[-1] / step_m) + 1)
+        return type(self)(depth_m, self.area_at_m2(depth_m))
 
 
 def water_density_kg_m3(temp_c: ArrayLike) -> Array:

@@ -1,158 +1,172 @@
-"""report.html: one page that needs no other file and no network."""
+"""report.html: one page that needs no other file and no network. The answer comes first, and then its evidence."""
 
-from bisect import bisect_right
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
+from itertools import pairwise
 
-import jinja2
+import numpy as np
 
 from boatctl import units
-from boatctl.journal import records
-from boatctl.journal.describe import describe
+from boatctl.config.rig import TYPED
+from boatctl.journal.records import Cast
 from boatctl.journal.state import RunState
-from boatctl.lake import Site
-from boatctl.results import figures, wording
+from boatctl.mapping.lake_map import LakeMap
+from boatctl.results import engineers_log, figures, monitoring, pages, sensor_record, wording
+from boatctl.results.profiles import cast_profiles
 from boatctl.results.run_results import RunResults
+from boatctl.results.section import OxygenSection
 
 _ACRE_M2 = 4046.8564224
-_MOST_EVENTS = 60
-_PHASES: dict[records.Phase, str] = {
-    "transit": "Travelling to stations",
-    "lowering": "Lowering the sonde",
-    "bottom": "Reading near the bed",
-    "raising": "Raising the sonde",
-    "holding": "Holding position",
-    "returning": "Returning to the launch",
-    "preflight": "Checks at the launch",
-}
-_CHOICES = {
-    "edge_slope": "Slope of the edge, L",
-    "m": "Quantile search's m",
-    "penalty": "Price of distance, λ",
-    "spacing_m": "Grid spacing (m)",
-}
-_LEVELS = ("alarm", "warning", "info")
-
-
-@dataclass(slots=True)
-class _EventRow:
-    time: datetime
-    level: str
-    text: str
-    times: int = 1
+_CALLS = (0.0, 0.05, 0.5, 0.95, 1.0)
 
 
 def render_report(results: RunResults) -> str:
     run_state, summary, mission = results.run_state, results.summary, results.site.mission
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["utc"] = lambda time, pattern: time.astimezone(UTC).strftime(pattern)
-    environment.filters["decimals"] = lambda value, places: "–" if value is None else f"{value:.{places}f}"
-    environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
-    events = _events(run_state)
-    gravest = sorted(events, key=lambda event: _LEVELS.index(event.level))[:_MOST_EVENTS]
-    return environment.get_template("report.html").render(
-        units=units,
+    model = results.model if summary.modelled else None
+    profiles = cast_profiles(results)
+    sloping = [profile for profile in profiles if len(profile.depth_m) > 1]
+    section = OxygenSection.of(results.model, sloping, results.site.lake.frame) if results.model and sloping else None
+    times = [cast.time for cast in run_state.casts] or [run_state.start.time]
+    sensor = {
+        "Serial number": sensor_record.identity(run_state),
+        "Last calibrated": sensor_record.calibration(run_state, min(times).astimezone(mission.report.zone).date()),
+        "In air": sensor_record.drift(run_state),
+    }
+    events, events_left_out = engineers_log.events(run_state)
+    return pages.render(
+        "report.html",
         summary=summary,
         start=run_state.start,
+        mission=mission,
+        zone=mission.report.zone,
         dates=_dates(run_state),
-        place=_place(mission.launch.lat, mission.launch.lon),
         headline=wording.headline(summary),
         particulars=wording.particulars(run_state.visits, mission),
+        ending=engineers_log.without_advice(summary.reason),
         acres=units.figure(summary.hypoxic_area_m2 / _ACRE_M2) if summary.hypoxic_area_m2 >= 1e3 else None,
-        out_of_reach_m2=_out_of_reach_m2(results.site),
+        out_of_reach_m2=_out_of_reach_m2(run_state),
         volume=results.volume,
-        caveat=results.estimate.caveat,
-        casts=run_state.casts,
+        cautions=[text for text in (results.estimate.caveat, *(fact.warning for fact in sensor.values())) if text],
+        record=_record(run_state) + [(name, fact.text) for name, fact in sensor.items()],
+        extents=monitoring.extents(results) if model else [],
+        basis=_basis(run_state, model) if model else None,
+        guessed_m2=model.guessed.area if model else 0.0,
+        check=_leave_one_out(model) if model else None,
+        layers=monitoring.stratification(profiles, results.model),
+        casts=[
+            _CastRow(cast, _when(cast, run_state), monitoring.station_name(cast, run_state)) for cast in run_state.casts
+        ],
         hypoxic_casts=sum(cast.hypoxic is True for cast in run_state.casts),
-        flagged=[cast for cast in run_state.casts if cast.hypoxic is None],
-        map_svg=figures.as_svg(figures.zone_map, results),
-        close_up_svg=figures.as_svg(figures.close_up, results) if figures.needs_close_up(results) else None,
-        probability_svg=figures.as_svg(figures.probability_map, results) if summary.modelled else None,
-        profiles_svg=figures.as_svg(figures.profile_plots, results) if summary.usable_casts else None,
+        flagged=sum(cast.hypoxic is None or cast.short_of_bed for cast in run_state.casts),
+        svg=figures.report_figures(results, profiles, section),
+        profile_count=len(profiles),
         most_profiles=figures.MOST_PROFILES,
-        phases=_phases(run_state),
-        events=sorted(gravest, key=lambda event: event.time),
-        events_left_out=len(events) - len(gravest),
-        method=wording.method(mission, modelled=summary.modelled),
-        settings=_settings(results),
-        notes=results.site.notes,
+        method=wording.method(run_state, modelled=summary.modelled),
+        phases=engineers_log.phases(run_state),
+        events=events,
+        events_left_out=events_left_out,
+        settings=engineers_log.settings(run_state),
+        notes=list(filter(None, map(engineers_log.without_advice, results.site.notes))),
     )
 
 
-def _out_of_reach_m2(site: Site) -> float | None:
+@dataclass(frozen=True, slots=True)
+class _CastRow:
+    cast: Cast
+    when: str
+    station: str | None
+
+
+def _when(cast: Cast, run_state: RunState) -> str:
+    pattern = {"time": "%d %b %H:%M", "date": "%d %b", "none": "–"}[cast.time_known]
+    return cast.time.astimezone(run_state.site.mission.report.zone).strftime(pattern)
+
+
+def _out_of_reach_m2(run_state: RunState) -> float | None:
     """Water that no plan could cover, the margin aside, if there is enough of it to change the answer."""
-    lake = site.lake
+    site, lake = run_state.site, run_state.site.lake
+    if run_state.start.sources:
+        return None
     area_m2 = (lake.water.area - lake.open_water.area) + (lake.navigable.area - site.reachable.area)
     return area_m2 if area_m2 > 0.05 * lake.water.area else None
 
 
+def _span(run_state: RunState, *known: str) -> list[datetime]:
+    """The first and last local times of the casts whose time is known so well."""
+    times = sorted(cast.time for cast in run_state.casts if cast.time_known in known)
+    return [time.astimezone(run_state.site.mission.report.zone) for time in times[:1] + times[-1:]]
+
+
 def _dates(run_state: RunState) -> str:
-    times = [cast.time for cast in run_state.casts] or [run_state.start.time]
-    days = (time.astimezone(UTC) for time in (times[0], times[-1]))
-    return " to ".join(dict.fromkeys(f"{day.day} {day:%B %Y}" for day in days))
+    if not run_state.casts:
+        return pages.day(run_state.start.time.astimezone(run_state.site.mission.report.zone))
+    return " to ".join(dict.fromkeys(map(pages.day, _span(run_state, "time", "date")))) or "date not recorded"
 
 
-def _place(lat: float, lon: float) -> str:
-    return f"{abs(lat):.4f}° {'S' if lat < 0 else 'N'}, {abs(lon):.4f}° {'W' if lon < 0 else 'E'}"
+def _record(run_state: RunState) -> list[tuple[str, str]]:
+    """Who, where, when and with what. What is missing is said to be, since a reviewer will ask."""
+    start, report, lake = run_state.start, run_state.site.mission.report, run_state.site.lake
+    centre = lake.frame.to_geo((lake.water.centroid.x, lake.water.centroid.y))
+    clock = " to ".join(dict.fromkeys(f"{time:%H:%M} {time.tzname()}" for time in _span(run_state, "time")))
+    if start.sources:
+        platform = "casts already taken, from " + ", ".join(start.sources)
+    else:
+        platform = "a crew's boat" if start.crew else "an autonomous boat with a winch"
+    sonde = ", ".join(dict.fromkeys(found.sonde for found in run_state.instruments)) or run_state.rig.sonde.driver
+    rows = {
+        "Organisation": report.organisation,
+        "Operator": report.operator,
+        "Project": report.project,
+        "Lake ID": report.lake_id,
+        "Lake's centre": f"{_degrees(centre.lat, 'NS')}, {_degrees(centre.lon, 'EW')} (WGS84)",
+        "Casts made": ", ".join(filter(None, (_dates(run_state), clock))) if run_state.casts else "none",
+        "Time zone": report.time_zone or "UTC",
+        "Platform": f"{platform}, simulated" if start.simulated else platform,
+        "Oxygen sensor": None if start.sources or start.ideal else "a hand-held meter" if sonde == TYPED else sonde,
+    }
+    return [(name, value or sensor_record.NOT_RECORDED) for name, value in rows.items()]
 
 
-def _phases(run_state: RunState) -> list[tuple[str, float]]:
-    labels = {**_PHASES, "lowering": "Casts"} if run_state.start.ideal else _PHASES  # an ideal cast has no parts
-    return [(label, run_state.phase_s[phase]) for phase, label in labels.items() if run_state.phase_s.get(phase)]
+def _degrees(angle: float, letters: str) -> str:
+    return f"{abs(angle):.4f}° {letters[angle < 0]}"
 
 
-def _events(run_state: RunState) -> list[_EventRow]:
-    """Each distinct event once, at the time it first happened."""
-    # A run's seconds leave out the gap before each resume, so the time of day starts afresh from there.
-    anchors: list[records.Start | records.Resumed] = [run_state.start]
-    anchors += [event for event in run_state.events if isinstance(event, records.Resumed)]
-    events: dict[str, _EventRow] = {}
-    for record in run_state.events:
-        anchor = anchors[max(bisect_right(anchors, record.t_s, key=lambda anchor: anchor.t_s) - 1, 0)]
-        level, text = describe(record, run_state) or ("info", "")
-        if text in events:
-            events[text].times += 1
-        else:
-            events[text] = _EventRow(anchor.time + timedelta(seconds=record.t_s - anchor.t_s), level, text)
-    return list(events.values())
+def _basis(run_state: RunState, model: LakeMap) -> list[str]:
+    """What the map rests on, as phrases."""
+    basis, earlier = model.support.basis, run_state.site.earlier
+    phrases = [f"{units.count(basis.casts, 'cast')} to the bed, and {units.count(basis.profiles, 'profile')}"]
+    if basis.short_casts:
+        phrases.append(f"{units.count(basis.short_casts, 'cast')} that may not have reached the bed")
+    charted = basis.charted_share and not earlier.made_chart
+    phrases.append(
+        f"a depth chart of {units.percent(basis.charted_share)} of the lake" if charted else "no depth chart"
+    )
+    near = f"{units.percent(basis.sounded_share)} of the lake lies near a depth that was measured"
+    phrases.append(f"{units.count(basis.soundings, 'sounding') if basis.soundings else 'no soundings'}; {near}")
+    if len(earlier.soundings):
+        phrases.append(
+            f"{units.count(len(earlier.soundings), 'sounding')} from earlier surveys, and none of their oxygen"
+        )
+    return phrases
 
 
-def _settings(results: RunResults) -> list[tuple[str, str]]:
-    """What shaped the result. Paths and ports are left out: they mean nothing to whoever is sent the page."""
-    mission, start, rig = results.site.mission, results.run_state.start, results.run_state.rig
-    survey = mission.survey
-    settings = [
-        ("Hypoxic below", f"{mission.hypoxia.below_mg_l:g} mg/L"),
-        ("Height above the bed", f"{mission.cast.clearance_m:g} m"),
-        ("Margin from the shore", f"{mission.lake.margin_m:g} m"),
-        ("Depth chart", "none" if results.site.chart is None else "given"),
-        ("Boat speed", f"{mission.boat.speed_mps:g} m/s"),
-        ("Time limit", f"{mission.limits.duration_h:g} h" if mission.limits.duration_h else "none"),
-        ("Planner", survey.planner),
+@dataclass(frozen=True, slots=True)
+class _LeaveOneOut:
+    casts: int
+    right: int
+    brier: float
+    calls: list[tuple[str, int, int]]
+    """Each range of predicted probability, its number of casts, and how many of those were hypoxic."""
+
+
+def _leave_one_out(model: LakeMap) -> _LeaveOneOut | None:
+    if len(model.held_out) < 3:
+        return None
+    predicted, found = np.array([(one.probability, one.cast.hypoxic) for one in model.held_out], dtype=float).T
+    call = np.digitize(predicted, _CALLS[1:-1])
+    calls = [
+        (f"{100 * low:.0f} to {high:.0%}", int((call == index).sum()), int(found[call == index].sum()))
+        for index, (low, high) in enumerate(pairwise(_CALLS))
     ]
-    if survey.planner == "strips":
-        settings += [
-            ("Strips", f"{start.choices.get('strips', survey.strips)} on each side"),
-            ("Search", f"{survey.search}, {'warm' if survey.warm_start else 'cold'} start"),
-            ("Edge found to", f"± {survey.resolution_m:g} m"),
-            ("Prior for the edge", survey.prior),
-            ("Chance of a wrong cast", str(survey.error_probability)),
-        ]
-    if survey.planner == "adaptive":
-        settings.append(("Target zone error", f"{survey.target_error:g}"))
-    settings += [
-        (label, f"{value:.3g}")
-        for key, label in _CHOICES.items()
-        if isinstance(value := start.choices.get(key), int | float)
-    ]
-    if not start.ideal:
-        settings += [("Rig", rig.name), ("Sonde", rig.sonde.driver), ("Winch", rig.winch.driver)]
-    if start.simulated:
-        settings.append(("Simulation", f"{'ideal boat and sonde, ' if start.ideal else ''}seed {start.seed}"))
-    return settings
+    right = int(((predicted >= 0.5) == found).sum())
+    return _LeaveOneOut(len(found), right, float(np.square(predicted - found).mean()), calls)

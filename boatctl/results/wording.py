@@ -6,6 +6,8 @@ import numpy as np
 
 from boatctl import units
 from boatctl.config.mission import Mission, PlannerName
+from boatctl.config.rig import TYPED
+from boatctl.journal.state import RunState
 from boatctl.mapping.evidence import Visit
 from boatctl.mapping.finding import Finding
 from boatctl.mapping.oxycline import oxycline_depths_m
@@ -68,21 +70,26 @@ def particulars(visits: Sequence[Visit], mission: Mission) -> str:
     return text
 
 
-def method(mission: Mission, *, modelled: bool = True, sources: Sequence[str] = ()) -> list[str]:
-    """How the casts were made and how the zone was drawn from them, as paragraphs. `sources` are the casts' files."""
-    if sources:
+def method(run_state: RunState, *, modelled: bool = True) -> list[str]:
+    """How the casts were made and how the zone was drawn from them, as paragraphs."""
+    mission, start = run_state.site.mission, run_state.start
+    hypoxic = f"the station counts as hypoxic if that was below {mission.hypoxia.below_mg_l:g} mg/L"
+    short = "A cast that may have ended well above the bed can show hypoxia, and cannot rule it out."
+    if start.sources:
         return [
-            f"The casts were already taken, and were read from {', '.join(sources)}. The deepest reading of each is "
-            f"its bottom value, and the station counts as hypoxic if that was below {mission.hypoxia.below_mg_l:g} "
-            "mg/L. A cast that ended well above the bed can show hypoxia, and cannot rule it out. The readings were "
-            "taken as they stand, with no check of the sensor or its lag.",
+            f"The casts were already taken, and were read from {', '.join(start.sources)}. The deepest reading of "
+            f"each is its bottom value, and {hypoxic}. {short} The readings were taken as they stand, with no check "
+            "of the sensor or its lag.",
             MODELLED if modelled else _NEAREST,
         ]
+    who = "a crew stopped their boat" if start.crew else "an autonomous boat held its position"
+    readings = "Readings on the way down are corrected for the time that the sensor takes to respond."
+    if run_state.rig.sonde.driver == TYPED:
+        readings = "The crew read the meter and typed in each depth and value."
     planner = mission.survey.planner
     return [
-        "At each station an autonomous boat held its position and lowered an oxygen sonde to "
-        f"{mission.cast.clearance_m:g} m above the bed: one cast. The station counts as hypoxic if dissolved oxygen "
-        f"there was below {mission.hypoxia.below_mg_l:g} mg/L. A cast that did not pass its quality checks is kept in "
-        "the data, flagged, and left out of the result.",
+        f"At each station {who} and lowered an oxygen sensor to {mission.cast.clearance_m:g} m above the bed: one "
+        f"cast. The oxygen there is its bottom value, and {hypoxic}. {readings} A cast that failed its quality checks "
+        f"is kept in the data, flagged, and left out of the result. {short}",
         f"{_STATIONS[planner]} {MODELLED if modelled else _OUTLINE if planner == 'strips' else _NEAREST}",
     ]

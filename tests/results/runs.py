@@ -50,10 +50,12 @@ def do_mg_l(depth_m):
     return min(max(2 - (depth_m - OXYCLINE_M), 0.0), 9.0)
 
 
-def bowl(*, name="Bowl Lake", origin=(46.0, -89.7), chart_error_m=0.0, charted=True, island=None, no_go=None):
+def bowl(*, name="Bowl Lake", origin=(46.0, -89.7), chart_error_m=0.0, charted=True, island=None, no_go=None, **keys):
     frame = Frame(LatLon(*origin))
     launch = frame.to_geo((0, -RADIUS_M + 1))
-    mission = Mission.model_validate({"name": name, "lake": {"shoreline": "shore.geojson"}, "launch": launch._asdict()})
+    mission = Mission.model_validate(
+        {"name": name, "lake": {"shoreline": "shore.geojson"}, "launch": launch._asdict()} | keys
+    )
     water = disc(RADIUS_M).difference(island) if island else disc(RADIUS_M)
     x, y = (axis.ravel() for axis in np.mgrid[-200:201:10, -200:201:10])
     chart = DepthChart(np.column_stack((x, y, bed_m(x, y) + chart_error_m))[bed_m(x, y) > 0]) if charted else None

@@ -1,23 +1,29 @@
 import re
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 import shapely
 
 from boatctl import units
 from boatctl.journal import records
+from boatctl.journal.state import RunState
 from boatctl.mapping.estimate import Estimate
 from boatctl.results.basemap import base_map
-from tests.results.runs import Run, bowl, disc, write_summary
+from boatctl.results.engineers_log import without_advice
+from boatctl.results.profiles import cast_profiles
+from boatctl.results.run_results import RunResults
+from boatctl.results.section import OxygenSection
+from tests.results.runs import Run, bed_m, bowl, disc, do_mg_l, write_summary
 
 MARKUP = "<script>alert(1)</script> $\\frac{$ {{ 7*7 }} & <img src=x>"
 
 
 class Page(HTMLParser):
-    def __init__(self, folder):
+    def __init__(self, folder, name="report.html"):
         super().__init__()
         self.tags, self.links, self.text = set(), [], ""
-        self.source = (folder / "report.html").read_text(encoding="utf-8")
+        self.source = (folder / name).read_text(encoding="utf-8")
         self.feed(self.source)
         self.text = " ".join(self.text.split())
 
@@ -56,7 +62,7 @@ def test_a_whole_survey(run, boatctl):
     ):
         assert words in report.text
     assert re.search("2[56]0,000 m³", report.text)  # a cap 8 m deep holds 251,000
-    assert not re.search("Not surveyed|closer|could not go", report.text)
+    assert not re.search("Not surveyed|could not go", report.text)
     assert all(link.startswith("#") for link in report.links)
     assert not re.search(r"https?:|@import|url\((?!#)", report.source)
 
@@ -78,15 +84,16 @@ def test_part_of_a_survey_is_not_passed_off_as_the_whole(run, fixed_map):
     assert "Not surveyed" in report.text
 
 
-def test_a_small_survey_gets_a_close_up_and_closed_water_is_owned_up_to(tmp_path, fixed_map):
+def test_crowded_casts_are_numbered_on_a_closer_map_and_closed_water_is_owned_up_to(tmp_path, fixed_map):
     fixed_map.result = Estimate(disc(12))
     run = Run(tmp_path, bowl(no_go=disc(60, (100, 0)))).launch()
-    for y in (-15, 0, 15):
+    for y in range(-21, 21, 3):
         run.sail((0, y)).cast()
     report = page(run.end())
     assert "The boat could not go into 1.13 ha of the lake" in report.text
-    assert "The surveyed part, closer." in report.text
-    assert report.source.count("<svg") == 3
+    cast_map = report.source.partition("Map of the numbered casts")[2].partition("</svg>")[0]
+    labels = re.findall(r">([^<]+)</text>", cast_map)
+    assert {*map(str, range(1, 15)), "10 m", "46.0000° N", "89.7000° W"} <= set(labels)
 
 
 def test_failed_casts_are_no_clean_bill_of_health(run, fixed_map):
@@ -97,10 +104,17 @@ def test_failed_casts_are_no_clean_bill_of_health(run, fixed_map):
 
 
 def test_names_and_notes_stay_text(tmp_path, fixed_map):
-    run = Run(tmp_path, bowl(name=MARKUP)).survey().failed_cast(MARKUP)
+    run = (
+        Run(
+            tmp_path,
+            bowl(name=MARKUP, report=dict.fromkeys(("organisation", "operator", "project", "lake_id"), MARKUP)),
+        )
+        .survey()
+        .failed_cast(MARKUP)
+    )
     report = page(run.add(records.Event, level="info", message=MARKUP).end("failed", MARKUP))
     assert not report.tags & {"script", "img"}
-    assert report.text.count(MARKUP) == 6  # title, heading, reason, event, and the two tables of casts
+    assert report.text.count(MARKUP) == 10  # title, heading, reason, event, cast, and the record with its echo above
 
 
 def test_events_keep_the_time_of_day_across_a_resume_and_an_alarm_is_never_crowded_out(run):
@@ -113,6 +127,61 @@ def test_events_keep_the_time_of_day_across_a_resume_and_an_alarm_is_never_crowd
     report = page(run.end())
     assert "15 Jul 08:10 alarm The winch jammed. (3 times in all)" in report.text
     assert "42 more" in report.text
+
+
+def test_what_a_reviewer_asks_for_follows_the_first_page(tmp_path):
+    keys = {"organisation": "Lake Trust", "lake_id": "WBIC 1881900", "time_zone": "America/Chicago"}
+    run = Run(tmp_path, bowl(report=keys), simulated=False).add(records.Instruments, sonde="EXO2", sonde_serial="24F7")
+    run.add(records.AirCheck, when="before", saturation_pct=100).survey()
+    run.add(records.Event, level="info", message="The geofence is on. It takes 670 of the 672 bytes.")
+    report = page(run.add(records.AirCheck, when="after", saturation_pct=92).end())
+    first, _, rest = report.text.partition("Survey record")
+    body, _, appendix = rest.partition("Appendix")
+
+    assert "Lake Trust" in first
+    assert "drifted by -8.0%" in first
+    for words in (
+        "Lake ID WBIC 1881900 ",
+        "Operator not recorded",
+        "Serial number 24F7",
+        "14 July 2026, 08:01 CDT",
+        "2 14 Jul 08:05 46.00000 -89.70000 16.0 0.00 hypoxic",
+        "TDO3 17.0 °C",  # oxygen is 3 mg/L at 7 m, where it is 24 − 7 °C
+        "Leave-one-out check",
+    ):
+        assert words in body
+    # Oxygen is t mg/L at a depth of 10 − t m, and is read half a metre above the bed.
+    for threshold, area_ha in re.findall(r"(\d) mg/L ([\d.]+) ha [\d.]+ ha to", body):
+        assert float(area_ha) == pytest.approx(np.pi * 4 * (1 - (10.5 - int(threshold)) / 16), rel=0.05)
+    assert len(re.findall(r"\d mg/L [\d.]+ ha [\d.]+ ha to", body)) == 4
+    assert "The geofence is on." in appendix
+    assert not re.search("geofence|bytes|Planner", first + body)
+    assert "bytes" not in appendix
+
+
+@pytest.mark.parametrize(
+    ("message", "kept"),
+    [
+        ("The winch jammed. Free the line, and resume.", "The winch jammed."),
+        ("THE SONDE MAY STILL BE DOWN: do not drive the boat.", "THE SONDE MAY STILL BE DOWN."),
+        ("It is lost. If that fails, run `boatctl winch zero`. Nothing moved.", "It is lost. Nothing moved."),
+        ("Preflight, battery: 40% charged; 3.9 V a cell.", "Preflight, battery: 40% charged; 3.9 V a cell."),
+    ],
+)
+def test_advice_to_the_operator_stays_out(message, kept):
+    assert without_advice(message) == kept
+
+
+def test_the_section_crosses_the_deepest_water_and_shows_only_what_was_measured(tmp_path):
+    results = RunResults(tmp_path, RunState.load(Run(tmp_path).launch().sail((0, -120)).cast().end().folder))
+    section = OxygenSection.of(results.model, cast_profiles(results), results.site.lake.frame)
+    assert section.line.length == pytest.approx(400, rel=0.1)
+    assert section.bed_m.max() == pytest.approx(16, abs=0.3)
+    measured = np.isfinite(section.do_mg_l)
+    assert section.depth_m[measured.any(axis=1)].max() == pytest.approx(bed_m(0, -120), abs=0.25)
+    assert not measured.any(axis=0).all()
+    row = np.abs(section.depth_m - 5).argmin()
+    assert section.do_mg_l[row, measured[row]] == pytest.approx(do_mg_l(section.depth_m[row]), abs=0.01)
 
 
 def test_the_map_is_true_to_its_scale_bar():

@@ -1,0 +1,26 @@
+"""What the report and the season's page share: their templates, and how they write figures and dates."""
+
+from datetime import date
+
+import jinja2
+
+from boatctl import units
+
+
+def render(template: str, **values: object) -> str:
+    """Every value is escaped, so that a user's text stays text."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["decimals"] = lambda value, places: "–" if value is None else f"{value:z.{places}f}"
+    environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
+    environment.filters["day"] = day
+    return environment.get_template(template).render(units=units, **values)
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
