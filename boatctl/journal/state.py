@@ -69,6 +69,8 @@ class RunState:
         """The last that was known to be left."""
         self.sonde_down = False
         """A lowering was announced, and no stowing has been confirmed since."""
+        self.stowed_s = -math.inf
+        """When the sonde last came up."""
         self.position: Point = self.site.home
         self.distance_m = 0.0
         self.phase_s: dict[records.Phase, float] = {}
@@ -160,6 +162,7 @@ class RunState:
                 self.leg = record
             case records.Lowering() | records.Stowed():
                 self.sonde_down = isinstance(record, records.Lowering)
+                self.stowed_s = self.stowed_s if self.sonde_down else record.t_s
             case records.Launched():
                 self.launches_s.append(record.t_s)
                 self.unattended_s = 0.0

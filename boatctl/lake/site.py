@@ -75,6 +75,10 @@ class EarlierRuns:
     simulated: bool = False
     """Some of it is from a dry run, and so has no place in a real survey."""
 
+    def check_real(self) -> None:
+        if self.simulated:
+            raise InputError("survey.previous names a dry run, whose soundings are made up. Take it out of the list")
+
     def to_record(self) -> dict[str, Any]:
         return vars(self) | {"soundings": pack_rows(self.soundings), "shoals": pack_rows(self.shoals)}
 

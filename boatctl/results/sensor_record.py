@@ -48,7 +48,7 @@ def drift(run_state: RunState) -> SensorFact:
         if (only := before or after) is None:
             return SensorFact(NOT_RECORDED)
         text = f"{only.saturation_pct:.1f}% of saturation {only.when} the survey; with one reading, drift is unknown"
-        return SensorFact(text, _off_saturation(only))
+        return SensorFact(text, _off_saturation(only, run_state))
     change_pct = after.saturation_pct - before.saturation_pct
     text = (
         f"{before.saturation_pct:.1f}% of saturation before the survey and {after.saturation_pct:.1f}% after, "
@@ -56,7 +56,7 @@ def drift(run_state: RunState) -> SensorFact:
     )
     if abs(change_pct) > TOLERANCE_PCT:
         return SensorFact(text, f"In air, the oxygen sensor drifted by {change_pct:+.1f}% during the survey.")
-    return SensorFact(text, _off_saturation(before) or _off_saturation(after))
+    return SensorFact(text, _off_saturation(before, run_state) or _off_saturation(after, run_state))
 
 
 def _air_check(run_state: RunState, when: str) -> AirCheck | None:
@@ -67,10 +67,11 @@ def _air_check(run_state: RunState, when: str) -> AirCheck | None:
     return checks[0 if when == "before" else -1] if checks else None
 
 
-def _off_saturation(check: AirCheck) -> str:
+def _off_saturation(check: AirCheck, run_state: RunState) -> str:
     if abs(check.saturation_pct - 100) <= TOLERANCE_PCT:
         return ""
-    return f"In air {check.when} the survey, the oxygen sensor read {check.saturation_pct:.0f}% where 100% is due."
+    read = f"In air {check.when} the survey, the oxygen sensor read {check.saturation_pct:.0f}% where 100% is due"
+    return f"{read}." if check.typed else f"{read}, if the lake is {run_state.rig.sonde.altitude_m:g} m above the sea."
 
 
 def _details(one: Calibration) -> str:

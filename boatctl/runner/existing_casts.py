@@ -166,6 +166,7 @@ def check_survey(survey: MeasuredSurvey) -> None:
 
 def write_journal(folder: Path, found: CastsInLake, survey: MeasuredSurvey) -> tuple[RunState, list[str]]:
     """Write one survey as a finished run. Return its state, and the notes that are about this survey alone."""
+    found.site.earlier.check_real()
     casts = _cast_records(found.site, survey.casts)
     notes = list(_survey_notes(found.site, survey, casts))
     site = replace(found.site, file_notes=(*found.site.file_notes, *found.understood, *found.notes, *notes))

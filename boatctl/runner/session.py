@@ -63,6 +63,8 @@ def start_record(
     ideal: bool = False,
     scenario: dict[str, JsonValue] | None = None,
 ) -> records.Start:
+    if not simulated:
+        site.earlier.check_real()
     site_record = site.to_record()
     return records.Start(
         t_s=0.0,

@@ -8,6 +8,7 @@ from boatctl.devices.wiring import Devices
 from boatctl.errors import BoatctlError, DeviceError
 from boatctl.journal import records
 from boatctl.planning.planner import Planner
+from boatctl.runner.air_check import check_in_air
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.preflight import Need, Preflight
 from boatctl.runner.preflight_parameters import Check
@@ -72,7 +73,10 @@ class StartUp:
             self._launch()
             chooser = self._operator.chooser
             survey = Survey(self._vessel, planner, self._recorder, self._clock, self._endurance, orders, chooser)
-            return self._with_warning(survey.run())
+            ending = survey.run()
+            if self._run_state.state == "returning" and ending[0] != "failed" and not orders.stop_wanted:
+                check_in_air(self._devices.sonde, self._recorder, self._clock, "after")
+            return self._with_warning(ending)
         except _NotStartedError as error:
             return error.ending
         except BoatctlError as error:
@@ -144,6 +148,8 @@ class StartUp:
     def _launch(self) -> None:
         if self._recorder.fault and not self._run_state.launches_s:
             raise _NotStartedError("failed", f"{self._recorder.fault} Free some space, and start again.")
+        if not self._run_state.launches_s:
+            check_in_air(self._devices.sonde, self._recorder, self._clock, "before")
         self._ask("Stand clear of the thrusters and the winch. Arm the boat and go?")
         if self._preflight.may_fence:
             self._set_fence()

@@ -41,6 +41,7 @@ OPTIONS = {
     "preflight": "--rig --fix",
     "cast": "--rig --depth --clearance --out",
     "winch": "--rig --down --up --line-out --measured",
+    "season": "--out -o --threshold --anoxic --below",
     "air-check": "--before --after",
     "ports": "",
     "sim": "--write-rig --rig --scenario --speedup --autopilot --port --seed --out",
