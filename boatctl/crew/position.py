@@ -47,7 +47,8 @@ class Receiver:
     @property
     def fault(self) -> str | None:
         if self._down or self._clock.now_s() > self._heard_s + _FIX_FRESH_S:
-            return self._down or f"No position or depth comes from {self._port.name}. Check its cable and baud rate."
+            silent = f"No position or depth with a right checksum comes from {self._port.name}."
+            return self._down or f"{silent} Check its cable and baud rate."
         return "The GPS has no fix." if self.place is None and math.isfinite(self._fix_s) else None
 
     def poll(self) -> None:

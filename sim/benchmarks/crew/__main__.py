@@ -1,0 +1,30 @@
+"""A crew's figures.
+
+python -m sim.benchmarks.crew browser LAKES/sparkling [--planner strips]   a survey typed into the page
+python -m sim.benchmarks.crew api LAKES/sparkling --seeds 5                the same through the API
+python -m sim.benchmarks.crew nmea LOGS                                    a folder of NMEA 0183 logs, named *.log
+"""
+
+import argparse
+from pathlib import Path
+
+from sim.benchmarks.crew import nmea, surveys
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("what", choices=["browser", "api", "nmea"])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--planner", choices=["adaptive", "strips"], default="adaptive")
+    parser.add_argument("--seeds", type=int, default=1)
+    arguments = parser.parse_args()
+    if arguments.what == "nmea":
+        nmea.report(arguments.folder)
+        return
+    survey = surveys.in_browser if arguments.what == "browser" else surveys.through_api
+    for seed in range(arguments.seeds):
+        print(f"seed {seed}: {survey(arguments.folder.resolve(), arguments.planner, seed)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
