@@ -68,7 +68,7 @@ def lower_by_hand(bench, cast):
     while not cast.done and bench.clock.now_s() < 1800:
         view = cast.view()
         advised += [view.advice] * (advised[-1:] != [view.advice])
-        if view.mark_m is not None and not view.holding and bench.truth.line_out_m >= view.mark_m:
+        if view.mark_m is not None and not view.holding and bench.truth.line_out_m > view.mark_m - 0.01:
             cast.hold(view.mark_m)
         elif not view.holding:
             bench.truth.line_out_m = min(bench.truth.line_out_m + 0.1, view.mark_m or view.bottom_m + 0.1)
