@@ -1,5 +1,6 @@
 """A cast with a live sonde that a person lowers. The lag model says when to hold, and when that is done."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -101,8 +102,7 @@ class HandCast:
             self._clock.sleep(self._sonde.traits.period_s)
         if complaint := quality.check_surface(surface, self._sonde.traits):
             raise EntryError(f"The sonde is not fit to lower: {self._fault or complaint}.")
-        depths_m = sorted(reading.depth_m for reading in surface if reading.depth_m is not None) or [0.0]
-        return min(depths_m[len(depths_m) // 2], 0.0)  # a positive depth may be the sonde hanging in the water
+        return statistics.median([reading.depth_m for reading in surface if reading.depth_m is not None] or [0.0])
 
     def _read(self) -> Reading:
         self._read_s = self._clock.now_s()
