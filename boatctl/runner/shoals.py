@@ -26,7 +26,7 @@ _SPEED_UP_AFTER_M = 6.0
 _NEAR_LIMIT_M = 0.6
 _DEEPER_M = 0.1
 _DOCK_M = 15.0
-_RADII_M = (5.0, 8.0, 13.0, 20.0)
+_RADII_M = (5.0, 8.0, 13.0, 20.0, 30.0)
 
 
 class Sounding(NamedTuple):

@@ -9,8 +9,8 @@ from boatctl.lake import Point, Site
 from boatctl.simulator.lake import SimLake
 
 _LAUNCH_M = 30.0
-_STEEPEST = 2.0
-_LONGEST_SKIP_M = 2.0
+_STEEPEST = 3.0
+_LONGEST_SKIP_M = 1.6
 _FURTHEST_WADE_M = 200
 
 
@@ -25,20 +25,17 @@ class Keel:
         self._depth_m = depth_m
         self._afloat = (site.home, 0.0)
         """A disc in which the bed cannot have come up to the keel, which spares most steps a look at it."""
-        self._last_m = math.inf
+        self._bed_m = sim_lake.depth_m
         self.launch_m = _LAUNCH_M + _wade_m(site.home, sim_lake, draught_m)
 
-    def touches(self, position: Point) -> bool:
-        """Return whether the boat grounds on moving here. It may always slide towards deeper water."""
+    def touches(self, before: Point, position: Point) -> bool:
+        """Return whether the boat grounds on this step. It may always slide towards deeper water."""
         if math.dist(position, self._afloat[0]) < self._afloat[1] or math.dist(position, self._home) < self.launch_m:
             return False
         depth_m = self._depth_m()
         self.least_depth_m = min(self.least_depth_m, depth_m)
-        if depth_m < min(self._draught_m, self._last_m) and self._last_m < math.inf:
-            return True
-        self._last_m = depth_m
         self._afloat = (position, min((depth_m - self._draught_m) / _STEEPEST, _LONGEST_SKIP_M))
-        return False
+        return depth_m < self._draught_m and self._bed_m(position) <= self._bed_m(before)
 
 
 def _wade_m(home: Point, sim_lake: SimLake, draught_m: float) -> float:

@@ -137,7 +137,7 @@ class World:
         vehicle.step(self.now_s, instruments.powered_w)
         scorecard.fence_breaches += vehicle.fence_breaches - breaches
         afloat = scorecard.note_position(vehicle.position, STEP_S)
-        if afloat and self.keel.touches(vehicle.position):
+        if afloat and self.keel.touches(before, vehicle.position):
             afloat = False
             scorecard.aground_s += STEP_S
         if not afloat:

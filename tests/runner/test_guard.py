@@ -3,7 +3,9 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+import shapely
 
 from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import VirtualClock
@@ -62,7 +64,7 @@ class Recorder:
 class Bench:
     def __init__(self):
         self.clock = VirtualClock()
-        self.boat = Recorder(healthy(), "take_control", "go_to", "hold", "disarm")
+        self.boat = Recorder(healthy(), "take_control", "go_to", "back_to", "set_speed", "hold", "disarm")
         self.winch = Recorder(WinchState(0.0, False), "connect", "move_to", "set_line_out", "stop")
         self.run_state = SimpleNamespace(site=pond(), sonde_down=False, position=(1.0, 2.0))
         self.recorder = SimpleNamespace(run_state=self.run_state, fault=None)
@@ -209,6 +211,17 @@ def test_rule_4_no_leg_over_land(bench, start, end, allowed):
         bench.refuses(lambda: bench.go(end), "crosses land")
 
 
+def test_rule_4_a_shoal_bars_a_leg_unless_the_boat_goes_back_along_its_own_track(bench):
+    bench.run_state.site = pond().closing(shoal=shapely.Point(10, 10).buffer(3))
+    bench.run_state.track = np.array([(0, 20, 10), (9, 0, 10)])
+    bench.refuses(bench.go, "shallows")
+    bench.refuses(lambda: bench.guard.go_to((40, 12), 1.5, Passage(retracing=True)), "shallows")
+    bench.shortfall = "The battery is needed."
+    bench.guard.go_to((20, 10), 0.5, Passage(retracing=True, astern=True))
+    bench.guard.set_speed(9)
+    assert bench.boat.sent == [("back_to", pond().lake.frame.to_geo((20, 10)), 0.5), ("set_speed", 1.5)]
+
+
 def test_rule_5_when_short_the_only_way_is_home(bench):
     bench.shortfall = "The battery is needed."
     bench.refuses(bench.go, "battery")
@@ -222,6 +235,7 @@ def test_rule_5_when_short_the_only_way_is_home(bench):
     [
         ({"link_age_s": 5.01}, "link"),
         ({"position_age_s": 3.01}, "out of date"),
+        ({"position_age_s": 3.01, "link_age_s": 2.5}, "link"),
         ({"position": None}, "out of date"),
         ({"position_trusted": False}, "GPS"),
     ],

@@ -2,25 +2,12 @@ from dataclasses import replace
 
 import pytest
 
-from boatctl.devices.clock import VirtualClock
-from boatctl.devices.wiring import wire
-from boatctl.runner.preflight import Need, Preflight
-from boatctl.simulator.radio import MemoryPort
-from boatctl.simulator.truth import simulated_lake
-from boatctl.simulator.world import World
+from boatctl.runner.preflight import Need
+from sim.benchmarks import failsafes
 from sim.benchmarks.campaign.cases import pond_run, with_limit
 
 
-class Dock:
-    def __init__(self, run, start=None):
-        self.world = world = World(
-            run.site, run.rig, run.scenario, simulated_lake(run.site, run.scenario, 0), 0, start=start
-        )
-        clock = VirtualClock(world.advance)
-        port = MemoryPort("boat", world.mavlink)
-        devices, _ = wire(run.rig, clock, port, lambda role, *_: MemoryPort(role, getattr(world, role)))
-        self.preflight = Preflight(devices, run.site, run.rig, clock)
-
+class Dock(failsafes.Dock):
     def remarks(self, need=None):
         """All that did not pass, but for the pond's island, which is always in the way home."""
         self.preflight.connect()
