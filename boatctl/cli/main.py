@@ -20,6 +20,7 @@ COMMANDS = (
     "plan",
     "run",
     "resume",
+    "stow",
     "map",
     "report",
     "export",
