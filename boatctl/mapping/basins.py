@@ -8,8 +8,8 @@ from boatctl.lake import Array
 from boatctl.mapping.over_water import waterways_of
 from boatctl.mapping.raster import Indices, Raster
 
-# A hollow is a basin if it lies this far under its sill, in metres and as a share of its depth, over this share of
-# the lake. Less than that may be the roughness of a chart.
+# A hollow is a basin if it lies this far under its sill, in metres and as a share of its depth (and half that of
+# the lake's), over this share of the lake. Less than that may be the roughness of a chart.
 _LEAST_RELIEF_M, _LEAST_RELIEF, _LEAST_SHARE = 0.7, 0.2, 0.004
 _SMOOTHING_CELLS = 1.2
 
@@ -39,12 +39,12 @@ def find_basins(cells: Raster, depth_m: Array) -> Basins:
     order = np.argsort(-passes_m, kind="stable")
     sides, passes_m = np.sort([hollow[first[border[order]]], hollow[second[border[order]]]], axis=0), passes_m[order]
 
-    joined = np.arange(len(pits))
+    joined, least_relief_m = np.arange(len(pits)), max(_LEAST_RELIEF_M, _LEAST_RELIEF / 2 * depth_m.max())
     for index in np.sort(np.unique(sides[0] * len(pits) + sides[1], return_index=True)[1]):
         lesser, greater = sorted(joined[sides[:, index]], key=lambda number: (depth_m[pits[number]], number))
         floor_m, sill_m = depth_m[pits[lesser]], passes_m[index]
         if lesser != greater and (
-            floor_m - sill_m < max(_LEAST_RELIEF_M, _LEAST_RELIEF * floor_m)
+            floor_m - sill_m < max(least_relief_m, _LEAST_RELIEF * floor_m)
             or np.mean((joined[hollow] == lesser) & (depth_m > sill_m)) < _LEAST_SHARE
         ):
             joined[joined == lesser] = greater

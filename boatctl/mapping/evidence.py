@@ -42,6 +42,11 @@ class Visit:
     """The sonde may not have reached the bed. The profile is good as far as it goes, and the bed lies below its end.
     If `hypoxic` is true, `bottom_do_mg_l` is the most that the bed can have; otherwise both are None."""
 
+    @property
+    def last_mg_l(self) -> float | None:
+        """The deepest reading, whether or not it was at the bed."""
+        return float(self.profile[-1, 1]) if self.bottom_do_mg_l is None and len(self.profile) else self.bottom_do_mg_l
+
     def reading_depth_m(self, clearance_m: float) -> float:
         """The depth of the last reading, or NaN if nothing tells it."""
         if len(self.profile):
@@ -50,7 +55,7 @@ class Visit:
 
     def judged_at(self, threshold_mg_l: float, instead_of_mg_l: float) -> "Visit":
         """The same visit, had hypoxia been defined by another threshold."""
-        do_mg_l = float(self.profile[-1, 1]) if self.short_of_bed and len(self.profile) else self.bottom_do_mg_l
+        do_mg_l = self.last_mg_l
         if do_mg_l is None:  # a bare verdict holds only on its own side
             return self if self.hypoxic == (threshold_mg_l > instead_of_mg_l) else replace(self, hypoxic=None)
         if self.short_of_bed and do_mg_l >= threshold_mg_l:

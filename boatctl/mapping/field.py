@@ -1,50 +1,86 @@
-"""Gaussian process regression on censored observations: slope × depth, plus a smooth field."""
+"""A field over a lake's bed, learnt from casts: a trend with depth, variation at several lengths, and local noise."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from boatctl.lake import Array
-from boatctl.mapping.gaussian_process import GaussianProcess, Kernel, Prediction, leave_one_out, squared_distances
-from boatctl.mapping.raster import Mask
+from boatctl.mapping.basins import Basins
+from boatctl.mapping.gaussian_process import GaussianProcess, Kernel, Prediction, squared_distances
+from boatctl.mapping.over_water import waterways_of
+from boatctl.mapping.raster import Raster
+from boatctl.mapping.scales import Readings, ScaleFit, ScalePrior
 
-Normals = tuple[Array, Array]  # means and variances
-
-# The scales that are weighed against each other: lengths in √area, and multiples of the prior's sd and noise.
-_LENGTHS = np.array([0.1, 0.18, 0.32, 0.6, 1.6])
-_SIZES = 2.0 ** np.arange(-5, 5)
-_NOISES = np.array([1.0, 3.0, 9.0])
-_NOISE_ODDS = np.array([0.7, 0.22, 0.08])
-_OUTLIER_SDS = 4.0
-_LEAST_TO_JUDGE = 6
 NEIGHBOURHOOD = 0.1
 """Casts this near, in √area, can vouch for each other."""
-_SWEEPS = 4
+LENGTHS = (0.9, 0.4, 0.18, 0.08)
+"""The lengths over which a field may vary, in √area and over water."""
+# The response to depth may bend over this much of √(depth ÷ greatest depth), and change over the second length.
+_DEPTH_LENGTH = 0.2
+_MOST_BASINS = 12
+_BLENDING_STEPS = 30
+_ROUNDS = 14
+# An internal wave travels at about this speed. The wind also rocks a lake, over some hours.
+_WAVE_MPS, _WIND_S = 0.2, 3.5 * 3600
+
+Scale = tuple[float, float, float]
+"""A row of a `ScalePrior`."""
+
+
+class Geography:
+    """Turns points into places: rows of depth, coordinates over water, and how much each belongs to each basin."""
+
+    def __init__(self, cells: Raster, basins: Basins) -> None:
+        self._cells, self._waterways = cells, waterways_of(cells)
+        self.scale_m = cells.scale_m
+        coordinates = self._waterways.coordinates(cells.xy)
+        self.where, self.basins = slice(1, 1 + coordinates.shape[1]), slice(1 + coordinates.shape[1], None)
+        self.radius = float(np.sqrt(np.square(coordinates).sum(axis=1).mean())) + 1e-6
+        self._ends = coordinates[:, 0].min(), np.ptp(coordinates[:, 0]) + 1e-6
+        self.seiche_s = 2 * float(self._ends[1]) * cells.scale_m / _WAVE_MPS
+        """The period of the lake's first internal mode, by Merian's formula."""
+        members = basins.labels[:, None] == np.arange(min(len(basins), _MOST_BASINS) if len(basins) > 1 else 0)
+        members = self._waterways.blended(members.astype(float), _BLENDING_STEPS)
+        self._members = members / np.maximum(np.linalg.norm(members, axis=1, keepdims=True), 0.5)
+
+    def places(self, xy: Array, depth_m: Array) -> Array:
+        return np.column_stack([depth_m, self._waterways.coordinates(xy), self._members[self._cells.nearest(xy)]])
+
+    def seiche_shape(self, places: Array) -> Array:
+        """How far a seiche lifts the water at each place, from 1 at one end of the lake to −1 at the other."""
+        return np.asarray(np.cos(math.pi * (places[:, 1] - self._ends[0]) / self._ends[1]))
 
 
 @dataclass(frozen=True, slots=True)
 class FieldPrior:
+    """The field's mean is `level` + `slope` × (depth − `depth_m`). The rest say how it may depart from that."""
+
     level: float
-    """The value at `depth_m`."""
     level_sd: float
     depth_m: float
+    deepest_m: float
     slope: float
-    slope_sds: tuple[float, float]
-    """The slope's sd in each part of a mixture: as expected, and otherwise."""
-    other_slope_probability: float
-    sd: float
-    """The median of a log-normal prior on the smooth field's sd."""
-    sd_log_sd: float
-    """That prior's sd, in natural logarithms."""
-    length_odds: tuple[float, ...]
-    """The prior weight of each of `_LENGTHS`."""
+    slope_error: Scale
+    bend: Scale
+    """A response to depth that is not straight."""
+    local_bend: Scale
+    """A response to depth that differs from place to place."""
+    tilt: Scale
+    basin: Scale
+    smooth: tuple[Scale, ...]
+    """One for each of `LENGTHS`."""
+    seiche: Scale
+    """Its height at the ends of the lake."""
+    nugget: Scale
+    """Local noise: what two casts side by side would not share."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Observations:
     places: Array
-    """Rows of x and y in √area, and the depth of the bottom reading in metres."""
+    """Rows from `Geography.places`, with the depth of each cast's last reading."""
+    times_s: Array
     values: Array
     sds: Array
     sides: Array
@@ -52,106 +88,94 @@ class Observations:
 
 
 class CensoredField:
-    """The posterior of one field, with its kernel scales learnt."""
+    """The posterior of one field's mean state over the survey, with its scales learnt."""
 
-    def __init__(self, prior: FieldPrior, readings: Observations) -> None:
-        self._prior = prior
-        places, sides = readings.places, readings.sides
-        self._middle_m = float(places[:, 2].mean()) if len(places) else prior.depth_m
-        values, noise = readings.values - self._prior_mean(places), readings.sds**2
-        exact = sides == 0
-        self._fit(places[exact], values[exact], noise[exact])
-        sites, (mean, variance) = self._absorb(places, values, noise * self.noise_factor, sides)
-
-        # A bound that the field strains against must count in its scales, and a lone wild reading must not.
-        surprise = (values - mean) / np.sqrt(variance + noise * self.noise_factor)
-        strained = sides * surprise > 2
-        self.outliers = _outliers(places, np.where(exact | strained, surprise, 0.0), exact)
-        if self.outliers.any() or strained.any():
-            counted = (exact | strained) & ~self.outliers
-            self._fit(places[counted], values[counted], noise[counted])
-            noise = np.where(self.outliers, 100 * prior.level_sd**2, noise * self.noise_factor)
-            sites, (mean, variance) = self._absorb(places, values, noise, np.where(self.outliers, 0, sides))
-        self.held_out = mean + self._prior_mean(places), variance
-        """Leave-one-out mean and variance at each reading."""
-        self._process = GaussianProcess(Kernel(self._covariance, self._variance), places, *sites)
-        self.slope = prior.slope + self._slope_variance * float(self._trend(places) @ self._process.weights())
+    def __init__(self, geography: Geography, prior: FieldPrior, seen: Observations) -> None:
+        self._geography, self._prior, places = geography, prior, seen.places
+        self._middle_m = float(places[:, 0].mean()) if len(places) else prior.depth_m
+        squared = squared_distances(places[:, geography.where], places[:, geography.where])
+        bend = _smooth(np.square(self._height(places)[:, None] - self._height(places)), _DEPTH_LENGTH)
+        trend, where, members = places[:, 0] - self._middle_m, places[:, geography.where], places[:, geography.basins]
+        seiches = self._seiches(seen)
+        terms = [
+            (prior.slope_error, np.outer(trend, trend)),
+            (prior.tilt, where @ where.T / geography.radius**2),
+            (prior.basin, members @ members.T),
+            (prior.bend, bend),
+            (prior.local_bend, bend * _smooth(squared, LENGTHS[1])),
+            *((scale, _smooth(squared, length)) for scale, length in zip(prior.smooth, LENGTHS, strict=True)),
+            *((prior.seiche, seiche) for seiche in seiches),
+            (prior.nugget, np.eye(len(places))),
+        ]
+        readings = Readings(seen.values - self._prior_mean(places), seen.sds**2, seen.sides, 1.5 * prior.level_sd)
+        scales, matrices = ScalePrior.of([scale for scale, _ in terms]), np.array([matrix for _, matrix in terms])
+        fit = ScaleFit(matrices, np.full(squared.shape, prior.level_sd**2), scales, readings, _ROUNDS)
+        self._slope, self._tilt, self._basin, self._bend, self._local_bend, *rest = fit.variances.tolist()
+        *self._smooth, own_mode, by_wind, self.nugget = rest
+        self.seiche_variance = own_mode + by_wind
+        """Of the movement at the ends of the lake."""
+        self.outliers = fit.disbelief > 0.5
+        self.held_out = fit.held_out[0] + self._prior_mean(places), fit.held_out[1]
+        """The mean and variance of what each cast should find, from all the others."""
+        self.slope_support = _slope_support(fit, trend, self._slope, prior.slope)
+        noise = np.diag(fit.noise + self.nugget) + own_mode * seiches[0] + by_wind * seiches[1]
+        self._process = GaussianProcess(Kernel(self._covariance, self._variance), places, fit.values, noise)
 
     def predict(self, places: Array) -> Prediction:
+        """The smooth part of the field. Any one spot differs from it by the `nugget`."""
         return self._process.predict(places, self._prior_mean(places))
 
-    def _prior_mean(self, places: Array) -> Array:
-        return self._prior.level + self._prior.slope * (places[:, 2] - self._prior.depth_m)
+    def slope(self, places: Array) -> Array:
+        """How fast the field's mean changes with the depth of the water."""
+        seen, weights, where = self._process.places, self._process.weights, self._geography.where
+        apart = self._height(places)[:, None] - self._height(seen)
+        steepness = -apart * _smooth(apart**2, _DEPTH_LENGTH) / (_DEPTH_LENGTH**2 + apart**2 / 8)
+        squared = squared_distances(places[:, where], seen[:, where])
+        steepness *= self._bend + self._local_bend * _smooth(squared, LENGTHS[1])
+        straight = self._prior.slope + self._slope * (seen[:, 0] - self._middle_m) @ weights
+        return np.asarray(straight + steepness @ weights / (2 * self._height(places) * self._prior.deepest_m))
 
-    def _trend(self, places: Array) -> Array:
-        return places[:, 2] - self._middle_m
+    def seiche_shape(self, places: Array) -> Array:
+        return self._geography.seiche_shape(places)
+
+    def _prior_mean(self, places: Array) -> Array:
+        return self._prior.level + self._prior.slope * (places[:, 0] - self._prior.depth_m)
+
+    def _height(self, places: Array) -> Array:
+        return np.asarray(np.sqrt(places[:, 0] / self._prior.deepest_m + 0.05))
+
+    def _linear(self, places: Array) -> Array:
+        """Columns whose products make the terms of low rank."""
+        return np.column_stack([
+            np.full(len(places), self._prior.level_sd),
+            self._slope**0.5 * (places[:, 0] - self._middle_m),
+            self._tilt**0.5 / self._geography.radius * places[:, self._geography.where],
+            self._basin**0.5 * places[:, self._geography.basins],
+        ])  # fmt: skip
 
     def _covariance(self, a: Array, b: Array) -> Array:
-        squared = squared_distances(a[:, :2], b[:, :2])
-        total = np.outer(self._slope_variance * self._trend(a), self._trend(b)) + self._prior.level_sd**2
-        for length, variance in self._scales:
+        squared = squared_distances(a[:, self._geography.where], b[:, self._geography.where])
+        total = _smooth(squared, LENGTHS[1], self._local_bend) + self._bend
+        total *= _smooth(np.square(self._height(a)[:, None] - self._height(b)), _DEPTH_LENGTH)
+        total += self._linear(a) @ self._linear(b).T
+        for length, variance in zip(LENGTHS, self._smooth, strict=True):
             total += _smooth(squared, length, variance)
-        return total
+        return np.asarray(total)
 
     def _variance(self, places: Array) -> Array:
-        smooth = sum(variance for _, variance in self._scales)
-        return self._prior.level_sd**2 + self._slope_variance * self._trend(places) ** 2 + smooth
+        stationary = sum(self._smooth) + self._bend + self._local_bend
+        return np.asarray(np.square(self._linear(places)).sum(axis=1) + stationary)
 
-    def _fit(self, places: Array, values: Array, noise: Array) -> None:
-        """Averages the kernel over the posterior of its scales, which keeps it wary while casts are few."""
-        prior = self._prior
-        sds, slope_variances = prior.sd * _SIZES, np.square(prior.slope_sds)
-        slope_odds = [1 - prior.other_slope_probability, prior.other_slope_probability]
-        # Axes: length, size, noise, slope.
-        score = np.log(np.array(prior.length_odds)[:, None, None, None] * _NOISE_ODDS[:, None])
-        score = score + np.log(slope_odds)
-        score = score - (np.log(_SIZES)[:, None, None] / prior.sd_log_sd) ** 2 / 2
-        if len(values) > 1:
-            columns = np.column_stack([values, np.full(len(values), prior.level_sd), self._trend(places)])
-            score = score + _log_evidence(places, columns, noise, sds**2, slope_variances)
-        weights = np.exp(score - score.max())
-        weights /= weights.sum()
-        shares, sd_sums = weights.sum(axis=(1, 2, 3)), weights.sum(axis=(2, 3)) @ sds
-        kept = shares > 0.03
-        variances = sd_sums[kept] ** 2 / shares[kept] / shares[kept].sum()
-        self._scales: list[tuple[float, float]] = list(zip(_LENGTHS[kept].tolist(), variances.tolist(), strict=True))
-        self._slope_variance = float(weights.sum(axis=(0, 1, 2)) @ prior.slope_sds) ** 2
-        as_expected, otherwise = weights.sum(axis=(0, 1, 2)) / slope_odds + 1e-12
-        self.slope_support = float(np.log(as_expected / otherwise))
-        """The log of the Bayes factor for the slope being as expected."""
-        self.noise_factor = float(weights.sum(axis=(0, 1, 3)) @ _NOISES) ** 2
-        """How much more variance the readings have than they claim."""
-
-    def _absorb(self, places: Array, values: Array, noise: Array, sides: Array) -> tuple[Normals, Normals]:
-        """Gaussian sites for the censored values, by expectation propagation, and leave-one-out predictions."""
-        covariance = self._covariance(places, places)
-        bounds = sides != 0
-        least = 1e-4 / self._prior.level_sd**2
-        precision = np.where(bounds, least, 1 / noise)
-        pull = precision * values
-        for sweep in range(_SWEEPS):
-            held_out = leave_one_out(covariance, pull / precision, 1 / precision)
-            mean, variance = (part[bounds] for part in held_out)
-            sd = np.sqrt(variance + noise[bounds])
-            inside = sides[bounds] * (mean - values[bounds]) / sd
-            if sweep == _SWEEPS - 1 or (sweep == 0 and (inside > 2.5).all()):
-                break
-            shift, shrink = truncation(inside)
-            wanted = np.maximum(shrink / (sd**2 - shrink * variance), least)
-            target = mean + sides[bounds] * sd * shift / np.maximum(shrink, 1e-12)
-            precision[bounds] += 0.7 * (wanted - precision[bounds])
-            pull[bounds] += 0.7 * (wanted * np.where(wanted > least, target, mean) - pull[bounds])
-        return (pull / precision, 1 / precision), held_out
+    def _seiches(self, seen: Observations) -> list[Array]:
+        """The covariance of the lake's own mode and of the wind's, each less its mean over the casts' times."""
+        apart_s, shape = np.abs(seen.times_s[:, None] - seen.times_s), self._geography.seiche_shape(seen.places)
+        cycles = apart_s / self._geography.seiche_s
+        centre = np.eye(len(shape)) - 1 / max(len(shape), 1)
+        in_time = np.cos(math.tau * cycles) * np.exp(-2 * cycles**2), _smooth(apart_s**2, _WIND_S)
+        return [np.outer(shape, shape) * (centre @ kernel @ centre) for kernel in in_time]
 
 
-def truncation(inside: Array) -> tuple[Array, Array]:
-    """How far a standard normal's mean moves, and what share of its variance goes, if it is cut off below −inside."""
-    inside = np.clip(inside, -30, 30)
-    shift = np.exp(-(inside**2) / 2 - log_ndtr(inside)) / np.sqrt(2 * np.pi)
-    return shift, np.clip(shift * (shift + inside), 0, 0.999)
-
-
-def _smooth(squared: Array, length: float, variance: float) -> Array:
+def _smooth(squared: Array, length: float, variance: float = 1.0) -> Array:
     """The rational quadratic kernel of order 4: a blend of lengths round the one given."""
     result = squared + 8 * length**2
     result *= result
@@ -159,34 +183,12 @@ def _smooth(squared: Array, length: float, variance: float) -> Array:
     return np.divide(variance * (8 * length**2) ** 4, result, out=result)
 
 
-def _log_evidence(places: Array, columns: Array, noise: Array, variances: Array, slope_variances: Array) -> Array:
-    """The marginal likelihood of every combination of scales. Columns are the values, the level and the trend.
+def _slope_support(fit: ScaleFit, trend: Array, fitted: float, expected: float) -> float:
+    """The log of the Bayes factor for the slope being as expected, against its being anything of that order."""
+    spread, pull = float(trend @ fit.precision_matrix @ trend), float(trend @ fit.weights)
 
-    One eigendecomposition for each length serves every size and noise; level and slope are updates of rank one.
-    """
-    squared, weight = squared_distances(places[:, :2], places[:, :2]), noise**-0.5
-    spectra, bases = np.linalg.eigh([_smooth(squared, length, 1.0) * np.outer(weight, weight) for length in _LENGTHS])
-    turned = bases.transpose(0, 2, 1) @ (columns * weight[:, None])
-    diagonal = np.maximum(spectra, 0)[:, None, None] * variances[:, None, None] + _NOISES[:, None] ** 2
-    products = (turned[..., :, None] * turned[..., None, :]).reshape(len(_LENGTHS), 1, -1, 9)
-    gram = ((1 / diagonal) @ products).reshape(*diagonal.shape[:3], 3, 3)
-    level = 1 + gram[..., 1:2, 1:2]
-    gram = gram - gram[..., :, 1:2] * gram[..., 1:2, :] / level
-    slope = 1 + slope_variances * gram[..., 2, 2, None]
-    misfit = gram[..., 0, 0, None] - slope_variances * gram[..., 0, 2, None] ** 2 / slope
-    return np.asarray(-(misfit + np.log(slope * level[..., 0]) + np.log(diagonal).sum(axis=-1)[..., None]) / 2)
+    def log_evidence(variance: float) -> float:
+        gain = max(1 + (variance - fitted) * spread, 1e-9)
+        return ((variance - fitted) * pull**2 / gain - math.log(gain)) / 2
 
-
-def _outliers(places: Array, surprise: Array, exact: Mask) -> Mask:
-    """Readings far wilder than the rest, unless a neighbour errs the same way."""
-    if len(surprise) < _LEAST_TO_JUDGE:
-        return np.zeros(len(surprise), dtype=bool)
-    # Wild readings widen the fitted scales, and so make the others look tame.
-    usual = 1.48 * np.median(np.abs(surprise[exact])) if exact.sum() >= _LEAST_TO_JUDGE else 1.0
-    wild = np.abs(surprise) > _OUTLIER_SDS * np.clip(usual, 0.6, 1.5)
-    near = squared_distances(places[:, :2], places[:, :2]) < NEIGHBOURHOOD**2
-    np.fill_diagonal(near, False)
-    seconded = near & (np.sign(surprise)[:, None] * surprise > 1.5)
-    # A wild reading makes its neighbours seem to err the other way.
-    outdone = near & (np.abs(surprise) > np.abs(surprise)[:, None])
-    return np.asarray(wild & ~seconded.any(axis=1) & ~outdone.any(axis=1))
+    return log_evidence((0.02 * expected) ** 2) - log_evidence((0.6 * expected) ** 2)

@@ -1,7 +1,7 @@
 """Gaussian process regression."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -24,16 +24,24 @@ class Prediction:
     _kernel: Kernel
     _places: Array
     _explained: Array
+    _narrowing: Array | None = None
+
+    def refined(self, mean: Array, variance: Array) -> "Prediction":
+        """The same correlations, round a better mean and with less variance."""
+        return replace(self, mean=mean, variance=variance, _narrowing=np.sqrt(variance / self.variance))
 
     def covariance(self, rows: np.ndarray | slice, columns: np.ndarray | slice) -> Array:
         prior = self._kernel.between(self._places[rows], self._places[columns])
-        return np.asarray(prior - self._explained[rows] @ self._explained[columns].T)
+        covariance: Array = prior - self._explained[rows] @ self._explained[columns].T
+        if self._narrowing is not None:
+            covariance *= np.outer(self._narrowing[rows], self._narrowing[columns])
+        return covariance
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """Posterior samples less the mean, one to a row."""
         covariance = self.covariance(slice(None), slice(None))
         # Pivoting copes with a covariance of low rank, and stops there.
-        factor, order, rank, _ = lapack.dpstrf(covariance, lower=1, tol=1e-4 * float(self.variance.mean()))
+        factor, order, rank, _ = lapack.dpstrf(covariance, lower=1, tol=1e-3 * float(np.median(self.variance)))
         return np.asarray(rng.standard_normal((count, rank)) @ np.tril(factor)[np.argsort(order), :rank].T)
 
 
@@ -41,21 +49,23 @@ class GaussianProcess:
     """A zero-mean Gaussian process, conditioned on noisy values."""
 
     def __init__(self, kernel: Kernel, places: Array, values: Array, noise: Array) -> None:
-        self._kernel, self._places = kernel, places
-        self._inverse_cholesky = inverse_cholesky(kernel.between(places, places), noise)
+        """`noise` is the variance of each value's error, or the covariance matrix of the errors."""
+        self._kernel, self.places = kernel, places
+        covariance = kernel.between(places, places)
+        if noise.ndim == 2:
+            covariance, noise = covariance + noise, np.zeros(len(noise))
+        self._inverse_cholesky = inverse_cholesky(covariance, noise)
         self._white = self._inverse_cholesky @ values
+        self.weights: Array = self._inverse_cholesky.T @ self._white
+        """The mean at any place is its covariance with the observed places times these."""
 
     def predict(self, places: Array, prior_mean: Array) -> Prediction:
-        explained = self._kernel.between(places, self._places)
+        explained = self._kernel.between(places, self.places)
         if explained.size:
             explained = blas.dtrmm(1.0, self._inverse_cholesky, explained.T, lower=1, overwrite_b=1).T
         prior = self._kernel.variance(places)
         variance = np.maximum(prior - np.einsum("ij,ij->i", explained, explained), 1e-9 * prior)
         return Prediction(prior_mean + explained @ self._white, variance, self._kernel, places, explained)
-
-    def weights(self) -> Array:
-        """The mean at any place is its covariance with the observed places times these."""
-        return np.asarray(self._inverse_cholesky.T @ self._white)
 
 
 def squared_distances(a: Array, b: Array) -> Array:
@@ -78,9 +88,7 @@ def inverse_cholesky(covariance: Array, noise: Array) -> Array:
     return np.asarray(lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])
 
 
-def leave_one_out(covariance: Array, values: Array, noise: Array) -> tuple[Array, Array]:
-    """Mean and variance of the process at each observed place, from all the other observations."""
+def precision_matrix(covariance: Array, noise: Array) -> Array:
+    """The inverse of a covariance plus noise variances."""
     white = inverse_cholesky(covariance, noise)
-    precision = np.einsum("ij,ij->j", white, white)
-    variance = np.maximum(1 / precision - noise, 1e-9 * covariance.diagonal())
-    return values - white.T @ (white @ values) / precision, variance
+    return white.T @ white

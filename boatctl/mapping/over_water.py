@@ -32,7 +32,16 @@ class Waterways:
         """How far each cell is from the nearest of some cells."""
         if not len(sources):
             return np.full(len(self._cells), np.inf)
-        return np.asarray(csgraph.dijkstra(self._graph, indices=sources, min_only=True))
+        return np.asarray(csgraph.dijkstra(self._graph, True, sources, False, min_only=True))
+
+    def blended(self, values: Array, steps: int) -> Array:
+        """Columns of values on the cells, each averaged with its neighbours so many times."""
+        first, second = np.hstack([self.neighbours, self.neighbours[::-1]])
+        links = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(self._cells),) * 2)
+        counts = 1 + np.bincount(first, minlength=len(self._cells))[:, None]
+        for _ in range(steps if values.size else 0):
+            values = (values + links @ values) / counts
+        return values
 
     def coordinates(self, xy: Array) -> Array:
         """A row for each point, in units of √area. The distance between two rows stands for that over water."""
@@ -49,7 +58,7 @@ class Waterways:
         cells = self._cells
         landmarks, rows = [int(np.square(cells.xy - cells.xy.mean(axis=0)).sum(axis=1).argmax())], []
         for _ in range(min(_LANDMARKS, len(cells))):
-            rows.append(csgraph.dijkstra(self._graph, indices=landmarks[-1]) / cells.scale_m)
+            rows.append(self.distances_m(np.array(landmarks[-1:])) / cells.scale_m)
             landmarks.append(int(np.min(rows, axis=0).argmax()))
         squared = np.square(rows)
         among = squared[:, landmarks[:-1]]
@@ -104,7 +113,7 @@ def _closest(xy: Array, own: Indices, rest: Indices) -> Indices:
     """The few hundred of the other cells that lie nearest to the box round a part."""
     outside = np.maximum(np.maximum(xy[own].min(axis=0) - xy[rest], xy[rest] - xy[own].max(axis=0)), 0)
     gaps = np.hypot(*outside.T)
-    return rest[gaps <= np.quantile(gaps, min(300 / len(rest), 1))]
+    return np.asarray(rest[gaps <= np.quantile(gaps, min(300 / len(rest), 1))])
 
 
 @lru_cache(maxsize=2)

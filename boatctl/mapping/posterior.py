@@ -4,18 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import ndtr
 
-from boatctl.lake import Array, Site
+from boatctl.lake import Array, DepthChart, Site
+from boatctl.mapping.basins import find_basins
 from boatctl.mapping.bed import BedModel, BedPrior
 from boatctl.mapping.evidence import Evidence, Visit
+from boatctl.mapping.field import Geography
 from boatctl.mapping.gaussian_process import Prediction
-from boatctl.mapping.oxygen import OxygenEnsemble, OxygenModel
-from boatctl.mapping.raster import Indices, raster_of
+from boatctl.mapping.oxygen import CastTable, OxygenEnsemble, OxygenModel
+from boatctl.mapping.raster import Indices, Raster, raster_of
 
 _NEGLIGIBLE = 0.01
 # Zone error is a share of the zone, so there has to be some zone to divide by: these shares of the lake, at least.
-_LEAST_ZONE, _UNSEEN_ZONE = 0.005, 0.02
+_LEAST_ZONE, _UNSEEN_ZONE = 0.005, 0.2
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,10 +26,15 @@ class ModelPrediction:
     model: OxygenModel
     weight: float
     field: Prediction
+    slope: Array
+    """How much the field changes for each metre more of water."""
     variance: Array
-    """The variance of field and bed combined."""
-    score: Array
-    """The margin in standard deviations: positive where hypoxia is more likely than not."""
+    """The variance of field, local noise and bed combined."""
+    probability: Array
+
+    @property
+    def misclassification(self) -> Array:
+        return np.minimum(self.probability, 1 - self.probability)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,7 +43,7 @@ class CellPosterior:
 
     cells: Indices
     places: Array
-    """Rows as in `Observations.places`."""
+    """Rows from `Geography.places`."""
     bed: Prediction
     predictions: list[ModelPrediction]
     """In falling order of mixture weight."""
@@ -60,21 +66,25 @@ class ImportanceSample:
 
 
 class LakePrior:
+    """All that the model takes from the site, before any cast."""
+
     def __init__(self, site: Site) -> None:
         self.mission = site.mission
+        self.earlier_soundings = site.earlier.soundings
         self.cells = raster_of(site.lake.water)
-        self.bed_prior = BedPrior(self.cells, site.chart)
+        self.bed_prior, self.geography = _terrain(self.cells, None if site.earlier.made_chart else site.chart)
         # A leg sailed for its soundings brings no new cast.
-        self.oxygen = lru_cache(maxsize=1)(self._fit_oxygen)
+        self.oxygen = lru_cache(maxsize=1)(self.fit_oxygen)
 
-    def _fit_oxygen(self, casts: tuple[Visit, ...]) -> OxygenEnsemble:
+    def fit_oxygen(self, visits: tuple[Visit, ...]) -> OxygenEnsemble:
         prior, clearance_m = self.bed_prior, self.mission.cast.clearance_m
-        xy = np.array([cast.position for cast in casts]).reshape(-1, 2)
-        depths_m = np.array([cast.reading_depth_m(clearance_m) for cast in casts])
-        depths_m = np.where(np.isnan(depths_m), prior.deepest_m * prior.shape_at(xy), depths_m)
-        deepest_m = float(np.max(depths_m + clearance_m, initial=prior.deepest_m if prior.charted or not casts else 1))
-        places = np.column_stack([xy / self.cells.scale_m, depths_m])
-        return OxygenEnsemble(casts, places, self.mission.hypoxia.below_mg_l, deepest_m)
+        xy = np.array([visit.position for visit in visits]).reshape(-1, 2)
+        depths_m = np.array([visit.reading_depth_m(clearance_m) for visit in visits])
+        if np.isnan(depths_m).any():
+            depths_m = np.where(np.isnan(depths_m), prior.deepest_m * prior.shape_at(xy), depths_m)
+        deepest_m = float(np.max(depths_m + clearance_m, initial=prior.deepest_m if prior.charted or not visits else 1))
+        places, threshold_mg_l = self.geography.places(xy, np.maximum(depths_m, 0)), self.mission.hypoxia.below_mg_l
+        return OxygenEnsemble(CastTable(visits, self.geography, places, threshold_mg_l, clearance_m, deepest_m))
 
 
 @lru_cache(maxsize=2)
@@ -82,30 +92,43 @@ def lake_prior(site: Site) -> LakePrior:
     return LakePrior(site)
 
 
+@lru_cache(maxsize=2)
+def _terrain(cells: Raster, chart: DepthChart | None) -> tuple[BedPrior, Geography]:
+    prior = BedPrior(cells, chart)
+    return prior, Geography(cells, find_basins(cells, prior.deepest_m * prior.shape))
+
+
 class LakePosterior:
     """The joint posterior of depth and bottom oxygen."""
 
-    def __init__(self, prior: LakePrior, evidence: Evidence) -> None:
-        self.cells = prior.cells
+    def __init__(self, prior: LakePrior, evidence: Evidence, bed: BedModel | None = None) -> None:
+        """`bed` is one that was already fitted to this evidence."""
+        self.prior, self.cells = prior, prior.cells
         self.clearance_m = prior.mission.cast.clearance_m
         self.casts = tuple(visit for visit in evidence.visits if visit.hypoxic is not None)
-        self.oxygen = prior.oxygen(self.casts)
-        self.bed = BedModel(prior.bed_prior, evidence.soundings, evidence.station_depths)
+        """Those that tell of the oxygen on the bed."""
+        self.read = tuple(v for v in evidence.visits if v.hypoxic is not None or (v.short_of_bed and len(v.profile)))
+        """Those, and the ones that stopped short of the bed in good water."""
+        self.oxygen = prior.oxygen(self.read)
+        self.bed = bed or BedModel(prior.bed_prior, evidence, prior.earlier_soundings)
 
     def at(self, cells: Indices) -> CellPosterior:
         bed = self.bed.predict(cells)
-        depths_m = np.maximum(bed.mean - self.clearance_m, 0)
-        places = np.column_stack([self.cells.xy[cells] / self.cells.scale_m, depths_m])
+        places = self.places(self.cells.xy[cells], bed.mean)
         weights = np.where(self.oxygen.weights < _NEGLIGIBLE, 0.0, self.oxygen.weights)
         predictions = []
         for index in np.argsort(-weights)[: np.count_nonzero(weights)]:
-            model = self.oxygen.models[index]
-            field = model.field.predict(places)
-            variance = field.variance + model.field.slope**2 * bed.variance
-            score = model.margin(field.mean) / np.sqrt(variance)
-            predictions.append(ModelPrediction(model, float(weights[index] / weights.sum()), field, variance, score))
-        probability = np.sum([prediction.weight * ndtr(prediction.score) for prediction in predictions], axis=0)
+            model, weight = self.oxygen.models[index], float(weights[index] / weights.sum())
+            field, slope = model.field.predict(places), model.field.slope(places)
+            variance = field.variance + model.field.nugget + slope**2 * bed.variance
+            probability = model.probability(field.mean, np.sqrt(variance))
+            predictions.append(ModelPrediction(model, weight, field, slope, variance, probability))
+        probability = np.sum([prediction.weight * prediction.probability for prediction in predictions], axis=0)
         return CellPosterior(cells, places, bed, predictions, probability)
+
+    def places(self, xy: Array, bed_m: Array) -> Array:
+        """Where the bottom readings would be taken over a bed of this depth."""
+        return self.prior.geography.places(xy, np.maximum(bed_m - self.clearance_m, 0))
 
     def sample(self, count: int) -> ImportanceSample:
         chosen = np.flatnonzero(self.cells.rank < (density := np.minimum(count * self._importance, 1.0)))

@@ -70,7 +70,7 @@ class Support:
         visits = self._evidence.visits
         return Basis(
             casts=len(self._casts),
-            profiles=sum(len(visit.profile) > 1 and np.ptp(visit.profile[:, 0]) > 0 for visit in visits),
+            profiles=sum(len(set(visit.profile[:, 0])) > 1 for visit in visits),
             short_casts=sum(visit.short_of_bed for visit in visits),
             soundings=len(self._evidence.soundings),
             charted_share=float(self._charted.mean()),
@@ -164,12 +164,14 @@ class Support:
 
     @cached_property
     def _charted(self) -> Mask:
-        chart = self._site.chart
+        chart = None if self._site.earlier.made_chart else self._site.chart
         return np.isfinite(chart.depths_m(self._cells.xy)) if chart else np.zeros(len(self._cells), dtype=bool)
 
     @cached_property
     def _sounded(self) -> Mask:
-        return self._near(np.vstack([self._evidence.soundings, self._evidence.station_depths]))
+        return self._near(
+            np.vstack([self._site.earlier.soundings, self._evidence.soundings, self._evidence.station_depths])
+        )
 
     @cached_property
     def _false_echoes(self) -> Mask:

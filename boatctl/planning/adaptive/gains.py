@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from boatctl.lake import Array
 from boatctl.mapping.posterior import CellPosterior, ImportanceSample, LakePosterior
@@ -24,14 +23,14 @@ class VarianceReduction:
 
     def __init__(self, posterior: LakePosterior, sample: ImportanceSample, area_m2: Array, stations: Indices) -> None:
         local = sample.local
-        misclassified_m2 = np.array([each.weight * ndtr(-np.abs(each.score)) * area_m2 for each in local.predictions])
+        misclassified_m2 = np.array([each.weight * each.misclassification * area_m2 for each in local.predictions])
         terms_m2 = _thinned(misclassified_m2.ravel()).reshape(misclassified_m2.shape)
         novelty = posterior.bed.novelty(local.cells[stations])
         sounding_worth = novelty / (local.bed.variance[stations] + posterior.bed.noise_m2)
         bed, oxygen, errors_m2 = [], [], []
         for prediction, row_m2 in zip(local.predictions, terms_m2, strict=True):
             cells, model, field = np.flatnonzero(row_m2), prediction.model, prediction.field
-            sensitivity = model.field.slope**2 / prediction.variance[cells]
+            sensitivity = prediction.slope[cells] ** 2 / prediction.variance[cells]
             by_sounding = local.bed.covariance(stations, cells) ** 2 * sensitivity
             bed.append(by_sounding * sounding_worth[:, None])
             worth = model.variance_share(field.mean[stations], np.sqrt(prediction.variance[stations]))
@@ -40,7 +39,7 @@ class VarianceReduction:
             errors_m2.append(row_m2[cells])
         if len(local.predictions) > 1:
             # A cast where the models differ goes some way to settle which is right.
-            first, second = (ndtr(prediction.score[stations]) for prediction in local.predictions)
+            first, second = (prediction.probability[stations] for prediction in local.predictions)
             bed.append(np.zeros((len(stations), 1)))
             oxygen.append(_DISAGREEMENT_SHARE * np.abs(first - second)[:, None])
             errors_m2.append(np.array([max(local.misclassification @ area_m2 - misclassified_m2.sum(), 0.0)]))
@@ -57,16 +56,14 @@ class VarianceReduction:
 
 def bed_share(local: CellPosterior) -> Array:
     """The share of the doubt at each cell that comes from not knowing its depth."""
-    shares = [
-        each.weight * each.model.field.slope**2 * local.bed.variance / each.variance for each in local.predictions
-    ]
+    shares = [each.weight * each.slope**2 * local.bed.variance / each.variance for each in local.predictions]
     return np.asarray(np.minimum(np.sum(shares, axis=0), 1))
 
 
 def signed_margin(local: CellPosterior) -> Array:
     """A smooth measure that is positive where hypoxia is the likelier, and so is 0 on the zone's edge."""
     leader = local.predictions[0]
-    return np.asarray(leader.score * np.sqrt(leader.variance))
+    return leader.model.margin(leader.field.mean)
 
 
 def _thinned(terms: Array) -> Array:
