@@ -151,7 +151,7 @@ class NmeaRig(Section):
     baud: Baud = 4800
     """Rate of a serial port."""
     transducer_depth_m: Annotated[float, Field(ge=0, le=20)] | None = None
-    """How far the sounder's transducer is below the surface. When absent: what its sentences say, or else 0."""
+    """How far the transducer is below the surface. It is added to depths whose sentences do not allow for it."""
 
 
 class SimulatorRig(Section):

@@ -30,6 +30,7 @@ CAST_DETAIL_COLUMNS: Columns = {
     "note": str,
     "survey": str,
     "simulated": bool,
+    "remark": str,
 }
 READING_COLUMNS: Columns = {
     "cast": int,
@@ -66,6 +67,7 @@ def cast_rows(results: RunResults) -> Iterator[Row]:
             "note": cast.note,
             "survey": results.site.mission.name,
             "simulated": results.run_state.start.simulated,
+            "remark": cast.remark,
         }
 
 

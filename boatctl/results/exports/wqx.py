@@ -86,7 +86,7 @@ class _Tables:
 
     def results(self, profile: CastProfile) -> Iterator[Row]:
         cast, time = profile.cast, self._time(profile.cast)
-        comment = " ".join(filter(None, (_SIMULATED * self._simulated, cast.note)))
+        comment = " ".join(filter(None, (_SIMULATED * self._simulated, cast.note, cast.remark)))
         for depth_m, do_mg_l, temp_c in zip(profile.depth_m, profile.do_mg_l, profile.temp_c, strict=True):
             activity: Row = {
                 "Project ID": self._project_id,
