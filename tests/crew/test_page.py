@@ -24,7 +24,7 @@ def check_the_gate(served, cast):
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on the path")
-def test_nothing_typed_is_lost_doubled_or_obeyed(tmp_path):
+def test_nothing_typed_is_lost_doubled_or_obeyed(tmp_path, boatctl):
     arguments = ("--crew", "--phone", "--host", "127.0.0.1", "--out", tmp_path)
     with Served("run", example("missions/demo.yaml"), *arguments) as served, chromium() as browser:
         station = served.call("next")[1]
@@ -69,5 +69,6 @@ def test_nothing_typed_is_lost_doubled_or_obeyed(tmp_path):
 
     readings = [(row["cast"], float(row["depth_m"]), float(row["do_mg_l"])) for row in rows("profiles.csv")]
     assert readings == [("1", 0.5, 8.5), ("1", 8.5, 0.4), ("2", 5.5, 7.0)]
-    assert rows("casts.csv")[0]["remark"] == f"'{NOTE}"
+    assert boatctl("export", tmp_path, "--out", tmp_path / "export.csv").status == 0
+    assert rows("export.csv")[0]["remark"] == f"'{NOTE}"
     assert json.loads((tmp_path / "summary.json").read_bytes())["simulated"] is False

@@ -6,6 +6,7 @@ python -m sim.benchmarks.crew nmea LOGS                                    a fol
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from sim.benchmarks.crew import nmea, surveys
@@ -17,11 +18,13 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--planner", choices=["adaptive", "strips"], default="adaptive")
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--suggested", action="store_true", help="in the browser, read only where the page says")
     arguments = parser.parse_args()
     if arguments.what == "nmea":
         nmea.report(arguments.folder)
         return
-    survey = surveys.in_browser if arguments.what == "browser" else surveys.through_api
+    in_browser = partial(surveys.in_browser, suggested=arguments.suggested)
+    survey = in_browser if arguments.what == "browser" else surveys.through_api
     for seed in range(arguments.seeds):
         print(f"seed {seed}: {survey(arguments.folder.resolve(), arguments.planner, seed)}", flush=True)
 

@@ -1,14 +1,20 @@
 """Whole surveys of a real bed under a simulated oxycline, by a crew that misses its stations and reads by the metre."""
 
 import csv
+import html
 import json
 import math
 import random
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
+from xml.etree import ElementTree
 
+import openpyxl
+import pyogrio.raw
 import shapely
 import yaml
 from shapely.geometry import shape
@@ -18,10 +24,11 @@ from boatctl.readers.site import load_site
 from boatctl.simulator.truth import simulated_lake
 from sim.benchmarks.browser import Served, chromium
 from sim.benchmarks.crew.phone import Phone
+from sim.benchmarks.process import measure
 
 _MISS_M = 6.0
 _METER_NOISE_MG_L = 0.05
-_NOTE = '<img src=x onerror="document.title=1"> =1+1 & <b>weed</b>'
+_NOTE = '=1+1 <img src=x onerror="document.title=1"> & <b>weed</b>'
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,7 @@ class Stop:
     lon: float
     water_m: float
     readings: list[tuple[float, float]]
+    meter: Callable[[float], float]
 
 
 class Outing:
@@ -53,12 +61,13 @@ class Outing:
             point = (x + _MISS_M * math.cos(angle), y + _MISS_M * math.sin(angle))
             water_m = max(round(self._truth.depth_m(point), 1), 0.6)
             bottom_m = round(water_m - 0.5, 1)
-            readings = [
-                (depth_m, round(max(self._random.gauss(self._truth.do_mg_l(point, depth_m), _METER_NOISE_MG_L), 0), 1))
-                for depth_m in [*range(1, math.ceil(bottom_m)), bottom_m]
-            ]
-            self.stops.append(Stop(*frame.to_geo(point), water_m, readings))
+            meter = partial(self._read, point)
+            readings = [(depth_m, meter(depth_m)) for depth_m in [*range(1, math.ceil(bottom_m)), bottom_m]]
+            self.stops.append(Stop(*frame.to_geo(point), water_m, readings, meter))
             yield self.stops[-1]
+
+    def _read(self, point: tuple[float, float], depth_m: float) -> float:
+        return round(max(self._random.gauss(self._truth.do_mg_l(point, depth_m), _METER_NOISE_MG_L), 0), 1)
 
     def score(self) -> str:
         summary = json.loads((self.out / "summary.json").read_bytes())
@@ -90,7 +99,7 @@ def through_api(lake: Path, planner: str, seed: int) -> str:
         return outing.score()
 
 
-def in_browser(lake: Path, planner: str, seed: int) -> str:
+def in_browser(lake: Path, planner: str, seed: int, *, suggested: bool = False) -> str:
     """Over HTTPS. In the second cast the network is cut, and then the process is killed and resumed."""
     with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
         outing = Outing(lake, Path(scratch), planner, seed)
@@ -98,7 +107,7 @@ def in_browser(lake: Path, planner: str, seed: int) -> str:
         with Served("run", outing.mission, *arguments) as first:
             stations = outing.stations(first)
             phone = Phone(browser, first.address, ((stop := next(stations)).lat, stop.lon))
-            _type_cast(phone, stop, 1)
+            _type_cast(phone, stop, 1, suggested)
             _begin_cast(phone, stop := next(stations))
             phone.type_readings(stop.readings[:1])
             phone.context.set_offline(True)
@@ -112,7 +121,7 @@ def in_browser(lake: Path, planner: str, seed: int) -> str:
             assert second.address == first.address
             _wait_until_taken(phone, 2)
             for stop in outing.stations(second):
-                _type_cast(phone, stop, len(outing.stops))
+                _type_cast(phone, stop, len(outing.stops), suggested)
             phone.tap("Finish")
             phone.tap("End the run")
             with phone.context.expect_page() as opened:
@@ -121,7 +130,23 @@ def in_browser(lake: Path, planner: str, seed: int) -> str:
             assert opened.value.title() != "1"
             second.wait()
         assert not phone.errors, phone.errors
+        _check_exports(outing.out)
         return outing.score()
+
+
+def _check_exports(folder: Path) -> None:
+    """Each format's own kind of reader must give the note back as the text that it is."""
+    paths = {name: folder / f"export.{name}" for name in ("csv", "geojson", "gpkg", "kml", "xlsx")}
+    for path in paths.values():
+        assert measure("export", folder, "--out", path).exit_status == 0
+    assert f"'{_NOTE}" in next(islice(csv.reader(paths["csv"].read_text(encoding="utf-8-sig").splitlines()), 1, None))
+    assert any(
+        each["properties"].get("remark") == _NOTE for each in json.loads(paths["geojson"].read_bytes())["features"]
+    )
+    assert pyogrio.raw.read(paths["gpkg"], layer="casts", columns=["remark"])[3][0][0] == _NOTE
+    assert any(html.unescape(each.text or "") == _NOTE for each in ElementTree.parse(paths["kml"]).iter())
+    cells = [cell for sheet in openpyxl.load_workbook(paths["xlsx"]) for row in sheet.iter_rows() for cell in row]
+    assert {cell.data_type for cell in cells if _NOTE in str(cell.value)} == {"s"}
 
 
 def _begin_cast(phone: Phone, stop: Stop) -> None:
@@ -131,9 +156,16 @@ def _begin_cast(phone: Phone, stop: Stop) -> None:
     phone.agree_if_asked("Keep it")
 
 
-def _type_cast(phone: Phone, stop: Stop, number: int) -> None:
+def _type_cast(phone: Phone, stop: Stop, number: int, suggested: bool) -> None:
     _begin_cast(phone, stop)
-    phone.type_readings(stop.readings)
+    if suggested:
+        stop.readings.clear()
+        while depth := phone.page.locator("#depth").input_value():
+            stop.readings.append((float(depth), stop.meter(float(depth))))
+            phone.press(stop.readings[-1][1])
+        stop.readings.sort()
+    else:
+        phone.type_readings(stop.readings)
     if number == 1:
         phone.page.locator("#entry-more").tap()
         phone.tap("Add a note")
