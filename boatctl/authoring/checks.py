@@ -29,6 +29,20 @@ class ChartFacts(BaseModel):
     deepest_m: float | None
     coverage: float
     """The share of the reachable water that has a depth."""
+    understood: str = ""
+    """The column, unit, count and range that were read, in words."""
+
+
+class ProfileFacts(BaseModel):
+    """The scenario's measured profile."""
+
+    count: int
+    """Profiles in the file. The rest is of the one that was taken."""
+    levels: int
+    deepest_m: float
+    top_do_mg_l: float
+    bottom_do_mg_l: float
+    understood: str
 
 
 class CheckReport(BaseModel):
@@ -41,13 +55,14 @@ class CheckReport(BaseModel):
     islands: int
     reachable_area_m2: float
     chart: ChartFacts | None
+    profile: ProfileFacts | None = None
     notes: list[str]
     """What was assumed or repaired."""
     warnings: list[str]
 
 
 def check_files(mission_path: Path, rig_path: Path | None, scenario_path: Path | None) -> tuple[Site, CheckReport]:
-    """Reads every file before it complains, so that one round of corrections is enough."""
+    """Read every file before complaining, so that one round of corrections is enough."""
     from boatctl.devices.wiring import checked_rig  # the drivers are slow to import, and the editor needs none
 
     errors: list[str] = []
@@ -67,7 +82,7 @@ def check_files(mission_path: Path, rig_path: Path | None, scenario_path: Path |
 
 
 def check_site(site: Site, rig: Rig | None = None, scenario: Scenario | None = None) -> CheckReport:
-    """Raises InputError for whatever a run would refuse before it opens a port."""
+    """Raise InputError for whatever a run would refuse before it opens a port."""
     if site.mission.survey.planner != "strips":  # those fit any site, and laying them would double the time taken
         from boatctl.planning.select import make_planner
 
@@ -78,8 +93,14 @@ def check_site(site: Site, rig: Rig | None = None, scenario: Scenario | None = N
     if site.chart is not None:
         depths_m = site.chart.depths_m(even_points(site.reachable, _SAMPLES))
         known_m = depths_m[~np.isnan(depths_m)]
-        deepest_m = round(float(known_m.max()), 1) if len(known_m) else None
-        facts = ChartFacts(points=len(site.chart.points), deepest_m=deepest_m, coverage=len(known_m) / len(depths_m))
+        points = site.chart.points
+        afloat_m = np.append(known_m, points[shapely.contains_xy(site.reachable, points[:, 0], points[:, 1]), 2])
+        facts = ChartFacts(
+            points=len(points),
+            deepest_m=round(float(afloat_m.max()), 1) if len(afloat_m) else None,
+            coverage=len(known_m) / len(depths_m),
+            understood=site.chart.understood,
+        )
         warnings += _of_chart(site, facts, float((depths_m < 0.5).mean()))
     if rig is not None:
         warnings += _of_rig(site, rig, facts)
@@ -95,8 +116,25 @@ def check_site(site: Site, rig: Rig | None = None, scenario: Scenario | None = N
         islands=len(water.interiors),
         reachable_area_m2=round(site.reachable.area, 1),
         chart=facts,
+        profile=_profile_facts(site, scenario),
         notes=notes,
         warnings=warnings,
+    )
+
+
+def _profile_facts(site: Site, scenario: Scenario | None) -> ProfileFacts | None:
+    if scenario is None or scenario.oxygen.profile is None:
+        return None
+    from boatctl.readers.oxygen import cast_settings, read_profile
+
+    profile = read_profile(scenario.oxygen.profile, cast_settings(scenario.oxygen, site))
+    return ProfileFacts(
+        count=profile.count,
+        levels=len(profile.depth_m),
+        deepest_m=round(profile.depth_m[-1], 2),
+        top_do_mg_l=round(profile.do_mg_l[0], 3),
+        bottom_do_mg_l=round(profile.do_mg_l[-1], 3),
+        understood=profile.understood,
     )
 
 

@@ -114,10 +114,12 @@ def write_mission(
     launch: LatLon | None = None,
     crs: str | None = None,
     chart_path: Path | None = None,
+    depth_column: str | None = None,
+    depth_unit: str | None = None,
     planner: PlannerName | None = None,
     overwrite: bool = False,
 ) -> Site:
-    """Writes a commented mission for the lake in an outline file, once that mission is known to hold together."""
+    """Write a commented mission for the lake in an outline file, once that mission is known to hold together."""
     if os.path.lexists(mission_path):
         if not overwrite:
             raise InputError(f"{mission_path} exists. Choose another name with -o, or replace it with --force")
@@ -125,11 +127,16 @@ def write_mission(
             if path and mission_path.resolve() == path.resolve():
                 raise InputError(f"{mission_path} is the {what} itself. Choose another name with -o")
     chosen = int(feature) if feature and feature.isdecimal() and 0 < len(feature.lstrip("0")) < 10 else feature
-    outline = read_outline(outline_path, feature=chosen, launch=launch, crs=crs)
+    outline = read_outline(
+        outline_path, feature=chosen, launch=launch, crs=crs, depth_column=None if chart_path else depth_column
+    )
     settings = suggest(outline, planner)
     settings = replace(settings, launch=launch or settings.launch)
     name = outline.name or outline_path.stem[:80]
     lake = {"shoreline": _relative(outline_path, mission_path.parent), "feature": chosen, "crs": crs}
+    if depth_unit not in (None, "m", "ft"):
+        raise InputError(f"--depth-unit is {depth_unit!r}, and must be m or ft")
+    lake |= {"depth_column": depth_column, "depth_unit": depth_unit}
     mission = Mission.model_validate(
         {
             "name": name,
@@ -142,6 +149,11 @@ def write_mission(
     site = Site.build(mission, Lake(outline.frame, outline.water, margin_m=settings.margin_m), file_notes=outline.notes)
     if chart_path is not None:
         site = _with_chart(mission, chart_path)
+    elif outline.has_contours:
+        try:
+            site, chart_path = _with_chart(mission, outline_path), outline_path
+        except InputError as error:  # the outline is still worth a mission
+            site = replace(site, file_notes=(*site.file_notes, f"The contours are not used as a chart: {error}."))
     chart = _relative(chart_path, mission_path.parent) if chart_path else None
     source = "".join(f"  {key}: {quoted(value)}\n" for key, value in lake.items() if value is not None)
     try:
@@ -159,7 +171,9 @@ def _with_chart(mission: Mission, chart_path: Path) -> Site:
     except InputError as error:
         if "lake." not in str(error):
             raise
-        advice = "To give that key, run init without --chart, then add it and lake.depth_chart to the mission"
+        advice = "To give that key, add it and lake.depth_chart to a mission that has no chart"
+        if option := next((key for key in ("depth_unit", "depth_column") if f"lake.{key}" in str(error)), None):
+            advice = f"For init, that key is --{option.replace('_', '-')}"
         raise InputError(f"{str(error).rstrip('.')}. {advice}") from None
 
 
@@ -180,7 +194,7 @@ def quoted(value: str | int) -> str:
 
 def mission_text(name: str, source: str, settings: Suggestion, launch_is_ours: bool, chart: str | None = None) -> str:
     """`source` is the lines of the lake section that say where its outline is."""
-    no_chart = "# depth_chart: depth.csv  # lon,lat,depth_m; or contours in a GIS file, or a GeoTIFF"
+    no_chart = "# depth_chart: depth.csv  # lon,lat,depth_m; or a sonar log, contours or a raster"
     return f"""\
 # A boatctl mission. Paths are relative to this file, and `boatctl check` validates it.
 name: {quoted(name)}

@@ -29,6 +29,13 @@ def command(
     facts = [f"The boat can reach {findings.reachable_area_m2 / findings.area_m2:.0%} of it."]
     if findings.chart and findings.chart.deepest_m is not None:
         facts.append(f"The chart covers {findings.chart.coverage:.0%} of that, to {findings.chart.deepest_m:g} m deep.")
-    print_findings(site, findings.notes, findings.warnings, " ".join(facts))
+    lines = [" ".join(facts), findings.chart.understood if findings.chart else ""]
+    if profile := findings.profile:
+        lines += [
+            profile.understood,
+            f"The profile has {profile.levels} levels: {profile.top_do_mg_l:.3g} mg/L at the top, "
+            f"and {profile.bottom_do_mg_l:.3g} at {profile.deepest_m:g} m.",
+        ]
+    print_findings(site, findings.notes, findings.warnings, *lines)
     count = len(findings.warnings)
     print(f"Valid, with {count} warning{'s' * (count > 1)}." if count else "Valid.")

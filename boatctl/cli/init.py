@@ -15,14 +15,14 @@ _RIG_ADVICE = "Put in your own ports, line and battery: `boatctl ports` lists th
 def command(
     outline: Annotated[
         Path | None,
-        typer.Argument(metavar="[OUTLINE]", help="GeoJSON, KML, KMZ, shapefile, GeoPackage, GPX, a fence file or CSV."),
+        typer.Argument(metavar="[OUTLINE]", help="A GIS file of the shore or of depth contours, a fence file or CSV."),
     ] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="What to write. Default: mission.yaml, or rig.yaml."),
     ] = None,
     feature: Annotated[
-        str | None, typer.Option(metavar="NAME_OR_NUMBER", help="Which lake or layer, if the file has several.")
+        str | None, typer.Option(metavar="NAME_OR_NUMBER", help="Which lake, by name, layer, number or any attribute.")
     ] = None,
     launch: Annotated[
         str | None, typer.Option(metavar="LAT,LON", help="Where the boat starts. Default: a spot on the shore.")
@@ -33,6 +33,10 @@ def command(
     chart: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Depths of the bed. Even a rough chart shortens a survey.")
     ] = None,
+    depth_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column or attribute of depths, if its name leaves doubt.")
+    ] = None,
+    depth_unit: Annotated[str | None, typer.Option(metavar="m|ft", help="Their unit, if the file gives none.")] = None,
     planner: Annotated[
         str | None, typer.Option(metavar="NAME", help="adaptive (the default), strips, grid or remote.")
     ] = None,
@@ -46,7 +50,9 @@ def command(
     from boatctl.authoring.rig_template import rig_text, write_rig
 
     if outline is None:
-        if rig is None or any(option is not None for option in (feature, launch, crs, chart, planner)):
+        if rig is None or any(
+            option is not None for option in (feature, launch, crs, chart, depth_column, depth_unit, planner)
+        ):
             raise InputError("Give the lake's outline file. Or, for only a rig file, give only --rig NAME.")
         rig_path = output or Path(_RIG_NAME)
         write_rig(rig_text(rig, rig_path, overwrite=force), rig_path)
@@ -71,10 +77,12 @@ def command(
             launch=position,
             crs=crs,
             chart_path=chart,
+            depth_column=depth_column,
+            depth_unit=depth_unit,
             planner=chosen,
             overwrite=force,
         )
-    print_findings(site, site.notes)
+    print_findings(site, site.notes, (), site.chart.understood if site.chart else "")
     if text is not None:
         write_rig(text, rig_path)
         print(f"Wrote {rig_path}. {_RIG_ADVICE}")

@@ -82,7 +82,7 @@ def command(
         for one in chosen:
             check_survey(one)
         folders = _folders(plan.name, out, chosen, each)
-    print_findings(found.site, notes, (), *found.understood)
+    print_findings(found.site, notes, (), chart.understood if (chart := found.site.chart) else "", *found.understood)
     for one, folder in zip(chosen, folders, strict=True):
         _map_survey(folder, found, one, points)
 

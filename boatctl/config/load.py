@@ -209,11 +209,17 @@ class _Reader:
 
     def _file(self, text: str, schema: Schema, key: Key, line: int) -> Path:
         spellings = self._spellings(text)
-        found = next(filter(os.path.isfile, spellings), None)
+        found = next(filter(_is_data_set, spellings), None)
         if found is None and self._files_must_exist:
             other_forms = f". Expected {describe(schema)}" if alternative(schema, "number") else ""
             self._complain(line, key, describe_missing(spellings[0]) + other_forms)
         return Path(os.path.realpath(found) if found else spellings[0].absolute())
+
+
+def _is_data_set(path: Path) -> bool:
+    """Return whether a path is a file, or a folder that a GIS treats as one: a geodatabase or an Esri grid."""
+    is_geodatabase = path.suffix.lower() == ".gdb" and os.path.isdir(path)  # noqa: PTH112 (pathlib raises on a long name)
+    return is_geodatabase or any(map(os.path.isfile, (path, path / "hdr.adf")))
 
 
 def _scalar(node: yaml.Node, schema: Schema) -> Any:

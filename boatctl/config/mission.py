@@ -13,6 +13,7 @@ from boatctl.config.base import Coordinate, NonNegative, Positive, Section
 Ring = Annotated[list[Coordinate], Field(min_length=3)]
 Folder = Annotated[Path, WithJsonSchema({"type": "string", "format": "directory-path"})]
 Line = Annotated[str, Field(max_length=200)]
+ColumnName = Annotated[int, Field(ge=1)] | str
 Auto = Literal["auto"]
 PlannerName = Literal["strips", "adaptive", "grid", "remote"]
 SearchName = Literal["bisection", "dqs", "pqs", "tpqs", "proactive", "optimal"]
@@ -24,21 +25,31 @@ class LakeSection(Section):
     shoreline: Path | Ring
     """An outline file, or a list of {lat, lon}."""
     feature: Annotated[int, Field(ge=1)] | str | None = None
-    """Which lake of the outline file, by name, layer or number. When absent: the one at the launch."""
+    """Which lake of the outline file, by name, layer, number or attribute. When absent: the one at the launch."""
     crs: str | None = None
     """Coordinate system of the files that do not state their own and are not in degrees, such as `EPSG:32616`."""
     islands: list[Path | Ring] = Field(default=[], max_length=1000)
     """Islands besides those in the outline file."""
     depth_chart: Path | None = None
-    """Depths of the bed, such as a CSV of lon,lat,depth_m."""
-    depth_column: str | None = None
-    """The chart's column or attribute of depths, if its name does not give it away."""
-    depth_unit: Literal["m", "ft"] | None = None
+    """Depths of the bed, such as a CSV of lon,lat,depth_m, a sonar log, contours or a raster."""
+    depth_layer: ColumnName | None = None
+    """The chart's layer, sheet, band or variable, if it has several that could be meant."""
+    latitude_column: ColumnName | None = None
+    """The chart's column of latitudes or northings, by name or number, if its name does not give it away."""
+    longitude_column: ColumnName | None = None
+    """The same for longitudes or eastings."""
+    depth_column: ColumnName | None = None
+    """The chart's column or attribute of depths, by name or number, if its name does not give it away."""
+    depth_unit: Literal["m", "ft", "cm", "fathoms"] | None = None
     """The chart's unit, if it does not say."""
     depth_sign: Literal["positive", "negative"] | None = None
     """Whether the chart's values under water are positive (depths) or negative (elevations), if that is in doubt."""
     surface_elevation_m: Annotated[float, Field(ge=-500, le=7000)] | None = None
     """For a chart of the bed's height above a datum: the height of the water's surface above that datum."""
+    water_level_m: Annotated[float, Field(ge=-200, le=200)] = 0.0
+    """How far the water stands above the chart's zero today: negative when it is drawn down. Added to every depth."""
+    keep_spikes: bool = False
+    """Keep the chart's zeros and spikes, which are otherwise left out as a sounder's faults."""
     no_go: list[Path | Ring] = Field(default=[], max_length=1000)
     """Water that the boat must keep out of: files, or lists of {lat, lon}."""
     margin_m: Annotated[float, Field(ge=0, le=10_000)] = 10.0

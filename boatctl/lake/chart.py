@@ -20,15 +20,17 @@ _DISC = np.vstack([[(0, 0)], _COMPASS / 2, _COMPASS])
 class DepthChart:
     """Built from rows of x_m, y_m, depth_m, which are kept to the millimetre. They may be soundings or contours."""
 
-    def __init__(self, points: ArrayLike) -> None:
+    def __init__(self, points: ArrayLike, understood: str = "") -> None:
+        self.understood = understood
+        """How its file was read, in words."""
         rows = np.asarray(points, dtype=float).reshape(-1, 3).round(3)
         rows = rows[np.isfinite(rows).all(axis=1)]
         rows = rows[np.lexsort((rows[:, 2], rows[:, 0], rows[:, 1]))]
         # Of several soundings at one spot, the shallowest is the safe one.
         self.points: Array = rows[np.diff(rows[:, :2], axis=0, prepend=np.nan).any(axis=1)]
 
-    def __reduce__(self) -> tuple[type[Self], tuple[Array]]:
-        return type(self), (self.points,)
+    def __reduce__(self) -> tuple[type[Self], tuple[Array, str]]:
+        return type(self), (self.points, self.understood)
 
     def depth_m(self, point: Point) -> float | None:
         """None in a gap and outside the chart."""

@@ -11,7 +11,7 @@ import shapely
 from shapely.geometry import shape
 
 from boatctl.errors import InputError
-from boatctl.readers.layer import Geometries, VectorLayer, geometries_to_degrees
+from boatctl.readers.layer import Allowance, Geometries, VectorLayer, geometries_to_degrees
 
 _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, shapely.errors.ShapelyError)
 
@@ -34,7 +34,7 @@ def parse_json(path: Path, text: str) -> Any:
 
 
 def _compact(item: dict[str, Any]) -> Any:
-    """Turns a point into a tuple and a feature into two slots, so that a million soundings fit in memory."""
+    """Turn a point into a tuple and a feature into two slots, so that a million soundings fit in memory."""
     if item.get("type") == "Point" and isinstance(item.get("coordinates"), list):
         return tuple(item["coordinates"][:3])
     if item.get("type") == "Feature" and "crs" not in item:
@@ -46,11 +46,12 @@ def parse_geojson(path: Path, document: Any, crs: str | None) -> VectorLayer:
     if isinstance(document, tuple | _Feature):
         document = {"type": "FeatureCollection", "features": [document]}
     if not isinstance(document, dict) or not isinstance(document.get("type"), str):
-        raise InputError(f"{path} is JSON, but neither GeoJSON nor a QGroundControl plan")
+        raise InputError(f"{path} is JSON, but neither GeoJSON nor a QGroundControl plan nor from Overpass")
     try:
         items = document.pop("features") if document["type"] == "FeatureCollection" else [document]
         features = [_as_feature(item) for item in items]
-        keys = islice(dict.fromkeys(key for feature in features for key in feature.properties or ()), 200)
+        keys = list(islice(dict.fromkeys(key for feature in features for key in feature.properties or ()), 200))
+        Allowance(path).spend(len(features), len(features) * len(keys))
         fields: dict[str, Any] = {key: [(f.properties or {}).get(key) for f in features] for key in keys}
         raw = [feature.geometry for feature in features]
         del items, features
@@ -88,7 +89,7 @@ def _shape(geometry: Any) -> Any:
 
 
 def _even(nested: Any) -> Any:
-    """Gives every position of a line the same length: some have a z, or a time too, and some do not."""
+    """Give every position of a line the same length: some have a z, or a time too, and some do not."""
     if not nested or not isinstance(nested[0], list):
         return nested
     if nested[0] and not isinstance(nested[0][0], list):

@@ -157,7 +157,7 @@ class QuantityHeading(Heading):
                     if not (ABOUT_A_VALUE.isdisjoint(rest) and self.unless.isdisjoint(rest)):
                         continue
                     if not is_strange or (units and len(synonym) > 1 and synonym not in ("o2", "°C", "°F")):
-                        fits.append((units == ["%"], is_strange, tier, not units, by_unit, bool(others)))
+                        fits.append((units == ["%"], tier, is_strange, not units, by_unit, bool(others)))
         return min(fits, default=None)
 
 

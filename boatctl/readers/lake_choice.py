@@ -1,7 +1,8 @@
 """Which of the shapes in a file is the lake, and which are its islands."""
 
+import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import shapely
 from shapely import Polygon
@@ -28,12 +29,13 @@ class Candidate:
     fault: str = ""
     remark: str = ""
     """Marks another reading of the same shapes, which is offered but never taken unasked."""
+    attributes: dict[str, str] = field(default_factory=dict)
 
 
 def choose(
     label: str, shapes: list[Shape], feature: int | str | None, launch: shapely.Point | None, frame: Frame
 ) -> tuple[Candidate, list[str]]:
-    """The lake, and a note if that was a choice."""
+    """Return the lake, and a note if that was a choice."""
     listed = _find_candidates(shapes)
     if isinstance(feature, int) and 1 <= feature <= len(listed):
         return listed[feature - 1], []
@@ -58,13 +60,12 @@ def _is_rival(smaller: Polygon, largest: Polygon) -> bool:
 
 
 def _find_candidates(shapes: list[Shape], wanted: str | None = None) -> list[Candidate]:
-    """The lakes in a file, the largest first, and then the other readings. `wanted` is a feature's or layer's name."""
+    """Return the lakes in a file, the largest first, and then the other readings. `wanted` names some of them."""
     closed = [shape for shape in shapes if not shape.is_open]
     islands = _find_islands(closed)
     chosen = [shape for shape in closed if shape not in islands]
     if wanted is not None:
-        names = {" ".join(wanted.split()).casefold()}
-        chosen = [s for s in shapes if s.name.casefold() in names] or [s for s in chosen if s.layer.casefold() in names]
+        chosen = _matching(shapes, chosen, wanted)
     else:
         # A stray path is no lake. One that goes round the other shapes is a shoreline, and they are its islands.
         tree = shapely.STRtree([shape.area for shape in closed])
@@ -76,20 +77,37 @@ def _find_candidates(shapes: list[Shape], wanted: str | None = None) -> list[Can
     found = [c for group in groups.values() for c in _assemble(group, islands, asked=wanted is not None)]
     if wanted is None:
         found += [
-            Candidate(polygons(s.area)[0], s.name, s.layer, s.notes, s.fault, "lies inside another")
+            Candidate(polygons(s.area)[0], s.name, s.layer, s.notes, s.fault, "lies inside another", s.attributes)
             for s in islands
             if not s.is_called_island
         ]
     return sorted(found, key=lambda candidate: (bool(candidate.remark), -candidate.water.area))
 
 
+def _matching(shapes: list[Shape], lakes: list[Shape], wanted: str) -> list[Shape]:
+    """Return the shapes with this name; else the lakes in a layer of this name; else those with such an attribute."""
+
+    def plain(text: str) -> str:
+        return " ".join(text.split()).casefold().lstrip("0")
+
+    key, _, value = wanted.partition("=")
+    return (
+        [shape for shape in shapes if shape.name and plain(shape.name) == plain(wanted)]
+        or [shape for shape in lakes if plain(shape.layer) == plain(wanted)]
+        or [
+            s for s in lakes if any((plain(k), plain(v)) == (plain(key), plain(value)) for k, v in s.attributes.items())
+        ]
+        or [shape for shape in lakes if plain(wanted) in map(plain, shape.attributes.values())]
+    )
+
+
 def _find_islands(shapes: list[Shape]) -> dict[Shape, list[Shape]]:
-    """Each shape that stands for land, with the larger shapes that it lies in. Google Earth cannot draw a hole."""
+    """Return each shape that stands for land, with those that it lies in. Google Earth cannot draw a hole."""
     areas = [shape.area for shape in shapes]
     islands: dict[Shape, list[Shape]] = {}
     pairs = shapely.STRtree(areas).query(areas).T.tolist() if areas else []
     for inner, outer in ((shapes[i], shapes[j]) for i, j in pairs):
-        if inner.area.area >= outer.area.area:
+        if inner.area.area >= outer.area.area or inner.contour_level is not None:
             continue
         if inner.is_called_island:
             filled = shapely.union_all([Polygon(part.exterior) for part in polygons(outer.area)])
@@ -105,7 +123,7 @@ def _find_islands(shapes: list[Shape]) -> dict[Shape, list[Shape]]:
 
 
 def _assemble(pieces: list[Shape], islands: dict[Shape, list[Shape]], *, asked: bool) -> list[Candidate]:
-    """Joins the pieces of one layer, and cuts their islands out."""
+    """Join the pieces of one layer, and cut their islands out."""
     candidates = []
     tree = shapely.STRtree([piece.area.point_on_surface() for piece in pieces])
     wholes = polygons(join([piece.area for piece in pieces]))
@@ -117,25 +135,28 @@ def _assemble(pieces: list[Shape], islands: dict[Shape, list[Shape]], *, asked: 
         if len(own) > 1:
             notes += (f"is in {len(own)} adjoining pieces, which were joined.",)
         inner = [island for island, hosts in islands.items() if any(host in own for host in hosts)]
+        plain = Candidate(whole, named.name, named.layer, notes, named.fault, attributes=named.attributes)
         if not inner:
-            candidates.append(Candidate(whole, named.name, named.layer, notes, named.fault))
+            candidates.append(plain)
             continue
         unnamed = shapely.union_all([island.area for island in inner if not island.is_called_island])
         if not unnamed.is_empty:
-            candidates.append(Candidate(whole, named.name, named.layer, notes, named.fault, "ignoring shapes inside"))
+            candidates.append(replace(plain, remark="ignoring shapes inside"))
         notes += (f"has {len(inner)} shape(s) inside it, which were taken as islands.",)
         notes += tuple(f"has an island that {note}" for island in inner for note in island.notes)
         fault = named.fault or next((f"has an island that {island.fault}" for island in inner if island.fault), "")
         is_catchment = unnamed.area > MOST_ISLAND_FRACTION * whole.area or any(i.is_called_lake for i in inner)
-        in_doubt = is_catchment and not asked
+        # Rings within rings are contours, though nothing says so.
+        is_nest = any(host in inner and not host.is_called_island for island in inner for host in islands[island])
+        in_doubt = (is_catchment or is_nest) and not asked
         for water in polygons(whole.difference(shapely.union_all([island.area for island in inner]))):
             remark = "with the shapes inside as islands" if in_doubt else ""
-            candidates.append(Candidate(water, named.name, named.layer, notes, fault, remark))
+            candidates.append(replace(plain, water=water, notes=notes, fault=fault, remark=remark))
     return candidates
 
 
 def _at_launch(candidates: list[Candidate], launch: shapely.Point) -> list[Candidate]:
-    """The nearest, and those of other layers that overlap it there."""
+    """Return the nearest, and those of other layers that overlap it there."""
     distances_m = shapely.distance([candidate.water for candidate in candidates], launch)
     nearest = candidates[int(distances_m.argmin())]
     return [
@@ -152,11 +173,26 @@ def _title(candidate: Candidate) -> str:
 
 
 def _offer(candidates: list[Candidate], frame: Frame) -> str:
-    lines = ["Choose one by name or number, with --feature for boatctl init or lake.feature in the mission:"]
+    lines = ["Choose one by name, number or attribute, with --feature for boatctl init or lake.feature in the mission:"]
+    keys = _telling_keys(candidates[:_MOST_LISTED])
     for number, candidate in enumerate(candidates[:_MOST_LISTED], 1):
         remark = candidate.remark or ("faulty" if candidate.fault else "")
         where = frame.to_geo((candidate.water.centroid.x, candidate.water.centroid.y))
-        lines.append(f"{number:4}  {_title(candidate)} at {where}" + (f", {remark}" if remark else ""))
+        details = [*(f"{key}={candidate.attributes[key]}" for key in keys if key in candidate.attributes), remark]
+        lines.append(f"{number:4}  {_title(candidate)} at {where}" + "".join(f", {each}" for each in details if each))
     if len(candidates) > _MOST_LISTED:
         lines.append(f"      and {len(candidates) - _MOST_LISTED} more")
+    if any(candidate.remark == "lies inside another" for candidate in candidates):
+        lines.append("If these are depth contours, name their attribute with --depth-column or lake.depth_column.")
     return "\n".join(lines)
+
+
+def _telling_keys(candidates: list[Candidate]) -> list[str]:
+    """Return up to three attributes that tell the candidates apart, identifiers first. Measurements do not count."""
+    values: dict[str, set[str]] = defaultdict(set)
+    for candidate in candidates:
+        for key, text in candidate.attributes.items():
+            if text != candidate.name and len(text) <= 40 and not re.fullmatch(r"-?\d+\.\d+", text):
+                values[key].add(text)
+    keys = [key for key in values if len(values[key]) > 1]
+    return sorted(keys, key=lambda key: (-len(values[key]), not re.search("id|code|n[ru]|name", key.casefold())))[:3]

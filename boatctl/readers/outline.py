@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,14 @@ from shapely.geometry.base import BaseGeometry
 from boatctl.errors import InputError
 from boatctl.lake import Array, Frame, LatLon
 from boatctl.lake.geometry import polygons, to_millimetres
+from boatctl.readers.contours import contour_shapes, find_contours
 from boatctl.readers.lake_choice import choose
 from boatctl.readers.layer import VectorLayer
 from boatctl.readers.positions import POSITIONS, looks_swapped, read_positions
 from boatctl.readers.shapes import Shape, find_shapes, join, mend
 from boatctl.readers.table import parse_table
 from boatctl.readers.vector import read_layers
+from boatctl.readers.workbook import is_workbook, read_table
 
 MAX_OUTLINE_VERTICES = 500_000
 MAX_SHAPES = 20_000
@@ -36,6 +38,8 @@ class Outline:
     name: str
     """What the file calls it, or ""."""
     notes: tuple[str, ...]
+    has_contours: bool = False
+    """Its file is a map of contours, and so is a chart too."""
 
 
 def read_outline(
@@ -45,6 +49,7 @@ def read_outline(
     launch: LatLon | None = None,
     crs: str | None = None,
     launch_must_fit: bool = True,
+    depth_column: str | None = None,
 ) -> Outline:
     """Read the lake that `feature` names, or else the one at the launch, or else the one that is plainly the main."""
     label = str(source) if isinstance(source, Path) else "lake.shoreline"
@@ -57,7 +62,10 @@ def read_outline(
         what = "only points" if sum(map(len, vertices)) else "no shape"
         raise InputError(f"{label} holds {what}. An outline is a polygon, or a line that goes round the lake")
     rough = Frame.around(np.vstack(drawn))
-    shapes = _find_shapes(label, layers, rough)
+    contours = find_contours(source, layers, depth_column) if isinstance(source, Path) else None
+    shapes = _find_shapes(label, contours.others if contours else layers, rough)
+    if contours:
+        shapes = _with_contour_shapes(shapes, contour_shapes(contours, rough, MAX_SHAPES))
     if not shapes:
         raise InputError(f"{label} encloses no area: its shoreline is an open line, or has under three corners")
 
@@ -82,15 +90,30 @@ def read_outline(
         notes.append(f"Exclusion zones part the water of {short}. Only one part was taken.")
     if launch is None:
         _check_not_swapped(label, frame.origin)
-        return Outline(frame, parts[0], candidate.name, tuple(notes))
+        return Outline(frame, parts[0], candidate.name, tuple(notes), contours is not None)
     lake = min(parts, key=shapely.Point(frame.to_local(*launch)).distance)
     if launch_must_fit:
         _check_launch(label, frame, lake, launch)
-    return Outline(frame, lake, candidate.name, tuple(notes))
+    return Outline(frame, lake, candidate.name, tuple(notes), contours is not None)
+
+
+def _with_contour_shapes(drawn: list[Shape], derived: list[Shape]) -> list[Shape]:
+    """Where another layer has the lake's shore, that is the outline, less any islands that the contours show."""
+    shores = [shape for shape in drawn if not shape.fault]
+    for shape in derived:
+        near = [shore for shore in shores if shore.area.intersects(shape.area)]
+        shore = next((s for s in near if s.area.intersection(shape.area).area > 0.8 * shape.area.area), None)
+        if shore is None or (not shape.fault and not shape.contour_level and shore.area.area > 1.5 * shape.area.area):
+            drawn = [*drawn, shape]
+        elif not shape.fault and not shape.contour_level:
+            holes = [Polygon(ring) for part in polygons(shape.area) for ring in part.interiors]
+            cut = replace(shore, area=shore.area.difference(shapely.union_all(holes)))
+            drawn, shores = ([cut if each is shore else each for each in shapes] for shapes in (drawn, shores))
+    return drawn
 
 
 def read_areas(source: Source, key: str, frame: Frame, crs: str | None, notes: list[str]) -> BaseGeometry:
-    """Every area in a file, in this frame. Of a geofence that has exclusion zones, those. `key` names the source."""
+    """Read every area in a file, or only the exclusion zones of a geofence that has some. `key` names the source."""
     label = f"{key} ({source})" if isinstance(source, Path) else key
     layers, found_notes = _read(source, crs, frame.origin)
     if any(len(layer.excluded) for layer in layers):
@@ -109,11 +132,12 @@ def read_areas(source: Source, key: str, frame: Frame, crs: str | None, notes: l
 def _read(source: Source, crs: str | None, near: LatLon | None) -> tuple[list[VectorLayer], list[str]]:
     if not isinstance(source, Path):
         return [VectorLayer("", np.array([Polygon([(p.lon, p.lat) for p in source])], dtype=object))], []
-    layers = read_layers(source, crs)
+    layers = "" if source.is_file() and is_workbook(source) else read_layers(source, crs)
     if not isinstance(layers, str):
         return layers, [note for layer in layers for note in layer.notes]
     notes: list[str] = []
-    lon_lat = read_positions(parse_table(source, layers, POSITIONS), crs, near, notes)
+    table = parse_table(source, layers, POSITIONS) if layers else read_table(source, POSITIONS)
+    lon_lat = read_positions(table, crs, near, notes)
     rings = _split_rings(lon_lat[~np.isnan(lon_lat[:, 0])])
     if not rings:
         raise InputError(f"{source} has fewer than 3 vertices")

@@ -176,6 +176,8 @@ class _Reader:
         self._mark(column, np.isin(np.floor(np.abs(values)), _NO_DATA) | (np.abs(values) > 1e6), values, unreadable)
         given = heading.units(self._settings.units.get(role, ""))
         stated = {*heading.units(column.name), *typed}
+        if heading is DEPTH and not stated and not given and not self._table.unit_column(index):
+            stated = set(heading.units(self._table.titled_unit(column.name)))
         if role == "water_depth" and not stated and not given:
             given = heading.units(self._settings.units.get("depth", ""))
         if len(said := stated.union(given)) > 1:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
@@ -16,6 +16,8 @@ from boatctl.readers.layer import VectorLayer
 SEAM_M = 0.3  # pieces nearer together than this adjoin
 SMALL_LOOP_FRACTION = 0.1  # of a ring's area
 MAX_LOOSE_LINES = 300
+Line = tuple[Array, int]
+"""Its vertices, and the row of its feature."""
 _ISLAND = re.compile(r"\b(islands?|isles?|islets?|inseln?|[iî]les?|islas?|isola)\b", re.IGNORECASE)
 _LAKE = re.compile(r"\b(lakes?|pond|reservoir|lac|lago|see)\b", re.IGNORECASE)  # as in Island Lake
 
@@ -30,6 +32,9 @@ class Shape:
     notes: tuple[str, ...] = ()
     fault: str = ""
     is_open: bool = False
+    attributes: dict[str, str] = field(default_factory=dict)
+    contour_level: float | None = None
+    """For water that was made from a map of contours, whose islands are cut out already: the depth of its edge."""
 
     @property
     def is_called_lake(self) -> bool:
@@ -42,18 +47,23 @@ class Shape:
 
 
 def find_shapes(layer: VectorLayer, frame: Frame, *, keep_loops: bool) -> list[Shape]:
-    """Its polygons, and the areas that its lines go round. Loops are cut off water, and kept on what is avoided."""
+    """Return a layer's polygons and what its lines go round. Loops are cut off water, and kept on what is avoided."""
     shapes: list[Shape] = []
-    lines: list[tuple[Array, str]] = []
-    for geometry, name in zip(layer.geometries, layer.names(), strict=True):
+    lines: list[Line] = []
+    names = layer.names()
+    for row, (geometry, name) in enumerate(zip(layer.geometries, names, strict=True)):
         if geometry is None or shapely.get_dimensions(geometry) < 1:
             continue
         parts = list(_parts(frame.project(geometry)))
         if areas := [mend(part, name, layer.name, frame, keep_loops) for part in parts if isinstance(part, Polygon)]:
-            shapes += areas
+            shapes += [replace(area, attributes=layer.attributes(row)) for area in areas]
         else:
-            lines += [(shapely.get_coordinates(part), name) for part in parts if isinstance(part, LineString)]
-    shapes += [_close(xy, name, layer.name, frame, keep_loops) for xy, name in _chain(lines) if len(xy) > 2]
+            lines += [(shapely.get_coordinates(part), row) for part in parts if isinstance(part, LineString)]
+    shapes += [
+        replace(_close(xy, names[row], layer.name, frame, keep_loops), attributes=layer.attributes(row))
+        for xy, row in _chain(lines, names)
+        if len(xy) > 2
+    ]
     return [shape for shape in shapes if shape.area.area > 0.01]
 
 
@@ -66,7 +76,7 @@ def _parts(geometry: BaseGeometry) -> Iterator[BaseGeometry]:
 
 
 def mend(polygon: Polygon, name: str, layer: str, frame: Frame, keep_loops: bool) -> Shape:
-    """Makes a polygon valid, if it crosses itself only by a little. Islands only ever grow."""
+    """Make a polygon valid, if it crosses itself only by a little. Islands only ever grow."""
     polygon = shapely.remove_repeated_points(polygon) if polygon.is_valid else polygon
     if polygon.is_valid:
         return Shape(polygon, name, layer)
@@ -102,7 +112,7 @@ def mend(polygon: Polygon, name: str, layer: str, frame: Frame, keep_loops: bool
 
 
 def _crossings(shell: Polygon, frame: Frame) -> str:
-    """Where a ring meets itself, as latitudes and longitudes."""
+    """Return where a ring meets itself, as latitudes and longitudes."""
     pieces = shapely.get_parts(shapely.node(shell.exterior))
     ends = shapely.get_coordinates([shapely.get_point(pieces, 0), shapely.get_point(pieces, -1)])
     points, counts = np.unique(ends.round(3), axis=0, return_counts=True)
@@ -112,7 +122,7 @@ def _crossings(shell: Polygon, frame: Frame) -> str:
 
 
 def _nearly_meets(xy: Array) -> bool:
-    """Whether a line ends so near to its start that it was meant to be a ring."""
+    """Return whether a line ends so near to its start that it was meant to be a ring."""
     steps_m, gap_m = np.hypot(*np.diff(xy, axis=0).T), math.dist(xy[0], xy[-1])
     allowed_m = max(0.05 * steps_m.sum(), min(1.5 * steps_m.max(), 0.15 * steps_m.sum()))
     return bool(len(xy) > 3 and gap_m <= min(allowed_m, 0.35 * math.hypot(*np.ptp(xy, axis=0))))
@@ -128,13 +138,16 @@ def _close(xy: Array, name: str, layer: str, frame: Frame, keep_loops: bool) -> 
     return Shape(shape.area, name, layer, closed + shape.notes, shape.fault)
 
 
-def _chain(lines: list[tuple[Array, str]]) -> list[tuple[Array, str]]:
-    """Joins lines end to end, the nearest ends first: a shore is often drawn or recorded in stretches."""
+def _chain(lines: list[Line], names: list[str]) -> list[Line]:
+    """Join lines end to end, the nearest ends first: a shore is often drawn or recorded in stretches."""
     rings = [line for line in lines if math.dist(line[0][0], line[0][-1]) < SEAM_M]
     loose = [line for line in lines if math.dist(line[0][0], line[0][-1]) >= SEAM_M]
     if len(loose) > MAX_LOOSE_LINES:
         merged = shapely.line_merge(shapely.MultiLineString([xy for xy, _ in loose]))
-        return rings + [(shapely.get_coordinates(line), "") for line in shapely.get_parts(merged)]
+        rows = {tuple(xy[end]): row for xy, row in loose for end in (0, -1)}
+        whole = [(xy, rows.get(tuple(xy[0]), 0)) for xy in map(shapely.get_coordinates, shapely.get_parts(merged))]
+        still_loose = sum(math.dist(xy[0], xy[-1]) >= SEAM_M for xy, _ in whole)
+        return rings + (whole if still_loose > MAX_LOOSE_LINES else _chain(whole, names))
     while len(loose) > 1:
         ends = np.array([xy[end] for xy, _ in loose for end in (0, -1)])
         gaps_m = np.hypot(*(ends[:, None] - ends[None]).T)
@@ -147,17 +160,20 @@ def _chain(lines: list[tuple[Array, str]]) -> list[tuple[Array, str]]:
         if not allowed.any():
             break
         a, b = sorted(int(end) for end in np.unravel_index(np.where(allowed, gaps_m, np.inf).argmin(), gaps_m.shape))
-        second, other_name = loose.pop(b // 2)
+        second, other = loose.pop(b // 2)
         if a // 2 == b // 2:
-            rings.append((second, other_name))
+            rings.append((second, other))
         else:
-            first, name = loose[a // 2]
-            loose[a // 2] = np.vstack([first[:: 1 if a % 2 else -1], second[:: -1 if b % 2 else 1]]), name or other_name
+            first, row = loose[a // 2]
+            loose[a // 2] = (
+                np.vstack([first[:: 1 if a % 2 else -1], second[:: -1 if b % 2 else 1]]),
+                row if names[row] else other,
+            )
     return rings + loose
 
 
 def join(pieces: Sequence[BaseGeometry]) -> BaseGeometry:
-    """The union, without the slivers that rounding leaves between pieces that adjoin."""
+    """Return the union, without the slivers that rounding leaves between pieces that adjoin."""
     union = shapely.union_all(pieces)
     tree = shapely.STRtree(pieces)
     first, second = tree.query(pieces, predicate="dwithin", distance=SEAM_M)

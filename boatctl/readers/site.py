@@ -10,10 +10,11 @@ from shapely.geometry.base import BaseGeometry
 
 from boatctl.config.base import Coordinate
 from boatctl.config.load import load_mission
-from boatctl.config.mission import LimitsSection, Mission, SurveySection
+from boatctl.config.mission import LakeSection, LimitsSection, Mission, SurveySection
 from boatctl.errors import InputError
 from boatctl.lake import Frame, Lake, LatLon, Site, polygons
 from boatctl.readers.chart import read_chart
+from boatctl.readers.chart_columns import ChartSettings
 from boatctl.readers.outline import Outline, Source, read_areas, read_outline
 
 
@@ -24,9 +25,7 @@ def load_site(mission_path: Path) -> Site:
 
 def read_site(mission: Mission) -> Site:
     """Read the files that a mission names."""
-    section, launch = mission.lake, LatLon(mission.launch.lat, mission.launch.lon)
-    outline = read_outline(_source(section.shoreline), feature=section.feature, launch=launch, crs=section.crs)
-    return _read_rest(mission, outline)
+    return _read_rest(mission, _read_outline(mission.lake, LatLon(mission.launch.lat, mission.launch.lon), True))
 
 
 def read_site_without_boat(mission: Mission, near: LatLon | None) -> Site:
@@ -35,9 +34,7 @@ def read_site_without_boat(mission: Mission, near: LatLon | None) -> Site:
     `near` picks the lake, if the outline file has several.
     """
     lake = mission.lake
-    outline = read_outline(
-        _source(lake.shoreline), feature=lake.feature, launch=near, crs=lake.crs, launch_must_fit=False
-    )
+    outline = _read_outline(lake, near, False)
     middle = outline.water.point_on_surface()
     lat, lon = outline.frame.to_geo((middle.x, middle.y))
     unbound = {
@@ -47,6 +44,24 @@ def read_site_without_boat(mission: Mission, near: LatLon | None) -> Site:
         "survey": SurveySection(previous=mission.survey.previous),
     }
     return _read_rest(mission.model_copy(update=unbound), outline)
+
+
+def _read_outline(lake: LakeSection, launch: LatLon | None, launch_must_fit: bool) -> Outline:
+    is_chart_too = lake.depth_chart in (None, lake.shoreline)
+    return read_outline(
+        _source(lake.shoreline),
+        feature=lake.feature,
+        launch=launch,
+        crs=lake.crs,
+        launch_must_fit=launch_must_fit,
+        depth_column=_chart_settings(lake).column if is_chart_too else None,
+    )
+
+
+def _chart_settings(lake: LakeSection) -> ChartSettings:
+    named = (lake.depth_column, lake.latitude_column, lake.longitude_column, lake.depth_layer)
+    column, latitude, longitude, layer = (None if name is None else str(name) for name in named)
+    return ChartSettings(column, latitude, longitude, layer, lake.crs)
 
 
 def _read_rest(mission: Mission, outline: Outline) -> Site:
@@ -74,11 +89,12 @@ def _read_rest(mission: Mission, outline: Outline) -> Site:
             section.depth_chart,
             frame,
             lake.water,
-            column=section.depth_column,
+            settings=_chart_settings(section),
             unit=section.depth_unit,
             sign=section.depth_sign,
             surface_elevation_m=section.surface_elevation_m,
-            crs=section.crs,
+            water_level_m=section.water_level_m,
+            keep_all=section.keep_spikes,
             notes=notes,
         )
     if isinstance(mission.survey.edge_slope, Path):

@@ -1,149 +1,221 @@
-"""The raw values of a depth chart, from a table, a GIS file or a GeoTIFF."""
+"""The raw values of a depth chart, from whatever kind of file it is."""
 
-import math
-import warnings
-from dataclasses import dataclass
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
+from shapely import Polygon
 
-from boatctl.config.numbers import parse_number
 from boatctl.errors import InputError
-from boatctl.files import read_head
+from boatctl.files import read_head, read_text
 from boatctl.lake import Array, Frame
-from boatctl.readers.headings import Heading, best_matches
-from boatctl.readers.layer import VectorLayer, to_degrees
-from boatctl.readers.positions import POSITIONS, read_positions
-from boatctl.readers.table import Column, parse_table
-from boatctl.readers.vector import read_layers
+from boatctl.readers.archive import is_zip, unzipped
+from boatctl.readers.chart_columns import ChartSettings, Origin, Soundings
+from boatctl.readers.contours import are_bands, band_edges, feature_depths, one_unit
+from boatctl.readers.headings import best_matches, words
+from boatctl.readers.layer import VectorLayer
+from boatctl.readers.markup import root_name
+from boatctl.readers.positions import bare_position_columns, read_positions
+from boatctl.readers.raster import NoRasterError, is_text_grid, read_raster
+from boatctl.readers.sonar_logs import is_nmea, is_tlog, parse_gpx_depths, read_nmea_log, read_tlog
+from boatctl.readers.table import Table, parse_table
+from boatctl.readers.vector import VECTOR_SUFFIXES, is_gis_file, read_layers, read_members
+from boatctl.readers.workbook import is_workbook, read_table
 
-MAX_PIXELS = 4_000_000
-DEPTH_NAMES = ("depth", "water depth", "bottom depth", "lake depth", "sounding", "tiefe", "profondeur", "profundidad")
-HEIGHT_NAMES = ("elevation", "elev", "bed elevation", "bottom elevation", "altitude", "height", "ele", "alt")
-_VAGUE_NAMES = ("contour", "z", "bathymetry", "grid code", "value")
-_UNIT_NAMES = ("unit", "units", "depth unit", "depth units")
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-
-
-@dataclass(frozen=True, eq=False)
-class Soundings:
-    """Rows of x_m, y_m and a value of any unit and sign, with all that the file says about those."""
-
-    rows: Array
-    name: str
-    """The name of the column, attribute or band."""
-    unit: str = ""
+MAX_RASTER_BYTES = 20_000_000_000
+_RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".grid", ".img", ".nc", ".bag", ".grd", ".bil", ".flt", ".sdat", ".dem")
+_TABLE_SUFFIXES = (".csv", ".xyz", ".txt", ".nmea", ".log", ".tlog")
+_NAVICO_RADIUS_M = 6_356_752.3142  # Lowrance's Mercator is on a sphere of the Earth's polar radius
+_OF_A_LOG = re.compile(r"time|speed|heading|course|temp|ping|valid", re.IGNORECASE)
+_FALSE = frozenset(["f", "false", "0", "no", "n", "v"])
 
 
-def read_soundings(path: Path, frame: Frame, column: str | None, crs: str | None, notes: list[str]) -> Soundings:
-    names = (column,) if column else ("depth_m", *DEPTH_NAMES, *HEIGHT_NAMES, *_VAGUE_NAMES)
-    if path.suffix.lower() != ".dbf" and read_head(path, 4) in _TIFF:
-        return _from_geotiff(path, frame, crs, notes)
-    layers = read_layers(path, crs)
-    if isinstance(layers, str):
-        return _from_table(path, layers, names, frame, crs, notes)
-    found = [soundings for layer in layers if (soundings := _from_layer(path, layer, names, frame, bool(column)))]
-    if not found:
-        attributes = ", ".join(dict.fromkeys(key for layer in layers for key in layer.fields)) or "none"
-        raise InputError(
-            f"{path} has no {names[0]} attribute. Name one with lake.depth_column. It has: {attributes[:300]}"
-        )
-    if len(kinds := {f"{s.name} {s.unit}".strip().casefold() for s in found}) > 1:
-        raise InputError(f"the layers of {path} hold {' and '.join(sorted(kinds))}. Pick one with lake.depth_column")
-    return Soundings(np.vstack([soundings.rows for soundings in found]), found[0].name, found[0].unit)
-
-
-def _from_table(
-    path: Path, text: str, names: tuple[str, ...], frame: Frame, crs: str | None, notes: list[str]
+def read_soundings(
+    path: Path, frame: Frame, water: Polygon | None, settings: ChartSettings, notes: list[str]
 ) -> Soundings:
-    table = parse_table(path, text, POSITIONS.besides(depth=Heading(names), unit=Heading(_UNIT_NAMES)))
-    lon_lat = read_positions(table, crs, frame.origin, notes)
-    column = table.column(2) if not table.header and table.width == 3 else table.column(table.require("depth"))
-    values, unit = column.numbers()
-    if units := table.get("unit"):
-        unit = _one_unit(path, [unit, *units.cells])
-    return Soundings(np.column_stack([frame.to_local_array(lon_lat), values]), column.name, unit)
+    """Tell the kind of file by its content, and read it. Given the water, what is far from it may be passed over."""
+    if not path.is_dir() and read_head(path, 2, MAX_RASTER_BYTES) == b"PK" and is_zip(path) and not is_workbook(path):
+        with unzipped(path) as members:
+            vectors = [member for member in members if member[1].suffix in VECTOR_SUFFIXES]
+            if settings.layer and (named := [m for m in members if m[0].name.casefold() == settings.layer.casefold()]):
+                return _read_file(*named[0][::-1], frame, water, replace(settings, layer=None), notes)
+            rasters = [member for member in members if member[1].suffix in _RASTER_SUFFIXES]
+            if vectors and not rasters:
+                return _from_layers(path, read_members(path, vectors, settings.crs), frame, water, settings)
+            files = rasters or [member for member in members if member[1].suffix in _TABLE_SUFFIXES]
+            if len(files) != 1:
+                names = ", ".join(shown.name for shown, _ in (files or members)[:30])
+                raise InputError(f"No one file in {path} is plainly the chart. Name one with lake.depth_layer: {names}")
+            return _read_file(*files[0][::-1], frame, water, settings, notes)
+    return _read_file(path, path, frame, water, settings, notes)
 
 
-def _one_unit(path: Path, cells: Any) -> str:
-    units = {cell.strip().casefold() for cell in set(cells) if isinstance(cell, str)} - {""}
-    if len(units) > 1:
-        raise InputError(f"{path} mixes units: {', '.join(sorted(units)[:5])}")
-    return "".join(units)
+def _read_file(
+    path: Path, shown: Path, frame: Frame, water: Polygon | None, settings: ChartSettings, notes: list[str]
+) -> Soundings:
+    if is_gis_file(path):
+        layers = read_members(shown, [(shown, path)], settings.crs, may_be_empty=True)
+        if layers:
+            return _from_layers(shown, layers, frame, water, settings)
+        return read_raster(path, shown, frame, water, settings, notes)  # a GeoPackage or a geodatabase may hold one
+    head = b"" if path.is_dir() else read_head(path, 20_000, MAX_RASTER_BYTES)
+    if head and is_tlog(path, head):
+        return read_tlog(path, frame, notes)
+    if is_nmea(head):
+        return read_nmea_log(path, frame, notes)
+    if head.startswith((b"PK", b"\xd0\xcf")) and is_workbook(path):
+        table = read_table(path, settings.wanted, settings.layer, "lake.depth_layer")
+        return _from_table(table, frame, settings, notes)
+    if path.is_dir() or is_text_grid(head) or path.suffix.lower() in _RASTER_SUFFIXES or _is_binary(head):
+        try:
+            return read_raster(path, shown, frame, water, settings, notes)
+        except NoRasterError:
+            if path.is_dir() or is_text_grid(head) or _is_binary(head):
+                raise
+    text = read_text(path)
+    is_gpx = text[:2000].lstrip().startswith("<") and root_name(text) == "gpx"
+    if is_gpx and "depth" in words(settings.column or "depth") and (found := parse_gpx_depths(shown, text, frame)):
+        return found
+    layers_or_text = read_layers(path, settings.crs, text=text, shown=shown)
+    if not isinstance(layers_or_text, str):
+        del text
+        return _from_layers(shown, layers_or_text, frame, water, settings)
+    table = parse_table(shown, _without_torn_line(text), settings.wanted)
+    del text, layers_or_text  # each may be 250 MB
+    return _from_table(table, frame, settings, notes)
 
 
-def _from_layer(path: Path, layer: VectorLayer, names: tuple[str, ...], frame: Frame, named: bool) -> Soundings | None:
-    """By an attribute; else by the features' names, as contours drawn in Google Earth are; else by z."""
-    keys = [key for key, values in layer.fields.items() if any(v is not None and v == v for v in values)]
-    found = [keys[index] for index in best_matches(keys, names)]
-    if len(found) > 1:
-        raise InputError(f"{path}: {' and '.join(found)} could each be the depth. Pick one with lake.depth_column")
-    xyz, owner = _vertices(layer, frame)
-    if found:
-        name, cells = found[0], layer.fields[found[0]]
-    elif not named and all(_is_number(name) for name in layer.names()):
-        name, cells = "name", layer.names()
-    elif (not named or names == ("z",)) and np.nan_to_num(xyz[:, 2]).any():
-        return Soundings(xyz, "z")
-    else:
+def _is_binary(head: bytes) -> bool:
+    """Text in UTF-16 has zeros too, but no other control characters."""
+    is_marked = head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return not is_marked and b"\0" in head and bool(re.search(rb"[\1-\10\16-\31]", head))
+
+
+def _without_torn_line(text: str) -> str:
+    """A long log that was cut off ends in part of a line, where 12.5 may have become 1."""
+    rest, _, last = text[-2000:].rpartition("\n")
+    before = rest.rpartition("\n")[2]
+    is_torn = text.count("\n") > 20 and any(last.count(mark) < before.count(mark) for mark in ",;\t")
+    return text[: -len(last)] if last and is_torn else text
+
+
+def _from_table(table: Table, frame: Frame, settings: ChartSettings, notes: list[str]) -> Soundings:
+    notes += table.notes
+    lon_lat = _lowrance_positions(table, frame, notes)
+    if lon_lat is None:
+        lon_lat = read_positions(table, settings.crs, frame.origin, notes, lenient=_is_log(table))
+    index = table.require("depth") if table.header or settings.column else _bare_depth_column(table)
+    column, units = table.column(index), table.unit_column(index, only_quantity=True)
+    values, typed = column.numbers()
+    unit = one_unit(table.path, {typed, *(units.distinct()[0] if units else ())}) or table.titled_unit(column.name)
+    for names, invalid in ((("depth valid", "valid depth"), values), (("position valid", "gps valid"), lon_lat)):
+        for flags in best_matches(table.header, names):
+            invalid[np.array([cell.casefold() in _FALSE for cell in table.column(flags).cells])] = np.nan
+    rows = np.column_stack([frame.to_local_array(np.nan_to_num(lon_lat)), values])
+    rows[np.isnan(lon_lat[:, 0]), :2] = np.nan
+    is_depth = not table.header and table.width > 3 and (bool(settings.column) or _is_log(table))
+    return Soundings(rows, column.name, unit, Origin.LOG if _is_log(table) else Origin.POINTS, is_depth)
+
+
+def _is_log(table: Table) -> bool:
+    if table.header:
+        return any(_OF_A_LOG.search(name) for name in table.header)
+    # Deeper writes lat, lon, depth, and then the time in milliseconds, with or without a temperature.
+    return table.width in (4, 5) and any(re.fullmatch(r"[12]\d{12}", cell.strip()) for cell in next(table.rows())[3:])
+
+
+def _bare_depth_column(table: Table) -> int:
+    """With no header, the depth is the one column after the position, or the third in Deeper's layout."""
+    rest = [index for index in range(bare_position_columns(table)[1] + 1, table.width) if table.is_filled(index)]
+    if len(rest) != 1 and not _is_log(table):
+        raise InputError(
+            f"{table.path} does not say where its depths are. {table.listing()}. Give a number as lake.depth_column"
+        )
+    return rest[0]
+
+
+def _lowrance_positions(table: Table, frame: Frame, notes: list[str]) -> Array | None:
+    """Return PositionX and PositionY in degrees, if as Lowrance's own Mercator metres they lie at the lake."""
+    found = [table.index(role) for role in ("longitude", "latitude")] if table.header else []
+    columns = [table.column(i) for i in found if i is not None and words(table.header[i])[:1] == ("position",)]
+    if len(columns) != 2:
         return None
-    try:
-        values, unit = np.asarray(cells, dtype=float).reshape(len(cells)), ""
-    except (TypeError, ValueError):
-        texts = ["" if cell is None else str(cell).strip() for cell in cells]
-        values, unit = Column(path, name, texts, np.arange(1, len(texts) + 1)).numbers()
-    for index in best_matches(keys, _UNIT_NAMES)[:1]:
-        unit = _one_unit(path, [unit, *map(str, filter(None, layer.fields[keys[index]]))])
-    return Soundings(np.column_stack([xyz[:, :2], values[owner]]), name, unit)
+    x, y = (np.clip(column.numbers({})[0] / _NAVICO_RADIUS_M, -9, 9) for column in columns)
+    lon_lat: Array = np.degrees(np.column_stack([x, np.arctan(np.sinh(y))]))
+    lon_lat[((x == 0) & (y == 0)) | np.isnan(x + y)] = np.nan
+    if not (np.abs(lon_lat - frame.origin[::-1]).max(axis=1) < 1).any():
+        return None
+    notes.append(f"{table.path.name}: the positions were read as Lowrance's Mercator metres.")
+    return lon_lat
 
 
-def _is_number(text: str) -> bool:
-    try:
-        return bool(parse_number(text))
-    except ValueError:
-        return False
+def _from_layers(
+    path: Path, layers: list[VectorLayer], frame: Frame, water: Polygon | None, settings: ChartSettings
+) -> Soundings:
+    if settings.layer:
+        names = ", ".join(layer.name for layer in layers)
+        if not (layers := [layer for layer in layers if layer.name.casefold() == settings.layer.casefold()]):
+            raise InputError(f"lake.depth_layer: {path} has no layer {settings.layer!r}. It has: {names[:300]}")
+    found = {layer: each for layer in layers if (each := _from_layer(path, layer, frame, water, settings.column))}
+    said = {layer: each for layer, each in found.items() if each.name != "z"}
+    found = said or found
+    if not found:
+        attributes = ", ".join(dict.fromkeys(key for layer in layers for key in layer.filled_fields())) or "none"
+        raise InputError(
+            f"{path} has no {settings.column or 'depth_m'} attribute. Name one with lake.depth_column. "
+            f"It has: {attributes[:300]}"
+        )
+    if len(kinds := {f"{each.name} {each.unit}".strip().casefold() for each in found.values()}) > 1:
+        raise InputError(
+            f"the layers of {path} hold {' and '.join(sorted(kinds))}. Pick one with lake.depth_column or "
+            f"lake.depth_layer: {', '.join(layer.name for layer in found)[:300]}"
+        )
+    every = list(found.values())
+    origin = Origin.CONTOURS if any(each.origin is Origin.CONTOURS for each in every) else Origin.POINTS
+    return replace(every[0], rows=np.vstack([each.rows for each in every]), origin=origin)
 
 
-def _vertices(layer: VectorLayer, frame: Frame) -> tuple[Array, Any]:
-    """Rows of x, y, z, and the feature of each. Long stretches of a contour get vertices of their own."""
+def _from_layer(
+    path: Path, layer: VectorLayer, frame: Frame, water: Polygon | None, named: str | None
+) -> Soundings | None:
+    """Read a layer's depths from an attribute or from its features' names, or else from z."""
+    if water is not None and (shapely.get_dimensions(layer.geometries) > 0).any():
+        around = frame.unproject(water.envelope.buffer(0.05 * water.envelope.length, quad_segs=1)).envelope
+        near = shapely.intersects(shapely.envelope(layer.geometries), around)
+        layer = layer.take(near) if near.any() else layer
+    depths = feature_depths(path, layer, named)
+    xyz, owner = _vertices(layer)
+    dimensions = shapely.get_dimensions(layer.geometries)
+    if depths is not None:
+        xyz[:, 2] = depths.values[owner]
+        is_band = (dimensions == 2) & ~np.isnan(depths.values)
+        bands, levels = layer.geometries[is_band], depths.values[is_band]
+        if len(bands) and np.abs(levels).min() == 0 and are_bands(bands, levels):
+            xyz[:, 2] = band_edges(xyz[:, :2], xyz[:, 2], bands, levels)
+    elif (named or "z").casefold() != "z" or not np.nan_to_num(xyz[:, 2]).any():
+        return None
+    xyz[:, :2] = frame.to_local_array(xyz[:, :2])
+    origin = Origin.CONTOURS if (dimensions > 0).any() else Origin.POINTS
+    if depths is None:
+        return Soundings(xyz, "z", origin=origin)
+    return Soundings(xyz, depths.name, depths.unit, origin, is_depth=depths.name.casefold() == "name")
+
+
+def _vertices(layer: VectorLayer) -> tuple[Array, Any]:
+    """Return rows of lon, lat, z, and the feature of each. Long stretches of a contour get vertices of their own."""
     geometries = layer.geometries.copy()
     if (is_line := shapely.get_dimensions(geometries) > 0).any():
         lines = geometries[is_line]
         step_deg = float(shapely.length(lines).sum()) / max(int(shapely.get_num_coordinates(lines).sum()), 5000)
         west, _, east, _ = shapely.total_bounds(lines)
         if step_deg > 0 and east - west < 180:  # a line over the 180th meridian would be filled in round the world
-            geometries[is_line] = shapely.segmentize(lines, 1.5 * step_deg)
-    xyz, owner = shapely.get_coordinates(geometries, include_z=True, return_index=True)
-    xyz[:, :2] = frame.to_local_array(xyz[:, :2])
-    return xyz, owner
-
-
-def _from_geotiff(path: Path, frame: Frame, crs: str | None, notes: list[str]) -> Soundings:
-    import rasterio
-
-    try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(path.absolute(), driver="GTiff") as raster:
-            if raster.transform.is_identity:
-                raise InputError(f"{path} is a plain TIFF: nothing in it says where it lies")
-            if raster.count > 2 and raster.dtypes[0] == "uint8":
-                raise InputError(f"{path} is a picture of a chart. A chart needs a band of depths")
-            if (pixels := raster.width * raster.height) > 100 * MAX_PIXELS:
-                raise InputError(f"{path} has {pixels:,} pixels, and the limit is {100 * MAX_PIXELS:,}")
-            stride = math.ceil(math.sqrt(pixels / (0.7 * MAX_PIXELS)))
-            height, width = math.ceil(raster.height / stride), math.ceil(raster.width / stride)
-            band = raster.read(1, out_shape=(height, width), masked=True).astype(float).filled(np.nan)
-            band = band * raster.scales[0] + raster.offsets[0]
-            row, column = np.nonzero(np.isfinite(band))
-            across, down = (column + 0.5) * raster.width / width, (row + 0.5) * raster.height / height
-            a, b, c, d, e, f = raster.transform[:6]
-            xy = np.column_stack([a * across + b * down + c, d * across + e * down + f])
-            stated = raster.crs.to_wkt() if raster.crs else None
-            name, unit = raster.descriptions[0] or "band 1", raster.units[0] or ""
-    except rasterio.errors.RasterioError as error:
-        raise InputError(f"cannot read {path}, which may be damaged: {str(error)[:200]}") from None
-    if stride > 1:
-        notes.append(f"{path.name} has {pixels:,} pixels, of which one in {stride**2} was read.")
-    local = frame.to_local_array(to_degrees(path, xy, stated, crs))
-    return Soundings(np.column_stack([local, band[row, column]]), name, unit)
+            # As outlines, since the library would mend a faulty polygon by dropping parts of it.
+            outlines = np.where(shapely.get_dimensions(lines) == 2, shapely.boundary(lines), lines)
+            outlines = np.where(shapely.is_missing(outlines), lines, outlines)
+            is_drawn = shapely.length(outlines) > 0
+            outlines[is_drawn] = shapely.segmentize(outlines[is_drawn], 1.5 * step_deg)
+            geometries[is_line] = outlines
+    return shapely.get_coordinates(geometries, include_z=True, return_index=True)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from boatctl.config.numbers import Axis, parse_angle, parse_number
 from boatctl.errors import InputError
-from boatctl.readers.headings import Wanted, word_set, words
+from boatctl.readers.headings import Wanted, length_units, word_set, words
 
 MAX_ROWS = 3_000_000
 MAX_CELLS = 100_000_000
@@ -27,6 +27,9 @@ _COMMENT = re.compile(r"\s*#(?!\d+(?![\d.])|[A-Z/0]+[!?]|N/A)")  # not a label l
 BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "nodata", "-", "--", "—", "."])
 _SUMMARIES = word_set("average avg max maximum mean median min minimum stdev sum total totals")
 _UNIT_WORDS = (("unit",), ("units",), ("uom",), ("unit", "code"), ("unit", "name"))
+_TITLED = re.compile(
+    r"\b(?:depths?|soundings|units?|depth/level)[\s:=,;(]+(?:(?:are|is|in|units?)[\s:=]+)*(\w\w+|m)\b", re.I
+)
 
 
 class NoTableError(InputError):
@@ -195,6 +198,11 @@ class Table:
                     if end == unit and fits and other != index:
                         found.append((-len(stem), abs(other - index - 0.6), other))
         return self.column(min(found)[2]) if found else None
+
+    def titled_unit(self, name: str) -> str:
+        """Return the unit of depth that a title gives, such as `Depths in feet`, for a column whose name has none."""
+        stated = {unit for line in self.titles for word in _TITLED.findall(line[:500]) for unit in length_units(word)}
+        return stated.pop() if len(stated) == 1 and not length_units(name) else ""
 
     def with_column(self, name: str, cell: str) -> Self:
         """Add a column that has the same cell in every row."""

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -24,7 +25,7 @@ Sheets = Iterator[tuple[str, Iterable[Iterable[object]]]]
 
 
 def is_workbook(path: Path) -> bool:
-    head = read_head(path, 4)
+    head = read_head(path, 4, sys.maxsize)
     if not head.startswith(b"PK\x03\x04"):
         return head == _OLD_EXCEL
     try:

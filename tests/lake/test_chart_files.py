@@ -5,6 +5,7 @@ from pyproj import Transformer
 
 from boatctl.errors import InputError
 from boatctl.readers.chart import read_chart
+from boatctl.readers.chart_columns import ChartSettings
 from tests.lake.made import FRAME, SHORE, feature, kml, kml_placemark, write_geojson, write_gis
 
 WATER = FRAME.project(shapely.Polygon(SHORE))
@@ -44,7 +45,7 @@ def assert_bed(chart):
         ("x,y,elevation_m", "{lon},{lat},{below}", {}),
         ("lon,lat,depth", "{lon},{lat},{ft}", {"unit": "ft"}),
         ("lon,lat,elev_m", "{lon},{lat},{above_datum}", {"surface_elevation_m": 495}),
-        ("lon,lat,bottom", "{lon},{lat},{m}", {"column": "bottom", "unit": "m", "sign": "positive"}),
+        ("lon,lat,bottom", "{lon},{lat},{m}", {"settings": ChartSettings("bottom"), "unit": "m", "sign": "positive"}),
         ("", "{lon} {lat} {below}", {"unit": "m"}),
     ],
 )

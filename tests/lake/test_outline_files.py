@@ -10,7 +10,7 @@ from shapely import Polygon
 
 from boatctl.errors import InputError
 from boatctl.lake import LatLon
-from boatctl.readers import vector
+from boatctl.readers import archive as archive_reader
 from boatctl.readers.outline import read_areas, read_outline
 from tests.lake.made import (
     FRAME,
@@ -282,7 +282,7 @@ def test_a_launch_confirms_an_antarctic_lake():
 def test_limits(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "a.kmz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("doc.kml", KML + " " * 2_000_000)
-    monkeypatch.setattr(vector, "MAX_UNZIPPED_BYTES", 1_000_000)
+    monkeypatch.setattr(archive_reader, "MAX_UNZIPPED_BYTES", 1_000_000)
     with pytest.raises(InputError, match="unzips to 2 MB, and the limit is 1 MB"):
         read_outline(tmp_path / "a.kmz")
     monkeypatch.setattr("boatctl.readers.outline.MAX_OUTLINE_VERTICES", 100)
