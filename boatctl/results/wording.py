@@ -46,10 +46,12 @@ def headline(summary: Summary) -> str:
     area, interval = units.area(summary.hypoxic_area_m2), ""
     if summary.hypoxic_area_interval_m2:
         interval = " (90% interval {} to {})".format(*map(units.area, summary.hypoxic_area_interval_m2))
+    # A script or a crew may call its survey complete with water left over, and so may a boat with a limited range.
+    lead, so_far = ("The casts leave gaps", "") if summary.status == "complete" else ("Incomplete survey", " so far")
     if summary.partial and summary.modelled:
-        return f"Incomplete survey: the best estimate so far is {area} of hypoxic water{interval}."
+        return f"{lead}: the best estimate{so_far} is {area} of hypoxic water{interval}."
     if summary.partial:
-        return f"Incomplete survey: {area} of hypoxic water was mapped, and there may be more."
+        return f"{lead}: {area} of hypoxic water was mapped, and there may be more."
     share = units.percent(summary.hypoxic_area_m2 / summary.lake_area_m2)
     return f"The bottom water is hypoxic over {area}{interval}, {share} of the lake."
 

@@ -1,5 +1,6 @@
 """The start-up sequence: connect, recover the sonde, preflight, ask, set the fence, arm, and begin the survey."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,6 +18,7 @@ from boatctl.runner.state_machine import Orders
 from boatctl.runner.survey import Chooser, Ending, Survey
 from boatctl.runner.vessel import WiredVessel
 
+_MOORED_M = 6.0
 _STATUS_S = 2.0
 _NEWS_POLL_S = 0.1
 
@@ -117,6 +119,8 @@ class StartUp:
         ask = (lambda question: None) if operator.home_only else operator.ask_charge
         checks = self._preflight.checks(need, ask, resuming=resuming, home_only=operator.home_only)
         self._heed_stop()
+        if operator.home_only and self._is_moored():
+            raise _NotStartedError("stopped", "The boat is already at the launch, so it was not armed.")
         charge = self._preflight.charge
         if resuming and earlier_wh is not None and not self._vessel.at_launch:
             # Nobody swapped a battery in mid-lake, and one that is keeping station shows no resting voltage.
@@ -137,6 +141,12 @@ class StartUp:
             if self._run_state.sonde_down:
                 reason += " THE SONDE MAY STILL BE DOWN: do not drive the boat."
             raise _NotStartedError("failed", reason)
+
+    def _is_moored(self) -> bool:
+        state, site = self._devices.boat.state(), self._run_state.site
+        if state.armed or state.position is None or not state.position_trusted or self._run_state.sonde_down:
+            return False
+        return math.dist(site.lake.frame.to_local(*state.position), site.home) < _MOORED_M
 
     def _note_instruments(self, findings: dict[str, str]) -> None:
         if sonde := findings.get("Sonde link"):

@@ -90,7 +90,8 @@ def test_c3_a_phone_commands_a_run_stops_it_and_brings_the_boat_home(page, tmp_p
     scenario.write_text("faults: [{kind: pilot_takeover, at_s: 40, for_s: 5}]", encoding="utf-8")
     goal, area = (-45, 20), [(20, 5), (45, 5), (45, 25)]
     page.set_viewport_size(PHONE)
-    with Served("run", write_pond(tmp_path), "--sim", "--console", "--scenario", scenario, "--out", folder) as served:
+    run = ("run", write_pond(tmp_path), "--sim", "--console", "--scenario", scenario, "--speedup", 30)
+    with Served(*run, "--out", folder) as served:
         page.goto(served.address)
         activity = page.locator(".activity")
         expect(page.locator(".alarm")).to_contain_text("The boat was taken from boatctl")

@@ -20,6 +20,7 @@ from boatctl.journal.file import read_journal
 from boatctl.lake import Frame, Lake, LatLon, Site
 from boatctl.mapping.evidence import Station, Visit
 from boatctl.mapping.nearest import nearest_cast_map
+from boatctl.results.wording import headline
 from boatctl.runner.questions import Question
 from boatctl.runner.start_up import Operator
 from boatctl.runner.state_machine import OrderRequest
@@ -100,6 +101,7 @@ def test_c9_a_script_that_finishes_after_one_cast_is_not_told_two_things(site, t
     summary = run.run(tmp_path, Operator(chooser=chooser))
     assert (summary.status, summary.partial, summary.finding) == ("complete", True, "hypoxic")
     assert "survey is finished" not in summary.reason
+    assert "incomplete" not in headline(summary).lower()
 
 
 def _is_cast(record):

@@ -88,6 +88,8 @@ def test_c4_a_lost_link_is_named_and_so_is_the_drift_that_its_failsafe_causes(tm
     run = Run(tmp_path)
     before, during, after = (run.state(run.tail.line_at(t_s)).hazards for t_s in (65, 100, 190))
     assert [[hazard.kind for hazard in hazards] for hazards in (before, during, after)] == [[], ["link"], ["drifting"]]
+    assert "link to the boat is down" in run.tail.alarms[0].text
+    assert not any("position" in alarm.text for alarm in run.tail.alarms)
     assert after[0].text.startswith("The boat is drifting.")
     assert run.state().hazards[0].text.startswith("The boat was drifting when it was last heard.")
 

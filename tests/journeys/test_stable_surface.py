@@ -34,7 +34,7 @@ OPTIONS = {
     "run": (
         "--rig --sim --crew --phone --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles"
     ),
-    "resume": "--phone --rig --speedup --yes -y --console --host --port --tiles",
+    "resume": "--home --mission --phone --rig --speedup --yes -y --console --host --port --tiles",
     "map": "--out --at --survey --each --below --stations --position --select --column --unit --altitude --date-order",
     "report": "--estimate",
     "export": "--format -f --out -o",
@@ -48,7 +48,10 @@ OPTIONS = {
     "console": "--rig --host --port --tiles",
     "schema": "--markdown --output -o",
 }
-ROUTES = {"get": "state lake casts casts/{number} zone events", "post": "controls/{name} stations finish"}
+ROUTES = {
+    "get": "state lake casts casts/{number} zone events preflight report",
+    "post": "controls/{name} controls/cast_at controls/no_go answer resume stations finish",
+}
 CREW_ROUTES = {
     "get": "next next.gpx briefing",
     "post": "casts corrections withdrawals skip notes air position lowering lowering/signal finish",

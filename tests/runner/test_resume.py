@@ -119,3 +119,4 @@ def test_home_brings_the_boat_back_over_the_wire_even_with_a_broken_mission(boat
     truth, summary = read(folder, "simulation.json"), read(folder, "summary.json")
     assert (truth["distance_from_launch_m"] < 6, truth["sonde_stowed"], truth["aground_s"]) == (True, True, 0)
     assert (summary["status"], summary["casts"]) == ("stopped", 1)
+    assert "already at the launch" in boatctl("resume", folder, "--home").out  # and nothing is asked

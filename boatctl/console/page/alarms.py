@@ -30,11 +30,12 @@ class AlarmBar:
         self._shown_line = waiting[-1].line if waiting else 0
         self._hazards = {hazard.kind for hazard in state.hazards}
         self._heeded &= self._hazards  # one that goes and comes back is news again
-        texts = [hazard.text for hazard in state.hazards]
+        shown = waiting[: -_MOST_SHOWN - 1 : -1]
+        texts = [hazard.text for hazard in state.hazards if all(hazard.text != alarm.text for alarm in shown)]
         if state.stale:
             silence = f"The run has been silent for {units.duration(state.age_s)}. This is how it last stood."
             texts.insert(0, silence + " boatctl has stopped: look at its terminal." * run.unattended)
-        texts += [f"{units.clock(alarm.t_s)}  {alarm.text}" for alarm in waiting[: -_MOST_SHOWN - 1 : -1]]
+        texts += [f"{units.clock(alarm.t_s)}  {alarm.text}" for alarm in shown]
         texts += [f"and {len(waiting) - _MOST_SHOWN} earlier, under Events"] * (len(waiting) > _MOST_SHOWN)
         # A journal that was cut off long ago is stale too, but nobody needs waking for it.
         current = run.link is not None or not (state.stale or state.end)
