@@ -10,6 +10,7 @@ sonde:
   driver: ysi_exo
   port: udp://192.168.2.2:15000       # a serial bridge in server mode, at 9600 baud
   lag_s: 5                            # T63 of the oxygen sensor
+  stowed_in_air: true                 # the cradle lifts the sensors just clear of the water
 
 winch:
   driver: roboclaw

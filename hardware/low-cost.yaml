@@ -12,6 +12,7 @@ sonde:
   driver: yosemitech_y504
   port: /dev/ttyUSB0                  # a USB to RS-485 adapter
   lag_s: 10
+  stowed_in_air: true                 # the cradle lifts the sensors just clear of the water
   altitude_m: 270                     # of your lake: this probe's mg/L is computed from it
   salinity_psu: 0
 

@@ -10,6 +10,7 @@ sonde:
   driver: ysi_exo
   port: /dev/ttyUSB0                  # `boatctl ports` lists them; a /dev/serial/by-id/ name survives replugging
   lag_s: 5                            # T63 of the oxygen sensor
+  stowed_in_air: true                 # the cradle lifts the sensors just clear of the water
 
 winch:
   driver: roboclaw

@@ -11,6 +11,7 @@ sonde:
   driver: ysi_exo
   port: autopilot://SERIAL4           # a spare UART, through an RS-232 level shifter; set SERIAL4_PROTOCOL to 28
   lag_s: 5
+  stowed_in_air: true                 # the cradle lifts the sensors just clear of the water
 
 winch:
   driver: roboclaw

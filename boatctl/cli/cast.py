@@ -49,18 +49,21 @@ def command(
 
     with at_dock(hardware, print, clearance) as dock:
         profile = dock.cast(depth, show)
-    found, bed = profile.assessment, profile.bed
-    water = "" if bed.depth_m is None else f" The water is {bed.depth_m:.2f} m deep, {_SOURCES[bed.source]}."
+    found, water_m, source = profile.outcome.assessment, profile.outcome.water_depth_m, profile.outcome.depth_source
+    water = f" The water is {water_m:.2f} m deep, {_SOURCES[source]}." if water_m is not None and source else ""
     print(f"Stowed, after {profile.duration_s:.0f} s.{water}")
-    if bed.depth_m is not None and bed.depth_m <= clearance:
+    if water_m is not None and water_m <= clearance:
         print(f"That is within the clearance of {clearance:g} m, so these are readings at the surface.")
     if found.bottom_do_mg_l is not None:
         simulated = " (simulated)" if hardware.simulator else ""
-        print(f"Bottom oxygen: {found.bottom_do_mg_l:.2f} ± {found.bottom_sd_mg_l:.2f} mg/L{simulated}")
+        place = f"Oxygen at {profile.outcome.sonde_depth_m} m" if profile.outcome.short_of_bed else "Bottom oxygen"
+        print(f"{place}: {found.bottom_do_mg_l:.2f} ± {found.bottom_sd_mg_l:.2f} mg/L{simulated}")
     if out is not None:
         _write(out, profile, simulated=hardware.simulator is not None)
     if found.flag is not Flag.PASS:
         raise DeviceError(f"The cast is not to be trusted: {found.note.rstrip('.')}.")
+    if found.note:
+        print(f"Note: {found.note}.")
 
 
 def _line(sample: "Sample") -> str:
@@ -74,7 +77,8 @@ def _write(path: Path, profile: "DockCast", *, simulated: bool) -> None:
     from boatctl.journal.records import ProfileReading
     from boatctl.results.tables import write_csv
 
-    rows = (reading.model_dump(mode="json") | {"simulated": simulated} for reading in profile.assessment.readings)
+    readings = profile.outcome.assessment.readings
+    rows = (reading.model_dump(mode="json") | {"simulated": simulated} for reading in readings)
     try:
         write_csv(path, dict.fromkeys([*ProfileReading.model_fields, "simulated"], object), rows)
     except OSError as error:

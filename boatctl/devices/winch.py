@@ -15,6 +15,10 @@ class WinchState:
     """The fault is that the line went slack on the way down, so the sonde is probably on the bed."""
     last_known_m: float | None = None
     """While the length is unknown: one that is safe to declare with `set_line_out`, in order to stow and no more."""
+    stalled: bool = False
+    """The fault is that the drum was held: by a snag or, on the way up, by the cradle."""
+    wrong_way: bool = False
+    """The fault is that the line moved against its order. Nothing clears that, and every later move is refused."""
 
 
 class Winch(Protocol):

@@ -105,10 +105,12 @@ class RunState:
 
     def evidence(self, time_left_s: float = math.inf) -> Evidence:
         rows = self.soundings
+        if self.sounder.range_m is not None:
+            rows = rows[rows[:, 2] < self.sounder.range_m]
         doubted = np.zeros(len(rows), dtype=bool)
         for least_m, most_m in self.sounder.false_echoes_m:
             doubted |= (least_m <= rows[:, 2]) & (rows[:, 2] <= most_m)
-        rows[:, 2] /= self.sounder.scale
+        rows[:, 2] = rows[:, 2] / self.sounder.scale + self.sounder.draught_m
         site = None if self.site is self.planned_site else self.site
         visits = tuple(self.visits)
         pace = Pace(self.pace.speed_mps, self.pace.cast_s) if self.pace else None
@@ -314,8 +316,19 @@ class RunState:
 def _profile(cast: records.Cast) -> np.ndarray:
     if cast.bottom_do_mg_l is None or (cast.hypoxic is None and not cast.short_of_bed):
         return np.empty((0, 2))
-    good = [r for r in cast.readings if r.flag == records.Flag.PASS and r.depth_m is not None]
-    rows = [(r.depth_m, r.do_corrected_mg_l) for r in good if r.phase == "lowering" and r.do_corrected_mg_l is not None]
+    # A reading just below zero is flagged for its calibration, and is still anoxic water.
+    good = [
+        (r.depth_m, r)
+        for r in cast.readings
+        if r.depth_m is not None
+        and (r.flag == records.Flag.PASS or ((r.do_mg_l or 0) < 0 and r.flag == records.Flag.SUSPECT))
+    ]
+    deepest_m = cast.sonde_depth_m or math.inf  # the sonde may have gone on from there to feel for the bed
+    rows = [
+        (depth_m, r.do_corrected_mg_l)
+        for depth_m, r in good
+        if r.phase == "lowering" and r.do_corrected_mg_l is not None and depth_m <= deepest_m
+    ]
     if good:
-        rows.append((good[-1].depth_m, cast.bottom_do_mg_l))
+        rows.append((cast.sonde_depth_m or good[-1][0], cast.bottom_do_mg_l))
     return np.array(rows, dtype=np.float64).reshape(-1, 2)

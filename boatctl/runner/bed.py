@@ -1,85 +1,297 @@
-"""Where the bed is: by the sounder, else by the chart, else by feel."""
+"""The one judgement of where the bed is under a cast: from the sounder, the track, the chart, and the sonde's touch."""
 
+import math
 import statistics
-from collections import deque
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from itertools import pairwise
+from typing import NamedTuple
 
-from boatctl.devices.boat import BoatState
-from boatctl.journal.state import RunState
-from boatctl.runner.guard import Bed, Guard
+import numpy as np
 
-# A chart is read at its shallowest this far round the boat, which wanders as it keeps station.
-_SWING_M = 3.0
-_CONTACT_LINE_M = 0.2
-_CONTACT_SHARE = 0.35
-_TAUT_M = 1.0
+from boatctl.journal.records import BedEvidence, DepthSource
+from boatctl.lake import Array
+from boatctl.runner.bed_history import BedHistory, Span
 
-UNKNOWN = Bed(None, "felt")
+PLANTS_M = 5.5
+"""Rooted plants seldom grow in deeper water."""
+_RAGGED_M = 0.05
+_JUMP_M = 1.5
+_STEEPEST = 0.5
+_RECENT_SOUNDINGS = 100
+_APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
+_SURPRISE_M = 0.5
+_WIDE_M = 0.5
+_NO_TRACK = np.empty((0, 3))
+
+_PLANTS = "The echo is ragged, as it is from plants, and the bed lies somewhere under them."
+_LAYER = "The sounder may be locked on a layer above the bed."
+_SOFT = "The sonde may have sunk into soft mud, so the top of the bed is in doubt."
+
+
+class Trust(Enum):
+    PROVED = auto()
+    UNLESS_CLEARING = auto()
+    """It will do for a hypoxic cast, whose verdict a deeper bed could not change."""
+    UNTESTED = auto()
+
+
+class Charted(NamedTuple):
+    """What the chart says under the boat."""
+
+    depth_m: float
+    relief_m: float
+    """How much shallower it is within a metre, which the position may be out by."""
+    least_m: float
+    """The shallowest that the boat may swing over."""
+
+
+@dataclass(frozen=True, slots=True)
+class BedEstimate:
+    span: Span | None
+    """None when nothing says how deep it is."""
+    source: DepthSource
+    clear_m: float
+    """Down to here the water is surely free, and the sonde may go at full speed."""
+    trust: Trust = Trust.PROVED
+    """Whether it rests on a source that a touch should test."""
+    doubt: str = ""
+    """Why the span is wide, if there is a particular reason."""
 
 
 class BedFinder:
-    def __init__(self, guard: Guard, run_state: RunState) -> None:
-        self._guard = guard
-        self._run_state = run_state
-        self._soundings_m: deque[float] = deque(maxlen=3)
+    """Lives for one cast. It is told what the instruments say, and has no device of its own."""
 
-    def first(self, state: BoatState) -> Bed:
-        """The best source that there is now."""
-        self._soundings_m.clear()
-        if sounded := self._sounded(state):
-            return sounded
-        chart = self._run_state.site.chart
-        if chart is None or self._chart_has_misled():
-            return UNKNOWN
-        depth_m = chart.least_depth_m(self._guard.position(state), _SWING_M)
-        return UNKNOWN if depth_m is None else Bed(depth_m, "chart")
+    def __init__(self, history: BedHistory, *, can_feel: bool, track: Array = _NO_TRACK) -> None:
+        """`track` has rows of x_m, y_m and the raw echo, for the whole run."""
+        self.history = history
+        self.can_feel = can_feel
+        self.charted: Charted | None = None
+        self.given_m: float | None = None
+        """A depth on a person's word, which is believed."""
+        self.waves_m: float | None = None
+        """Their amplitude as the sonde feels it, once that is known."""
+        self.reached_m = 0.0
+        self._echoes_m: list[float] = []
+        self._touch: BedEvidence | None = None
+        self._doubted_touch: BedEstimate | None = None
+        self._earlier = history
+        self._track_m = track[track[:, 2] < history.sounder_range_m, 2]
+        self._deepest_echo_m = float(np.sort(self._track_m)[-3]) if len(self._track_m) >= 3 else 0.0
+        self._jump_m = _last_jump_m(track[-_RECENT_SOUNDINGS:])
 
-    def latest(self, bed: Bed, state: BoatState) -> Bed:
-        """The boat moves a little, and a sounder that was silent may come back. A bed that was touched stands."""
-        if bed.source == "felt" and bed.depth_m is not None:
-            return bed
-        if sounded := self._sounded(state):
-            return sounded
-        chart = self._run_state.site.chart
-        if bed.source == "chart" and chart is not None and bed.depth_m is not None:
-            here_m = chart.least_depth_m(self._guard.position(state), _SWING_M)
-            return bed if here_m is None else Bed(min(bed.depth_m, here_m), "chart")
-        return bed
+    @property
+    def touched(self) -> bool:
+        return self._touch is not None
 
-    def _sounded(self, state: BoatState) -> Bed | None:
-        """The least of three, so that a shoal is heeded at once and a second echo never."""
-        depth_m = self._guard.sounding_m(state)
-        if depth_m is None:
+    @property
+    def follows_boat(self) -> bool:
+        """False for a touch that nothing can carry along as the boat drifts."""
+        return self._touch is None or self._drift_m(self._touch) is not None
+
+    def hear(self, echo_m: float) -> None:
+        if self._echoes_m and abs(echo_m - self._echoes_m[-1]) > _JUMP_M + 2 * self.swell_m:
+            self._jump_m = (self._echoes_m[-1], echo_m)
+        self._echoes_m.append(echo_m)
+
+    def lose_sounder(self) -> None:
+        self._echoes_m.clear()
+
+    def touch(self, depth_m: float, oxygen_m: float | None, *, abruptly: bool) -> None:
+        """The sonde has stopped sinking at this depth, having last found oxygen at `oxygen_m`."""
+        self._touch, self._doubted_touch, self.history = None, None, self._earlier
+        self.reached_m = depth_m
+        update = {"touched": True, "oxygen_m": oxygen_m, "oxygen_fell_abruptly": abruptly}
+        touch = self.evidence().model_copy(update=update)
+        self._doubted_touch = self._doubt(touch)
+        self._touch = touch.model_copy(update={"held": self._doubted_touch is not None})
+        self.history = self._earlier.including(self._touch)
+
+    def evidence(self) -> BedEvidence:
+        if self._touch is not None:
+            return self._touch
+        echo_m, estimate = self._echo_m(), self.estimate()
+        return BedEvidence(
+            echo_m=None if echo_m is None else round(echo_m, 3),
+            echo_scatter_m=round(self._scatter_m(), 3),
+            echo_believed=estimate.source == "sounder" and estimate.trust is Trust.PROVED,
+            plants=self.in_plants,
+            charted_m=None if self.charted is None else round(self.charted.depth_m, 3),
+            reached_m=round(self.reached_m, 3),
+            waves_m=round(self.swell_m, 3),
+        )
+
+    def estimate(self) -> BedEstimate:
+        echo_m = self._echo_m()
+        if self.in_plants:
+            return self._under_plants()
+        if self._touch is not None:
+            return self._doubted_touch or self._by_touch(self._touch)
+        if self.given_m is not None:
+            return BedEstimate(Span(self.given_m, self.given_m, self.given_m), "chart", _tested_clear_m(self.given_m))
+        if echo_m is None or echo_m >= self.history.sounder_range_m:
+            return self._by_chart(0.0)
+        if self.history.is_layer(echo_m):
+            return self._by_chart(min(echo_m, self.history.by_sounder(echo_m).least_m))
+        return self._by_sounder(echo_m)
+
+    @property
+    def swell_m(self) -> float:
+        """The waves' amplitude: as the sonde feels it, or else as the steadiest echoes of late have shown it."""
+        if self.waves_m is not None:
+            return self.waves_m
+        casts = self._earlier.casts
+        if self.history.has_depth and casts:
+            return casts[-1].waves_m
+        scatters_m = [cast.echo_scatter_m for cast in casts[-8:] if cast.echo_scatter_m]
+        return 1.8 * min(scatters_m) if scatters_m else 1.5 * self._scatter_m()
+
+    @property
+    def in_plants(self) -> bool:
+        """Echoes from plants jump about more than the waves can account for."""
+        if len(self._echoes_m) < 6 or self._echoes_m[-1] > PLANTS_M:
+            return False
+        return self._scatter_m() > _RAGGED_M + 1.3 * self.swell_m
+
+    def _echo_m(self) -> float | None:
+        """A mean over enough pings to take out the waves, with no stray ones. A shoal is heeded at once."""
+        if not self._echoes_m:
             return None
-        self._soundings_m.append(depth_m)
-        return Bed(min(self._soundings_m), "sounder")
+        swell_m = self.swell_m
+        recent_m = self._echoes_m[-min(3 + int(40 * swell_m), 12) :]
+        middle_m = statistics.median_low(recent_m)
+        mean_m = statistics.fmean(echo_m for echo_m in recent_m if abs(echo_m - middle_m) < 0.5 + 2 * swell_m)
+        return min(mean_m, max(recent_m[-2:]) + 0.1 + 1.5 * swell_m)
 
-    def _chart_has_misled(self) -> bool:
-        """Whether it would have put the sonde on the bed at any cast so far, as in a reservoir that is drawn down."""
-        site = self._run_state.site
-        assert site.chart is not None
-        for cast in self._run_state.casts:
-            if cast.water_depth_m is not None and cast.depth_source != "chart":
-                charted_m = site.chart.least_depth_m(site.lake.frame.to_local(cast.lat, cast.lon), _SWING_M)
-                if charted_m is not None and charted_m - cast.water_depth_m > site.mission.cast.clearance_m / 2:
-                    return True
-        return False
+    def _scatter_m(self) -> float:
+        """From ping to ping, so that drifting over a slope does not count. The greatest steps are left out."""
+        steps_m = sorted(abs(after - before) for before, after in pairwise(self._echoes_m[-30:]))
+        kept_m = steps_m[: -2 if len(steps_m) > 6 else None]
+        return statistics.fmean(kept_m) if len(kept_m) >= 2 else 0.0
 
+    def _by_sounder(self, echo_m: float) -> BedEstimate:
+        history, chart = self.history, self.charted
+        span = history.by_sounder(echo_m)
+        tolerance_m = 0.12 + 0.3 * self.swell_m + (chart.relief_m if chart else 0.0)
+        uncorrected = abs(span.likely_m - echo_m) < 0.15 and (history.has_depth or not self.can_feel)
+        if chart and uncorrected and abs(echo_m - chart.depth_m) <= tolerance_m:
+            return BedEstimate(Span(echo_m, echo_m, echo_m), "sounder", echo_m)
+        if not self.can_feel:
+            return self._by_untestable_sounder(echo_m)
+        tested = history.sounder_tested(echo_m)
+        clear_m = span.least_m if history.sounder_spanned() else min(span.least_m, echo_m)
+        clear_m = clear_m if tested else _untested_clear_m(clear_m)
+        proved = tested and span.most_m - span.least_m < _WIDE_M + 0.02 * echo_m
+        may_be_layer = self._is_deepest(echo_m) and not history.borne_out_at(echo_m)
+        if chart:
+            charted = self._chart_span(chart)
+            if charted.most_m < span.least_m - tolerance_m:
+                clear_m = min(clear_m, charted.least_m if tested else _untested_clear_m(charted.least_m))
+            if history.chart_tested(chart.depth_m) or not tested:
+                proved &= charted.least_m < span.most_m + tolerance_m
+                may_be_layer &= not _sharp(charted)
+            if self.reached_m > span.most_m + _SURPRISE_M:  # the sonde has gone past the echo
+                clear_m = max(clear_m, self._by_chart(0.0).clear_m)
+        if self._jump_m and abs(echo_m - self._jump_m[1]) < 0.5 + 0.05 * echo_m:
+            clear_m, proved = min(clear_m, _tested_clear_m(self._jump_m[0])), False
+        if not proved or (may_be_layer and self._level_for(echo_m, self._track_m[-_APPROACH_SOUNDINGS:])):
+            return BedEstimate(span, "sounder", clear_m, Trust.UNTESTED)
+        return BedEstimate(span, "sounder", clear_m, Trust.UNLESS_CLEARING if may_be_layer else Trust.PROVED)
 
-class ContactDetector:
-    """Finds the bed as the depth at which the sonde stops following the line."""
+    def _level_for(self, echo_m: float, track_m: Array) -> bool:
+        """Whether the echo has stood at this depth over some way of the track, as a layer's does."""
+        return np.count_nonzero(np.abs(track_m - echo_m) < 0.06 + 1.2 * self.swell_m) >= _LEVEL_SOUNDINGS
 
-    def __init__(self) -> None:
-        self._trail: deque[tuple[float, float]] = deque(maxlen=40)
+    def _by_untestable_sounder(self, echo_m: float) -> BedEstimate:
+        """With no way to find out, the sonde keeps above both sounder and chart, and a disagreement stands."""
+        if self.charted is None:
+            if self._level_for(echo_m, self._track_m) and self._is_deepest(echo_m):
+                return BedEstimate(
+                    Span(echo_m, echo_m, math.inf), "sounder", echo_m, trust=Trust.UNTESTED, doubt=_LAYER
+                )
+            return BedEstimate(Span(echo_m, echo_m, echo_m), "sounder", echo_m)
+        charted_m = self.charted.depth_m
+        span = Span(min(echo_m, charted_m), echo_m, charted_m if charted_m > 1.1 * echo_m + 0.5 else echo_m)
+        doubt = (
+            f"The sounder says {echo_m:.1f} m and the chart {charted_m:.1f} m, and this rig cannot feel for the bed."
+        )
+        return BedEstimate(span, "sounder", span.least_m, trust=Trust.UNTESTED, doubt=doubt)
 
-    def contact_m(self, line_out_m: float, depth_m: float) -> float | None:
-        self._trail.append((line_out_m, depth_m))
-        since = []
-        for earlier_line_m, earlier_depth_m in reversed(self._trail):
-            since.append(earlier_depth_m)
-            paid_m = line_out_m - earlier_line_m
-            if paid_m >= _CONTACT_LINE_M and len(since) >= 3:
-                stalled = max(since) - min(since) < _CONTACT_SHARE * paid_m
-                # A depth far from the line's length is a failed sensor, and no bed.
-                taut = abs(earlier_line_m - earlier_depth_m) < _TAUT_M + 0.1 * earlier_line_m
-                return statistics.median(since) if stalled and taut else None
+    def _is_deepest(self, echo_m: float) -> bool:
+        """A layer caps every echo, so one that is well short of the deepest heard is not the layer's."""
+        return self._deepest_echo_m < 1.06 * echo_m + 0.2 + self.swell_m
+
+    def _by_chart(self, floor_m: float) -> BedEstimate:
+        """`floor_m` is a false echo, which the bed cannot lie above."""
+        if self.charted is None:
+            return BedEstimate(None, "felt", floor_m, trust=Trust.UNTESTED, doubt=_LAYER if floor_m else "")
+        span = self._chart_span(self.charted)
+        tested = self.history.chart_tested(self.charted.depth_m) or not self.can_feel
+        shallowest_m = span.likely_m - (self.charted.depth_m - self.charted.least_m)
+        clear_m = _tested_clear_m(shallowest_m) if tested else _untested_clear_m(shallowest_m)
+        trust = Trust.PROVED if tested else Trust.UNTESTED
+        span = Span(*(max(depth_m, floor_m) for depth_m in span))
+        return BedEstimate(span, "chart", max(min(clear_m, span.least_m), floor_m), trust)
+
+    def _chart_span(self, chart: Charted) -> Span:
+        least_m, likely_m, most_m = self.history.by_chart(chart.depth_m)
+        return Span(least_m - chart.relief_m / 2, likely_m, most_m + chart.relief_m / 2)
+
+    def _under_plants(self) -> BedEstimate:
+        echoes_m = self._echoes_m[-12:]
+        top_m = min(*echoes_m, self._touch.reached_m if self._touch else math.inf)
+        return BedEstimate(Span(top_m, top_m, math.inf), "sounder", top_m, doubt=_PLANTS)
+
+    def _by_touch(self, touch: BedEvidence) -> BedEstimate:
+        span = self.history.by_touch(touch.reached_m).shifted(self._drift_m(touch) or 0.0)
+        return BedEstimate(span, "felt", span.least_m, doubt=_SOFT if span.most_m - span.least_m > 0.15 else "")
+
+    def _drift_m(self, touch: BedEvidence) -> float | None:
+        """How much deeper the water is than where the sonde touched, if the sounder or the chart can say."""
+        echo_m, history = self._echo_m(), self.history
+        if echo_m and touch.echo_m and not history.is_layer(touch.echo_m) and echo_m < history.sounder_range_m:
+            return min(echo_m - touch.echo_m, _JUMP_M)
+        if self.charted and touch.charted_m is not None:
+            return self.charted.depth_m - touch.charted_m
         return None
+
+    def _doubt(self, touch: BedEvidence) -> BedEstimate | None:
+        """A touch well above the expected bed may be a log, plants or a stalled winch, unless it is borne out."""
+        history, chart, stopped_m = self._earlier.including(touch), self.charted, touch.reached_m
+        near_m = _SURPRISE_M + self.swell_m
+        if self.given_m is not None or (chart and abs(stopped_m - self._chart_span(chart).likely_m) < near_m):
+            return None
+        if touch.echo_m is not None and touch.echo_m < history.sounder_range_m and not history.is_layer(touch.echo_m):
+            before, after = self._earlier.by_sounder(touch.echo_m), history.by_sounder(touch.echo_m)
+            seen_before = any(cast.touched and cast.echo_m for cast in self._earlier.casts)
+            if stopped_m > before.least_m - near_m or (seen_before and stopped_m > after.most_m - near_m):
+                return None
+            expected_m, witness = before.likely_m, "sounder"
+        elif chart and chart.depth_m < PLANTS_M and stopped_m < self._chart_span(chart).least_m - near_m:
+            expected_m, witness = self._chart_span(chart).likely_m, "chart"
+        else:
+            return None
+        doubt = f"The sonde was stopped at {stopped_m:.1f} m, where the {witness} has {expected_m:.1f} m."
+        felt = BedEstimate(history.by_touch(stopped_m), "felt", 0.0, doubt=doubt)
+        assert felt.span is not None
+        return replace(felt, span=felt.span._replace(most_m=expected_m))
+
+
+def _untested_clear_m(depth_m: float) -> float:
+    return 0.7 * depth_m - 1.0
+
+
+def _tested_clear_m(depth_m: float) -> float:
+    """Even a chart that has been right so far may be wrong here."""
+    return 0.85 * depth_m - 1.0
+
+
+def _sharp(span: Span) -> bool:
+    return span.most_m - span.least_m < 2 * _WIDE_M
+
+
+def _last_jump_m(track: Array) -> tuple[float, float] | None:
+    """The echo before and after the last step that was too sudden for a bed."""
+    apart_m = np.hypot(*np.diff(track[:, :2], axis=0).T)
+    (jumps,) = np.nonzero(np.abs(np.diff(track[:, 2])) > _JUMP_M + _STEEPEST * apart_m)
+    return (float(track[jumps[-1], 2]), float(track[jumps[-1] + 1, 2])) if len(jumps) else None

@@ -1,17 +1,20 @@
-"""One trip of the sonde: down to its clearance above the bed, a dwell there, and up again."""
+"""One trip of the sonde: down to its clearance above the bed, a dwell there, a touch if need be, and up again."""
 
+import math
 import statistics
-from collections import deque
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-from boatctl.config.rig import WinchRig
+from boatctl.config.rig import Rig
 from boatctl.devices.clock import Clock
-from boatctl.devices.sonde import Reading, Sonde
+from boatctl.devices.sonde import Reading
+from boatctl.devices.sondes.tared import TaredSonde
 from boatctl.devices.winch import WinchState
 from boatctl.errors import DeviceError
-from boatctl.journal.records import CastPhase
-from boatctl.runner import quality
-from boatctl.runner.bed import UNKNOWN, ContactDetector
+from boatctl.journal.records import BedEvidence, CastPhase, DepthSource, Flag, ProfileReading
+from boatctl.runner import oxygen_profile, quality
+from boatctl.runner.bed import BedEstimate, BedFinder, Trust
+from boatctl.runner.contact import LineWatch
 from boatctl.runner.faults import StationError
 from boatctl.runner.guard import FEELING_MPS, Bed, WinchGuard
 from boatctl.runner.stowing import Stower
@@ -20,17 +23,22 @@ _SURFACE_READINGS = 3
 _LEAST_PERIOD_S = 0.5
 _MOST_BAD_READINGS = 6
 _RETARGET_M = 0.15
-_MISCOUNT_M = 0.25
-# A chart may be wrong, so the last of its depth is taken slowly.
-_CHART_ERROR_M, _CHART_ERROR_SHARE = 1.0, 0.15
-_SLACK_S = 120.0
+_FINE_M = 0.07
+_MOST_REFINEMENTS = 2
+_SHORT_M = 0.5
+_WAVE_ROOM_M = 0.25
+_LEAST_BED_M = 0.3
+_SLACK_S = 180.0
+_NOT_FOLLOWING = (
+    "The sonde's depth does not follow the line: it is held, the winch has stalled, or its depth is averaged."
+)
 
 
 class Supervisor(Protocol):
     """What a descent needs from around it, on the water or at the dock."""
 
-    def bed(self, bed: Bed) -> Bed:
-        """The latest estimate of the bed. Raises if the descent may not go on."""
+    def look(self) -> None:
+        """Bring the bed finder up to date. Raises if the descent may not go on."""
 
     def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
         """Move the winch through the guard."""
@@ -38,66 +46,161 @@ class Supervisor(Protocol):
     def show(self, sample: quality.Sample) -> None: ...
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """What a descent found."""
+
+    assessment: quality.Assessment
+    sonde_depth_m: float | None
+    water_depth_m: float | None
+    depth_source: DepthSource | None
+    short_of_bed: bool
+    evidence: BedEvidence
+
+
+def can_feel(sonde: TaredSonde, rig: Rig) -> bool:
+    """Whether this rig can tell when the sonde meets the bed."""
+    return sonde.traits.has_depth or rig.winch.options.get("slack_switch") is True
+
+
 class Descent:
     def __init__(
         self,
-        sonde: Sonde,
+        sonde: TaredSonde,
         winch: WinchGuard,
         supervisor: Supervisor,
+        finder: BedFinder,
         clock: Clock,
-        rig: WinchRig,
+        rig: Rig,
         threshold_mg_l: float,
+        zero_mg_l: float = 0.0,
     ) -> None:
+        """`zero_mg_l` is what the sensor is already known to read in anoxic water."""
         self.samples: list[quality.Sample] = []
-        self.bed = UNKNOWN
         self.touched_unexpectedly = False
         self._sonde = sonde
         self._winch = winch
         self._supervisor = supervisor
+        self._finder = finder
         self._clock = clock
         self._rig = rig
         self._threshold_mg_l = threshold_mg_l
+        self._zero_mg_l = zero_mg_l
         self._began_s = self._due_s = clock.now_s()
-        self._contact = ContactDetector()
-        self._excess_m: deque[float] = deque([0.0] * 3, maxlen=3)
-        """How much deeper the sonde says it is than the line allows."""
+        self._line = LineWatch()
         self._order: tuple[float, float] | None = None
-        self._bad_readings = 0
+        self._bad_readings = self._refinements = 0
+        self._probing = self._exact = self._out_of_line = False
 
     def read_surface(self) -> str | None:
-        """Why the sonde is not fit to be lowered, if it is not."""
+        """Tare the stowed sonde, and say why it is not fit to be lowered, if it is not."""
         self.samples.clear()
         self._began_s = self._clock.now_s()
         for _ in range(_SURFACE_READINGS):
             self._sample("lowering")
-        complaint = quality.check_surface([sample.reading for sample in self.samples], self._sonde.traits)
-        return complaint and complaint.rstrip(".")
+        if complaint := quality.check_surface([sample.reading for sample in self.samples], self._sonde.traits):
+            return complaint.rstrip(".")
+        before_m = self._sonde.tare_m
+        self._sonde.tare()
+        self.samples[:] = [_deepened(sample, before_m - self._sonde.tare_m) for sample in self.samples]
+        return None
 
-    def go_down(self, bed: Bed) -> str | None:
-        """Returns at the end of the dwell, or else says what the sonde did wrong."""
-        self.bed, self._bad_readings = bed, 0
-        limit_s = quality.dwell_limit_s(self._sonde.traits)
-        slowest_mps = min(FEELING_MPS, self._rig.speed_mps)
-        deadline_s = self._clock.now_s() + self._winch.most_line_m(bed) / slowest_mps + 2 * limit_s + _SLACK_S
+    def go_down(self) -> str | None:
+        """Returns when the bottom value is known, or else says what the sonde did wrong."""
+        limit_s, winch = quality.dwell_limit_s(self._sonde.traits), self._rig.winch
+        deadline_s = self._clock.now_s() + winch.line_length_m / self._slow_mps + 4 * limit_s + _SLACK_S
         resting_s: float | None = None
         state = self._winch.state()
         while self._clock.now_s() < deadline_s:
-            self.bed = self._supervisor.bed(self.bed)
+            self._supervisor.look()
             if self._steer(state):
                 resting_s = None
             elif resting_s is None:
                 resting_s = self._clock.now_s()
-            elif quality.settled(self.samples, self._sonde.traits, self._threshold_mg_l) or (
+            elif quality.settled(self.samples, self._sonde.traits, self._threshold_mg_l + self._zero_mg_l) or (
                 self._clock.now_s() - resting_s > limit_s
             ):
-                return None
+                if not self._goes_on(state):
+                    return None
+                continue
             state = self._sample("lowering" if resting_s is None else "bottom")
+            probing = self._probing
             if failure := self._heed(self.samples[-1].reading, state):
                 return failure
+            if probing and not self._probing and self._dwell_stands():
+                self._winch.stop()
+                return None
         raise StationError("The sonde never came to rest above the bed.")
 
     def come_up(self, stower: Stower) -> None:
         stower.stow(lambda: self._sample("raising"))
+
+    def outcome(self, failure: str | None) -> Outcome:
+        """The verdict on the cast. Water that is hypoxic above the bed is so at the bed too, but not the reverse."""
+        found, estimate = self.assess(), self._finder.estimate()
+        span, depth_m = estimate.span, self._dwell_depth_m()
+        believed = span is not None and span.most_m - span.least_m < 3 * _SHORT_M + 0.05 * span.likely_m
+        short = False
+        if failure:
+            found = replace(found, bottom_do_mg_l=None, flag=Flag.FAIL, note=failure)
+        elif found.flag is Flag.PASS and (note := self._shortfall(found, estimate)):
+            found, short = replace(found, flag=Flag.SUSPECT, note=note), True
+        if span is not None and self._finder.reached_m > span.most_m + _SHORT_M and not self._finder.touched:
+            believed = False
+        rows = oxygen_profile.rows(found.readings)
+        update = {"hypoxic_from_m": oxygen_profile.hypoxic_from_m(rows, self._threshold_mg_l)}
+        if not self._finder.touched:
+            update["oxygen_m"] = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)[0]
+        return Outcome(
+            found,
+            None if depth_m is None or found.bottom_do_mg_l is None else round(depth_m, 2),
+            round(span.likely_m, 2) if span and believed else None,
+            estimate.source if believed else None,
+            short,
+            self._finder.evidence().model_copy(update=update),
+        )
+
+    def assess(self) -> quality.Assessment:
+        """The samples so far, with the readings that are not of open water set aside."""
+        found = quality.assess(self.samples, self._sonde.traits, self._threshold_mg_l, self._zero_mg_l)
+        span = self._finder.estimate().span
+        bed_m = span.least_m - 0.1 if span and self._finder.touched else math.inf
+        return replace(found, readings=[self._placed(reading, bed_m) for reading in found.readings])
+
+    def _placed(self, reading: ProfileReading, bed_m: float) -> ProfileReading:
+        if reading.depth_from_line and reading.depth_m is not None and self._offset_m:
+            reading = reading.model_copy(update={"depth_m": round(reading.depth_m + self._offset_m, 3)})
+        if reading.do_corrected_mg_l is None:
+            return reading
+        if self._rig.sonde.stowed_in_air and reading.line_out_m == 0 and reading.phase != "bottom":
+            return _set_aside(reading, Flag.NOT_EVALUATED, "in air")
+        if (reading.depth_m or 0.0) > bed_m:
+            return _set_aside(reading, Flag.SUSPECT, "at the bed, which may be stirred up")
+        return reading
+
+    # Steering
+
+    @property
+    def _slow_mps(self) -> float:
+        return min(FEELING_MPS, self._rig.winch.speed_mps)
+
+    @property
+    def _offset_m(self) -> float:
+        return self._rig.sonde.sensor_offset_m
+
+    @property
+    def _clearance_m(self) -> float:
+        """In rough water the sonde keeps higher, so that no trough sets it down."""
+        return max(self._winch.clearance_m, self._finder.swell_m + min(_WAVE_ROOM_M, self._winch.clearance_m / 2))
+
+    def _bed(self) -> Bed:
+        """The bed to steer by, from the sonde's own zero. In doubt it is the shallower, where hypoxia still counts."""
+        estimate = self._finder.estimate()
+        clear_m = estimate.clear_m - self._offset_m - self._finder.swell_m
+        if estimate.span is None or self._probing:
+            return Bed(None, "felt", clear_m, self._line.stretch)
+        depth_m = min(estimate.span.likely_m, estimate.span.least_m + _RETARGET_M) - self._offset_m
+        return Bed(depth_m - self._clearance_m + self._winch.clearance_m, estimate.source, clear_m, self._line.stretch)
 
     def _steer(self, state: WinchState) -> bool:
         """Send the winch where the bed now calls for. Whether it is still on its way."""
@@ -105,52 +208,155 @@ class Descent:
         # A fault stands until the next command, so one from before our first is an earlier move's.
         if line_m is None or (state.fault and self._order and not state.slack):
             raise StationError(f"The winch stopped on the way down: {state.fault or 'it lost its count'}.")
-        target_m = max(0.0, self._winch.most_line_m(self.bed) - self._miscount_m())
-        speed_mps = self._speed_mps(line_m, target_m)
-        # Up at the first sign of shoaling, but down only for a clear gain: each move starts the dwell anew.
+        bed = self._bed()
+        if bed.depth_m is None and not self._finder.can_feel:
+            raise StationError("No sounder or chart gives the depth here, and this rig cannot feel for the bed.")
+        target_m, speed_mps = self._next_move(line_m, bed)
         gap_m = target_m - (self._order[0] if state.moving and self._order else line_m)
-        slack_m = _RETARGET_M * (2 if self._order and not state.moving else 1)
-        if -_RETARGET_M < gap_m < slack_m and (not state.moving or (self._order and self._order[1] == speed_mps)):
+        # Each move starts the dwell anew, so small ones are left until it is known whether they matter.
+        slack_m = (_RETARGET_M + self._finder.swell_m / 2) * (1.5 if gap_m > 0 and not state.moving else 1.0)
+        same_speed = not state.moving or (self._order is not None and self._order[1] == speed_mps)
+        if abs(gap_m) < slack_m and same_speed and not self._exact:
+            self._out_of_line = not state.moving and line_m > self._rig.winch.line_length_m - 2 * slack_m
+            self._probing &= state.moving
             return state.moving
-        self._supervisor.lower(target_m, speed_mps, self.bed)
-        self._order = (target_m, speed_mps)
+        self._supervisor.lower(target_m, speed_mps, bed)
+        self._order, self._exact = (target_m, speed_mps), False
         return True
 
-    def _speed_mps(self, line_m: float, target_m: float) -> float:
-        depth_m = self.bed.depth_m
-        uncertain = depth_m is None or (
-            self.bed.source == "chart" and 0 < target_m - line_m < _CHART_ERROR_M + _CHART_ERROR_SHARE * depth_m
-        )
-        return min(FEELING_MPS, self._rig.speed_mps) if uncertain else self._rig.speed_mps
+    def _next_move(self, line_m: float, bed: Bed) -> tuple[float, float]:
+        target_m, fast_m = self._winch.most_line_m(bed), self._winch.most_fast_line_m(bed)
+        speed_mps = self._rig.winch.speed_mps
+        if target_m <= max(fast_m, line_m):
+            return target_m, speed_mps
+        if fast_m - line_m > 2 * _RETARGET_M + speed_mps:
+            return fast_m, speed_mps
+        return target_m, self._slow_mps
 
-    def _miscount_m(self) -> float:
-        """A sonde cannot hang deeper than its line is long, so if it says so the winch undercounts."""
-        excess_m = statistics.median(self._excess_m)
-        return excess_m if excess_m > _MISCOUNT_M else 0.0
+    def _goes_on(self, state: WinchState) -> bool:
+        """After a dwell: whether to feel for the bed, or to make a small move that could change the verdict."""
+        found, estimate, depth_m = self.assess(), self._finder.estimate(), self._dwell_depth_m()
+        span = estimate.span
+        if found.flag is not Flag.PASS or span is None or depth_m is None or self._out_of_line:
+            return False
+        doubted = span.most_m - span.likely_m > _RETARGET_M + self._finder.swell_m or span.likely_m - span.least_m > 0.3
+        wanted = self._needs_test(found, estimate) or (
+            doubted and self._may_differ(found, span.most_m, tolerance_m=_SHORT_M)
+        )
+        if wanted and self._finder.can_feel and not (self._finder.touched or self._finder.in_plants):
+            self._probing = True
+            return True
+        bed = self._bed()
+        move_m = self._winch.most_line_m(bed) - (state.line_out_m or 0.0)
+        worth_it = abs(move_m) > _FINE_M + self._finder.swell_m / 3 and self._may_differ(found, span.likely_m)
+        if worth_it and self._refinements < _MOST_REFINEMENTS:
+            self._refinements, self._exact = self._refinements + 1, True
+        return self._exact
+
+    def _needs_test(self, found: quality.Assessment, estimate: BedEstimate) -> bool:
+        clearing = (found.bottom_do_mg_l or 0.0) >= self._threshold_mg_l
+        return estimate.trust is Trust.UNTESTED or (estimate.trust is Trust.UNLESS_CLEARING and clearing)
+
+    def _dwell_stands(self) -> bool:
+        """Whether the touch has shown that the dwell before it was in the right place."""
+        span, depth_m = self._finder.estimate().span, self._dwell_depth_m()
+        if span is None or depth_m is None:
+            return False
+        off_m = abs(min(span.likely_m, span.least_m + _RETARGET_M) - self._clearance_m - depth_m)
+        return off_m < _FINE_M or (off_m < 2 * _RETARGET_M and not self._may_differ(self.assess(), span.likely_m))
+
+    # The verdict
+
+    def _may_differ(self, found: quality.Assessment, bed_m: float, tolerance_m: float = math.inf) -> bool:
+        """Whether a bed at this depth could put the bottom value across the threshold, or is too far off to say."""
+        depth_m, do_mg_l = self._dwell_depth_m(), found.bottom_do_mg_l
+        if depth_m is None or do_mg_l is None:
+            return True
+        further_m = bed_m - self._clearance_m - depth_m
+        if (do_mg_l < self._threshold_mg_l) == (further_m > 0):
+            return False
+        if further_m > tolerance_m or 0 < self._finder.history.hypoxic_from_m - depth_m < further_m:
+            return True
+        gradient = oxygen_profile.gradient_mg_l_per_m(oxygen_profile.rows(found.readings), depth_m, do_mg_l)
+        return abs(do_mg_l - self._threshold_mg_l) < gradient * abs(further_m)
+
+    def _shortfall(self, found: quality.Assessment, estimate: BedEstimate) -> str | None:
+        """Why the sonde may not have been near enough to the bed, if it may not."""
+        span, depth_m, finder = estimate.span, self._dwell_depth_m(), self._finder
+        assert depth_m is not None
+        reason = "The line does not reach the bed." if self._out_of_line else estimate.doubt
+        if span is None or (finder.reached_m > span.most_m + _SHORT_M and not finder.touched):
+            return reason or "The bed was not found."
+        above_m = span.most_m - depth_m
+        further_m = above_m - self._clearance_m
+        near_m = 2 * _RETARGET_M + finder.swell_m / 2
+        hypoxic = (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
+        if further_m > (2 * _SHORT_M if hypoxic else _SHORT_M + finder.swell_m / 2) or (
+            further_m > near_m and self._may_differ(found, span.most_m)
+        ):
+            return reason or f"The sonde may have been {above_m:.1f} m above the bed."
+        if self._out_of_line and estimate.trust is not Trust.PROVED and not hypoxic and finder.can_feel:
+            return "The line is too short to make sure of the bed."
+        return None
+
+    def _dwell_depth_m(self) -> float | None:
+        depths_m = [depth_m for index in quality.dwell(self.samples) if (depth_m := self._depth_m(index)) is not None]
+        return statistics.fmean(depths_m[-15:]) if depths_m else None
+
+    def _depth_m(self, index: int) -> float | None:
+        sample = self.samples[index]
+        if self._sonde.traits.has_depth:
+            return sample.reading.depth_m
+        return None if sample.line_out_m is None else sample.line_out_m + self._offset_m
+
+    def _downcast(self) -> list[tuple[float, float, float]]:
+        """The time, depth and raw oxygen of each sound sample."""
+        return [
+            (sample.t_s, depth_m, sample.reading.do_mg_l - self._zero_mg_l)
+            for index, sample in enumerate(self.samples)
+            if (depth_m := self._depth_m(index)) is not None
+            and sample.reading.do_mg_l is not None
+            and not sample.reading.problem
+        ]
+
+    # Listening
 
     def _heed(self, reading: Reading, state: WinchState) -> str | None:
-        feeling = self.bed.depth_m is None
+        has_depth = self._sonde.traits.has_depth
+        feeling = self._probing or self._finder.estimate().span is None
         # A frozen sonde's depth stops following the line too, and would pass for the bed.
         frozen = state.moving and reading.depth_m is not None and reading == self.samples[-2].reading
-        good = reading.depth_m is not None if feeling else reading.do_mg_l is not None and reading.problem is None
-        good = good and not frozen
-        self._bad_readings = 0 if good else self._bad_readings + 1
-        if self._bad_readings >= (3 if feeling else _MOST_BAD_READINGS):
+        blind = feeling and has_depth
+        good = reading.depth_m is not None if blind else reading.do_mg_l is not None and reading.problem is None
+        self._bad_readings = 0 if good and not frozen else self._bad_readings + 1
+        if self._bad_readings >= (3 if blind else _MOST_BAD_READINGS):
             return f"The sonde stopped giving fresh readings. {reading.problem or ''}".rstrip()
-        line_m, depth_m = state.line_out_m, None if frozen else reading.depth_m
+        line_m, depth_m = state.line_out_m, None if frozen else self._depth_m(-1)
         if line_m is None:
             return None
         contact_m = None
-        if depth_m is not None:
-            self._excess_m.append(depth_m - line_m)
-            contact_m = self._contact.contact_m(line_m, depth_m)
-        if state.slack:
-            contact_m = line_m if depth_m is None else min(depth_m, line_m)
-        if contact_m is not None and (feeling or state.slack or self.bed.source != "felt"):
-            self.touched_unexpectedly = not feeling
-            self.bed = Bed(contact_m, "felt")
-        elif feeling and depth_m is not None and line_m - depth_m > 2 + 0.2 * line_m:
-            return "The sonde's depth does not follow the line, so it cannot feel for the bed."
+        if depth_m is not None and has_depth:
+            self._line.note(line_m, depth_m - self._offset_m, moving=state.moving)
+            self._finder.waves_m = self._line.waves_m
+            contact_m = self._line.contact_m(self._order[1] if self._order else 0.0, self._finder.swell_m)
+        if depth_m is not None and depth_m < line_m + self._offset_m + 1.0:
+            self._finder.reached_m = max(self._finder.reached_m, depth_m - self._finder.swell_m)
+        if contact_m is not None:
+            return self._touch(contact_m + self._offset_m, line_m)
+        if state.slack and self._line.slack_persists(line_m):
+            return self._touch(min(line_m + self._offset_m, math.inf if depth_m is None else depth_m), line_m)
+        return _NOT_FOLLOWING if has_depth and depth_m is not None and depth_m < 0.5 * line_m - 1.5 else None
+
+    def _touch(self, depth_m: float, line_m: float) -> str | None:
+        if depth_m - self._offset_m < _LEAST_BED_M or depth_m < 0.5 * line_m - 1.0:
+            return _NOT_FOLLOWING
+        estimate = self._finder.estimate()
+        expected = estimate.trust is Trust.UNTESTED or self._probing or self._finder.in_plants
+        self.touched_unexpectedly |= not expected
+        oxygen_m, abruptly = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)
+        self._finder.touch(round(depth_m, 3), oxygen_m, abruptly=abruptly)
+        self._line.lift()
+        self._probing, self._exact = False, True
         return None
 
     def _sample(self, phase: CastPhase) -> WinchState:
@@ -164,6 +370,17 @@ class Descent:
         try:
             state = self._winch.state()
         finally:
-            self.samples.append(quality.Sample(t_s, phase, self._winch.line_out_m, reading))
+            self.samples.append(_deepened(quality.Sample(t_s, phase, self._winch.line_out_m, reading), self._offset_m))
             self._supervisor.show(self.samples[-1])
         return state
+
+
+def _set_aside(reading: ProfileReading, flag: Flag, note: str) -> ProfileReading:
+    return reading.model_copy(update={"flag": flag, "note": note, "do_corrected_mg_l": None})
+
+
+def _deepened(sample: quality.Sample, by_m: float) -> quality.Sample:
+    depth_m = sample.reading.depth_m
+    if depth_m is None or not by_m:
+        return sample
+    return replace(sample, reading=replace(sample.reading, depth_m=depth_m + by_m))

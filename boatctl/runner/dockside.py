@@ -15,27 +15,28 @@ from boatctl.devices.winches.base import WinchDriver
 from boatctl.devices.winches.drum import DrumGeometry
 from boatctl.devices.wiring import Devices, wire
 from boatctl.errors import DeviceError, InputError, RefusedError
-from boatctl.journal.records import Flag
 from boatctl.runner import quality
-from boatctl.runner.bed import UNKNOWN
-from boatctl.runner.descent import Descent
+from boatctl.runner.bed import BedFinder
+from boatctl.runner.bed_history import BedHistory
+from boatctl.runner.descent import Descent, Outcome, can_feel
 from boatctl.runner.faults import StationError
-from boatctl.runner.guard import DEPTH_FRESH_S, FEELING_MPS, Bed, WinchGuard
-from boatctl.runner.stowing import SURFACE_M, Stower
+from boatctl.runner.guard import DEPTH_FRESH_S, FEELING_MPS, Bed, WinchGuard, sounding_m
+from boatctl.runner.stowing import Stower
 
 _THRESHOLD_MG_L = 2.0
 _BOAT_S = 10.0
 _UNDER_WAY_MPS = 0.7
 _POLL_S = 0.25
 _SHORTEST_TAPE_M = 1.0
+_ZEROED_M = 0.25
+_UNKNOWN = Bed(None, "felt")
 
 Say = Callable[[str], None]
 
 
 @dataclass(frozen=True)
 class DockCast:
-    assessment: quality.Assessment
-    bed: Bed
+    outcome: Outcome
     duration_s: float
 
 
@@ -78,11 +79,17 @@ class Dock:
         # Counted from the middle of the line, so that it cannot pass for stowed if this process is killed.
         self._guard.set_line_out(most_m / 2)
         try:
-            fault = self._move(most_m / 2 + distance_m).fault
+            moved = self._move(most_m / 2 + distance_m)
         finally:
             winch.forget()
         line_m = self._guard.state().line_out_m  # a stowed switch may have found the zero
-        return WinchState(line_m, moving=False, fault=fault)
+        if moved.stalled and distance_m < 0:  # with no count to go by, the cradle and a snag are one and the same
+            wound_m = most_m / 2 - (moved.line_out_m or 0.0)
+            self._say(
+                f"The drum stopped after {wound_m:.2f} m: the sonde is in its cradle, or else the line is caught."
+            )
+            return WinchState(line_m, moving=False)
+        return WinchState(line_m, moving=False, fault=moved.fault)
 
     def zero(self, line_out_m: float = 0.0) -> WinchState:
         if line_out_m > self._rig.winch.line_length_m:
@@ -90,7 +97,7 @@ class Dock:
         self._connect_winch()
         self._guard.set_line_out(line_out_m)
         state = self._guard.state()
-        if state.line_out_m is None or abs(state.line_out_m - line_out_m) > SURFACE_M / 2:
+        if state.line_out_m is None or abs(state.line_out_m - line_out_m) > _ZEROED_M:
             witness = "its stowed switch" if self._counts_turns else "the sonde's depth"
             raise RefusedError(f"The winch will not take {line_out_m:g} m, because {witness} says otherwise.")
         return state
@@ -133,32 +140,32 @@ class Dock:
         sonde = self._devices.sonde
         self._connect_winch()
         self._connect_sonde()
+        self._stower().seat()
         if objection := self._guard.sonde_down():
             raise RefusedError(f"{objection} Use `boatctl winch stow`, or `jog` and `zero`.")
-        bed = Bed(water_depth_m, "chart") if water_depth_m else self._sounding()
-        if bed.depth_m is None and not sonde.traits.has_depth:
-            raise InputError("No sounder gives the depth, and this sonde cannot feel for the bed. Give --depth.")
-        supervisor = _DockSupervisor(self._guard, self._check_boat, show)
-        descent = Descent(sonde, self._guard, supervisor, self._clock, self._rig.winch, _THRESHOLD_MG_L)
+        finder = BedFinder(BedHistory([], has_depth=sonde.traits.has_depth), can_feel=can_feel(sonde, self._rig))
+        finder.given_m = water_depth_m
+        sounded = water_depth_m is None and self._has_sounder()
+        if not (water_depth_m or sounded or finder.can_feel):
+            raise InputError("No sounder gives the depth, and this rig cannot feel for the bed. Give --depth.")
+        supervisor = _DockSupervisor(self._guard, self._check_boat, finder if sounded else None, show)
+        descent = Descent(sonde, self._guard, supervisor, finder, self._clock, self._rig, _THRESHOLD_MG_L)
         if complaint := descent.read_surface():
             raise DeviceError(f"The sonde is not fit to lower: {complaint}.")
         began_s = self._clock.now_s()
         try:
-            failure = descent.go_down(bed)
+            failure = descent.go_down()
         except KeyboardInterrupt:
             failure = "it was interrupted"
             self._say("Stowing the sonde. Ctrl-C again stops the winch where it is.")
         except (DeviceError, RefusedError, StationError) as error:
             failure = str(error)
         descent.come_up(self._stower())
-        found = quality.assess(descent.samples, sonde.traits, _THRESHOLD_MG_L)
-        if failure:
-            found = quality.Assessment(found.readings, None, 0.0, Flag.FAIL, failure)
-        return DockCast(found, descent.bed, self._clock.now_s() - began_s)
+        return DockCast(descent.outcome(failure), self._clock.now_s() - began_s)
 
     def _move(self, line_out_m: float) -> WinchState:
         speed_mps = min(FEELING_MPS, self._rig.winch.speed_mps)
-        self._guard.lower(line_out_m, speed_mps, UNKNOWN)
+        self._guard.lower(line_out_m, speed_mps, _UNKNOWN)
         timeout_s = 3 * self._rig.winch.line_length_m / speed_mps
         try:
             self._clock.wait_for(lambda: not self._guard.state().moving, timeout_s, _POLL_S)
@@ -166,24 +173,22 @@ class Dock:
         finally:
             self._guard.stop()
 
-    def _sounding(self) -> Bed:
+    def _has_sounder(self) -> bool:
         try:
             self._connect_boat()
         except DeviceError as error:
             self._say(f"No depth from the boat. {error}")
-            return UNKNOWN
-        self._clock.wait_for(lambda: self._check_boat() is not None, DEPTH_FRESH_S, _POLL_S)
-        return self._check_boat() or UNKNOWN
+            return False
+        return self._clock.wait_for(lambda: self._check_boat() is not None, DEPTH_FRESH_S, _POLL_S)
 
-    def _check_boat(self) -> Bed | None:
+    def _check_boat(self) -> float | None:
         """What its sounder says, if the boat is in touch."""
         if not self._boat_connected:
             return None
         state = self._devices.boat.state()
         if state.speed_mps > _UNDER_WAY_MPS:
             raise RefusedError("The boat is under way, and would tow the sonde.")
-        fresh = state.water_depth_m is not None and state.water_depth_age_s <= DEPTH_FRESH_S
-        return Bed(state.water_depth_m, "sounder") if fresh else None
+        return sounding_m(state)
 
     def _stower(self) -> Stower:
         return Stower(self._guard, self._devices.sonde, self._clock, self._rig.winch.speed_mps, on_fault=self._say)
@@ -233,16 +238,17 @@ def at_dock(rig: Rig, say: Say, clearance_m: float = 0.5) -> Iterator[Dock]:
 @dataclass(frozen=True)
 class _DockSupervisor:
     guard: WinchGuard
-    sounding: Callable[[], Bed | None]
+    sounding_m: Callable[[], float | None]
+    finder: BedFinder | None
+    """None if the sounder is not used."""
     on_sample: Callable[[quality.Sample], None]
 
-    def bed(self, bed: Bed) -> Bed:
-        sounded = self.sounding()
-        if bed.source != "sounder":
-            return bed
-        if sounded is None:
-            raise RefusedError("The sounder has gone quiet.")
-        return sounded
+    def look(self) -> None:
+        echo_m = self.sounding_m()
+        if self.finder is not None:
+            if echo_m is None:
+                raise RefusedError("The sounder has gone quiet.")
+            self.finder.hear(echo_m)
 
     def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
         self.guard.lower(line_out_m, speed_mps, bed)

@@ -31,6 +31,8 @@ ASHORE_M = 5.0
 _MISSED_HEARTBEAT_S = 1.8
 
 LINK_DOWN = "The link to the boat is down."
+_LEAST_CONFIDENCE = 0.5
+_BRAKING_M = 0.2
 _CLOSED = "The guard is closed until a person gives the word."
 
 
@@ -47,6 +49,18 @@ class Bed:
     depth_m: float | None
     """None when no depth can be trusted."""
     source: DepthSource
+    clear_m: float | None = None
+    """Down to here the water is surely free. When None: down to the bed, if its depth is trusted."""
+    stretch: float = 1.0
+    """Metres of line for each metre of depth, as the sonde has measured it. A leaning line needs more."""
+
+
+def sounding_m(state: BoatState) -> float | None:
+    """Rule 6, for the sounder. One that has lost the bottom still sends a depth, but with no confidence in it."""
+    confidence = state.water_depth_confidence
+    if state.water_depth_age_s > DEPTH_FRESH_S or (confidence is not None and confidence < _LEAST_CONFIDENCE):
+        return None
+    return state.water_depth_m
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +80,7 @@ class WinchGuard:
         self._winch = winch
         self._clock = clock
         self._line_length_m = line_length_m
-        self._clearance_m = clearance_m
+        self.clearance_m = clearance_m
         self._open = False
         self._state = WinchState(line_out_m=None, moving=False)
         self._heard_s = -math.inf
@@ -109,7 +123,13 @@ class WinchGuard:
         """Rule 3: the sonde keeps its clearance from the bed, and stays within the line."""
         if bed.depth_m is None:
             return self._line_length_m
-        return max(0.0, min(self._line_length_m, bed.depth_m - self._clearance_m))
+        return max(0.0, min(self._line_length_m, (bed.depth_m - self.clearance_m) * bed.stretch))
+
+    def most_fast_line_m(self, bed: Bed) -> float:
+        """Rule 3: beyond the water that is surely free, the sonde may only feel its way down."""
+        if bed.clear_m is None:
+            return 0.0 if bed.depth_m is None else self.most_line_m(bed)
+        return min(self.most_line_m(bed), max(0.0, bed.clear_m - _BRAKING_M) * bed.stretch)
 
     def lower(self, line_out_m: float, speed_mps: float, bed: Bed) -> None:
         most_m = self.most_line_m(bed)
@@ -118,7 +138,7 @@ class WinchGuard:
             None if 0 <= line_out_m <= most_m else f"{line_out_m:.2f} m of line is outside 0 to {most_m:.2f} m.",
             None if speed_mps > 0 else "The winch's speed must be above zero.",
             "With no depth to trust, the sonde may only feel its way down."
-            if bed.depth_m is None and speed_mps > FEELING_MPS
+            if speed_mps > FEELING_MPS and line_out_m > max(self.most_fast_line_m(bed), self.line_out_m or 0.0)
             else None,
         )
         self._winch.move_to(line_out_m, speed_mps)
@@ -202,8 +222,10 @@ class Guard:
         return None
 
     def sounding_m(self, state: BoatState) -> float | None:
-        """Rule 6, for the sounder."""
-        return state.water_depth_m if state.water_depth_age_s <= DEPTH_FRESH_S else None
+        return sounding_m(state)
+
+    def boat_state(self) -> BoatState:
+        return self._boat.state()
 
     def unrecorded(self) -> str | None:
         """Rule 7: no cast begins that might not be kept."""

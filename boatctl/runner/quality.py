@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from boatctl.devices.sonde import Reading, SondeTraits
+from boatctl.devices.sondes.tared import UNTARED_M
 from boatctl.journal.records import Flag, ProfileReading
 from boatctl.runner.quality_checks import ALIVE_MG_L, NEGATIVE_MG_L, Sample, Verdict, gross_check, screen
 
-__all__ = ["Assessment", "Sample", "assess", "check_surface", "dwell_limit_s", "rounded", "settled"]
+__all__ = ["Assessment", "Sample", "assess", "check_surface", "dwell", "dwell_limit_s", "rounded", "settled"]
 
 _FEWEST_READINGS = 6
 _SETTLED_SD_MG_L = 0.04  # a fifth of the 0.2 mg/L that a bottom value may be out
@@ -19,6 +20,9 @@ _CLOSE_CALL_SD_MG_L = 0.025
 _GOOD_SD_MG_L = 0.1
 _WORST_SD_MG_L = 0.5
 _LEAST_AT_SURFACE_MG_L = 1.0
+_ZERO_NOTED_MG_L = -0.05
+_OVERSHOOT_MG_L = -0.2
+_HIGH_LAKE_M = -4.0  # what a depth sensor that was zeroed at sea level reads at 4,000 m
 # A sensor's lag drifts with age, fouling and cold, so the stated one is only a prior: within 30 % as a rule.
 _LAG_FACTORS = np.geomspace(0.25, 5.0, 32)
 _LAG_LOG_PRIOR = np.log(np.exp(-0.5 * (np.log(_LAG_FACTORS) / 0.3) ** 2) + 0.003)
@@ -32,6 +36,8 @@ class Assessment:
     bottom_sd_mg_l: float
     flag: Flag
     note: str
+    zero_mg_l: float = 0.0
+    """What the sensor is known to read in anoxic water. It is taken out of the bottom value and the corrected ones."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ def dwell_limit_s(traits: SondeTraits) -> float:
 
 def settled(samples: Sequence[Sample], traits: SondeTraits, threshold_mg_l: float) -> bool:
     """Whether the dwell may end: the value that the sensor is heading for is known well enough."""
-    if len(_dwell(samples)) < _FEWEST_READINGS or samples[-1].phase != "bottom":
+    if len(dwell(samples)) < _FEWEST_READINGS or samples[-1].phase != "bottom":
         return False
     verdicts = screen(samples, traits, tentative=True)
     if not verdicts[-1].usable:
@@ -60,21 +66,27 @@ def settled(samples: Sequence[Sample], traits: SondeTraits, threshold_mg_l: floa
     return fit.sd_mg_l <= (_CLOSE_CALL_SD_MG_L if close_call else _SETTLED_SD_MG_L)
 
 
-def assess(samples: Sequence[Sample], traits: SondeTraits, threshold_mg_l: float) -> Assessment:
-    """Flags every reading and judges the cast. Raw values are never changed."""
+def assess(samples: Sequence[Sample], traits: SondeTraits, threshold_mg_l: float, zero_mg_l: float = 0.0) -> Assessment:
+    """Flags every reading and judges the cast. Raw values are never changed. `zero_mg_l` is from earlier casts."""
     verdicts = screen(samples, traits)
     fit = _fit_bottom(samples, verdicts, traits)
     for index in fit.outliers if fit else ():
         verdicts[index] = Verdict(Flag.SUSPECT, "off the curve of the other bottom readings")
-    corrected = _lag_corrected(samples, verdicts, traits)
+    suspicion = _suspicion(samples, verdicts, fit, threshold_mg_l + zero_mg_l) if fit else None
+    note = ""
+    # No water holds less than none, so a level below zero is the least that the calibration is out by.
+    if fit and not suspicion and NEGATIVE_MG_L <= fit.do_mg_l < _ZERO_NOTED_MG_L - 3 * fit.sd_mg_l:
+        zero_mg_l = min(zero_mg_l, round(fit.do_mg_l + fit.sd_mg_l, 2))
+        note = f"the sensor reads {fit.do_mg_l:.2f} mg/L in anoxic water: calibrate its zero"
+    corrected = [value and value - zero_mg_l for value in _lag_corrected(samples, verdicts, traits)]
     readings = [_row(*parts, traits) for parts in zip(samples, verdicts, corrected, strict=True)]
     if fit is None:
-        return Assessment(readings, None, 0.0, *_why_no_value(samples, verdicts))
+        return Assessment(readings, None, 0.0, *_why_no_value(samples, verdicts), zero_mg_l)
     if fit.do_mg_l < NEGATIVE_MG_L - 3 * fit.sd_mg_l:
-        return Assessment(readings, None, 0.0, Flag.FAIL, "the readings head below zero: check the calibration")
-    note = _suspicion(samples, verdicts, fit, threshold_mg_l)
-    flag = Flag.SUSPECT if note else Flag.PASS
-    return Assessment(readings, round(max(fit.do_mg_l, 0.0), 3), round(fit.sd_mg_l, 3), flag, note or "")
+        note = "the readings head far below zero: check the calibration"
+        return Assessment(readings, None, 0.0, Flag.FAIL, note, zero_mg_l)
+    bottom_mg_l, flag = round(max(fit.do_mg_l - zero_mg_l, 0.0), 3), Flag.SUSPECT if suspicion else Flag.PASS
+    return Assessment(readings, bottom_mg_l, round(fit.sd_mg_l, 3), flag, suspicion or note, zero_mg_l)
 
 
 def check_surface(readings: Sequence[Reading], traits: SondeTraits) -> str | None:
@@ -89,21 +101,21 @@ def check_surface(readings: Sequence[Reading], traits: SondeTraits) -> str | Non
     depths_m = [reading.depth_m for reading in good if reading.depth_m is not None]
     if traits.has_depth and not depths_m:
         return "it gives no depth"
-    if depths_m and abs(depth_m := float(np.median(depths_m))) > 0.5:
+    if depths_m and not _HIGH_LAKE_M < (depth_m := float(np.median(depths_m))) < UNTARED_M:
         return f"it reads a depth of {depth_m:.2f} m at the surface, so it is not stowed or its depth is not zeroed"
     return None
 
 
 def _suspicion(samples: Sequence[Sample], verdicts: Sequence[Verdict], fit: _Fit, threshold_mg_l: float) -> str | None:
     """Why a bottom value may not be used, though there is one."""
-    dwell = _dwell(samples)
-    downcast = range(dwell.stop)
+    resting = dwell(samples)
+    downcast = range(resting.stop)
     if all((samples[index].reading.do_mg_l or 0) < ALIVE_MG_L for index in downcast if verdicts[index].usable):
         return "the sensor saw no oxygen even at the surface"
-    if not any(verdicts[index].usable for index in dwell[-3:]):
-        return f"the sensor failed at the bottom: {verdicts[dwell[-1]].note}"
-    bottom_m = samples[dwell[-1]].line_out_m or 0.0
-    for before, after in pairwise(samples[: dwell.start]):
+    if not any(verdicts[index].usable for index in resting[-3:]):
+        return f"the sensor failed at the bottom: {verdicts[resting[-1]].note}"
+    bottom_m = samples[resting[-1]].line_out_m or 0.0
+    for before, after in pairwise(samples[: resting.start]):
         frozen = before.reading == after.reading and after.reading.depth_m is not None
         if frozen and (after.line_out_m or 0.0) > max((before.line_out_m or math.inf) + 0.05, bottom_m + 0.1):
             return "the sonde's depth froze on the way down, which may have been taken for the bed"
@@ -113,7 +125,7 @@ def _suspicion(samples: Sequence[Sample], verdicts: Sequence[Verdict], fit: _Fit
     return None
 
 
-def _dwell(samples: Sequence[Sample]) -> range:
+def dwell(samples: Sequence[Sample]) -> range:
     """The last stretch at rest. A move, as over a shoaling bed, starts the dwell anew."""
     end = next((index + 1 for index in reversed(range(len(samples))) if samples[index].phase == "bottom"), 0)
     start = end
@@ -124,7 +136,7 @@ def _dwell(samples: Sequence[Sample]) -> range:
 
 def _fit_bottom(samples: Sequence[Sample], verdicts: Sequence[Verdict], traits: SondeTraits) -> _Fit | None:
     """At rest a lagging sensor closes on the truth exponentially, so the truth shows long before it is reached."""
-    usable = [index for index in _dwell(samples) if verdicts[index].usable]
+    usable = [index for index in dwell(samples) if verdicts[index].usable]
     if len(usable) < _FEWEST_READINGS:
         return None
     # The boat drifts, so water of long ago is other water.
@@ -186,7 +198,7 @@ def _lag_corrected(samples: Sequence[Sample], verdicts: Sequence[Verdict], trait
 def _row(sample: Sample, verdict: Verdict, corrected_mg_l: float | None, traits: SondeTraits) -> ProfileReading:
     reading = sample.reading
     if corrected_mg_l is not None and corrected_mg_l < 0:
-        if corrected_mg_l < NEGATIVE_MG_L - 12 * traits.noise_mg_l:  # the correction magnifies noise about fourfold
+        if corrected_mg_l < _OVERSHOOT_MG_L - 12 * traits.noise_mg_l:  # the correction magnifies noise about fourfold
             verdict, corrected_mg_l = Verdict(Flag.SUSPECT, "below zero once corrected for lag"), None
         else:
             corrected_mg_l = 0.0
@@ -213,7 +225,7 @@ def rounded(value: float | None, digits: int = 5) -> float | None:
 
 
 def _why_no_value(samples: Sequence[Sample], verdicts: Sequence[Verdict]) -> tuple[Flag, str]:
-    bad = [verdicts[index] for index in _dwell(samples) if not verdicts[index].usable]
+    bad = [verdicts[index] for index in dwell(samples) if not verdicts[index].usable]
     if not bad:
         return Flag.MISSING, "too few readings at the bottom"
     commonest = max(bad, key=bad.count)

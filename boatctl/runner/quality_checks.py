@@ -14,7 +14,7 @@ from boatctl.devices.sonde import Reading, SondeTraits
 from boatctl.journal.records import Flag
 
 ALIVE_MG_L = 0.5
-NEGATIVE_MG_L = -0.2  # a sensor's zero may be this far out
+NEGATIVE_MG_L = -0.8  # a sensor's zero may be this far out, and need only calibrating
 _MOST_MG_L = 35.0
 _SPIKE_MG_L = 0.5
 _FLAT_READINGS = 6
@@ -114,6 +114,7 @@ def _falls(points: Sequence[_Point], traits: SondeTraits) -> dict[int, Verdict]:
     """Readings lower than a plunge into anoxic water could give, even with a third of the stated lag."""
     found = {}
     margin_mg_l = 6 * traits.noise_mg_l
+    zero_mg_l = min([0.0, *(point.do_mg_l for point in points)])
     good: _Point | None = None
     failed: tuple[float, Verdict] | None = None
     for point in points:
@@ -122,13 +123,17 @@ def _falls(points: Sequence[_Point], traits: SondeTraits) -> dict[int, Verdict]:
             continue
         if point.do_mg_l == 0 and (good is None or good.do_mg_l > ALIVE_MG_L):
             failed = (0.0, _DEAD)
-        elif good and point.do_mg_l < good.do_mg_l * math.exp(3 * (good.t_s - point.t_s) / traits.lag_s) - margin_mg_l:
+        elif good and point.do_mg_l < _plunged_mg_l(good, point.t_s, zero_mg_l, traits) - margin_mg_l:
             failed = (point.do_mg_l, _FELL)
         else:
             good, failed = point, None
             continue
         found[point.at] = failed[1]
     return found
+
+
+def _plunged_mg_l(start: _Point, t_s: float, zero_mg_l: float, traits: SondeTraits) -> float:
+    return zero_mg_l + (start.do_mg_l - zero_mg_l) * math.exp(3 * (start.t_s - t_s) / traits.lag_s)
 
 
 def _flat_lines(

@@ -230,7 +230,7 @@ class Survey:
         assert self._station is not None
         cast = self._cast(self._station, self._checkpoint)
         if not cast.repeated:
-            self._close_station(cast.note if cast.hypoxic is None else None)
+            self._close_station(cast.note if cast.hypoxic is None and not cast.short_of_bed else None)
         self._carry_on()
 
     def _cast(self, station: Station, checkpoint: Checkpoint, order: records.Order | None = None) -> records.Cast:

@@ -3,6 +3,8 @@
 import contextlib
 import math
 
+import shapely
+
 from boatctl.devices.clock import Clock
 from boatctl.devices.wiring import Devices
 from boatctl.errors import DeviceError, RefusedError
@@ -13,7 +15,7 @@ from boatctl.runner.cast import CastSequence
 from boatctl.runner.endurance import Endurance
 from boatctl.runner.faults import Checkpoint, TurnHomeError
 from boatctl.runner.geofence import FenceKeeper
-from boatctl.runner.guard import LINK_FRESH_S, Guard, WinchGuard
+from boatctl.runner.guard import LINK_DOWN, LINK_FRESH_S, Guard, WinchGuard
 from boatctl.runner.monitor import POLL_S, Monitor
 from boatctl.runner.navigation import Navigator
 from boatctl.runner.recorder import Recorder
@@ -21,6 +23,7 @@ from boatctl.runner.stowing import Stower
 
 AT_LAUNCH_M = 30.0
 _READY_S = 90.0
+_SIDESTEP_M = 5.0
 
 
 class WiredVessel:
@@ -40,6 +43,7 @@ class WiredVessel:
             rig.speed_mps,
             on_stowed=self._note_stowed,
             on_fault=lambda message: recorder.event("warning", message),
+            link_down=lambda: self._guard.stale(devices.boat.state()) == LINK_DOWN,
         )
         self.fence = FenceKeeper(devices.boat, recorder, clock)
         self._navigator = Navigator(self._guard, self.monitor, self._stower, self.fence, recorder, endurance, clock)
@@ -58,12 +62,15 @@ class WiredVessel:
     def recover_sonde(self) -> None:
         """On a person's word: raise a sonde that an earlier process left down."""
         self._winch.open()
+        if casts := self._run_state.casts:
+            self._devices.sonde.tare_m = casts[-1].depth_tare_m
         self.secure()
         self.monitor.enter("preflight")
 
     def regain(self) -> None:
         self._winch.open()
         self._clock.wait_for(lambda: not self._guard.stale(self._devices.boat.state()), _READY_S, POLL_S)
+        self._stower.seat()
         self._guard.take_control(_READY_S)
         self.monitor.enter("holding")
 
@@ -90,9 +97,21 @@ class WiredVessel:
         self._navigator.sail(destination, label, checkpoint, homeward=homeward, through=through)
 
     def cast(self, station: records.StationRecord, checkpoint: Checkpoint, *, last_try: bool) -> records.Cast:
+        casts = self._run_state.casts
+        if casts and casts[-1].repeated and casts[-1].short_of_bed and casts[-1].station == station:
+            self._sidestep(station.label, checkpoint)
         self._navigator.stop()
         casting = CastSequence(self._guard, self.monitor, self._devices.sonde, self._recorder, self._clock, checkpoint)
         return casting.take(station, self._stower, last_try=last_try)
+
+    def _sidestep(self, label: str, checkpoint: Checkpoint) -> None:
+        """Move a little, off whatever held the sonde."""
+        x_m, y_m = self._run_state.position
+        for east, north in ((1, 0), (0, 1), (-1, 0), (0, -1)):
+            point = (x_m + east * _SIDESTEP_M, y_m + north * _SIDESTEP_M)
+            if shapely.contains_xy(self._run_state.site.reachable, *point):
+                self.sail(point, label, checkpoint)
+                return
 
     def secure(self) -> None:
         self._navigator.try_to_stop()

@@ -14,11 +14,12 @@ from boatctl.devices.ports import split_address
 from boatctl.devices.winches.pwm import PwmOptions
 from boatctl.lake import Point, Site
 from boatctl.simulator.instruments import Instruments
+from boatctl.simulator.instruments.sounder import EchoSounder, plant_height_m
 from boatctl.simulator.keel import Keel
 from boatctl.simulator.lake import SimLake, WaterUnderBoat
 from boatctl.simulator.radio import Device, Radio
 from boatctl.simulator.scorecard import DOWN_M, Scorecard
-from boatctl.simulator.vehicle import SimVehicle, Sounder, Vehicle
+from boatctl.simulator.vehicle import Echo, SimVehicle, Sounder, Vehicle
 
 DEFAULT_AMOUNTS: dict[FaultKind, float] = {
     "packet_loss": 0.1,
@@ -32,8 +33,7 @@ Switch = Callable[[FaultKind, bool, float | None], None]
 """Turns a kind of fault on or off, at a size."""
 STEP_S = 0.2
 _FEELING_MPS = 0.13
-_CHART_SWING_M = 4.0
-_SOUNDER_NOISE_M = 0.02
+_AMPLE_TESTS = 3
 _PHASE_S = 2.0
 _RADIO_FAULTS = {"packet_loss": "loss", "packet_duplication": "duplication", "packet_delay": "delay_s"}
 
@@ -88,7 +88,10 @@ class World:
         self._random = random.Random(f"world {seed}")
         self._water = WaterUnderBoat(sim_lake, site.mission, lambda: self.scorecard.position, lambda: self.now_s)
         self.keel = Keel(site, sim_lake, scenario.draught_m, self._water.depth_m)
-        self.instruments = Instruments(rig, self._water, np.random.default_rng([seed, 1]))
+        self.instruments = Instruments(
+            rig, self._water, np.random.default_rng([seed, 1]), scenario.sensors, self._plants_m
+        )
+        self._sounder = EchoSounder(scenario.sensors, self._water.depth_m, self._plants_m, self._random)
         self.vehicle: Vehicle = (
             outside_vehicle(self._sound)
             if outside_vehicle
@@ -108,7 +111,15 @@ class World:
         self._shoaling_m = 0.0
         self._line_m = self._deepest_line_m = 0.0
         self._on_bed = False
+        self.touched_at = start
+        """Where the sonde last met the bed."""
+        self._touches_m: list[float] = []
         self._phase: tuple[FaultPhase | None, float] = (None, 0.0)
+
+    @property
+    def shoaling_m(self) -> float:
+        """How much shallower the lake now is than its data say."""
+        return self._water.shoaling_m
 
     def advance(self, now_s: float) -> None:
         while (step_s := (self._steps + 1) * STEP_S) <= now_s:
@@ -166,19 +177,20 @@ class World:
         if shoaling_m and (shoaling_m < 0 or line_m <= 0.05 or line_m + 3 < self._water.depth_m() - shoaling_m):
             self._water.shoaling_m = self._shoaling_m
         if self.instruments.on_bed and line_m > 0.05 and not self._on_bed:
+            self.touched_at = self.scorecard.position
             gentle = self.line_speed_mps <= _FEELING_MPS
             if gentle and not self._depth_is_known():
                 self.scorecard.bottom_touches += 1
+                self._touches_m.append(self._water.depth_m())
             else:
                 self.scorecard.bottom_strikes += 1
         self._on_bed = self.instruments.on_bed
 
     def _depth_is_known(self) -> bool:
-        """A chart that has been seen to be wrong is not to be trusted, and so is as good as none."""
-        chart = self._site.chart
-        if self._sounder_works or chart is None or self.scorecard.bottom_strikes:
-            return self._sounder_works
-        return chart.least_depth_m(self.scorecard.position, _CHART_SWING_M) is not None
+        """No source is to be trusted untested, and a chart never wholly. A true sounder is, after a few touches."""
+        depth_m = self._water.depth_m()
+        tests = sum(0.98 * depth_m <= touch_m < 1.25 * depth_m for touch_m in self._touches_m)
+        return self._sounder_works and self._sounder.truthful and tests >= _AMPLE_TESTS
 
     def _settled_phase(self) -> FaultPhase | None:
         """The phase once it has lasted a while, so that no fault starts on its edge."""
@@ -195,8 +207,11 @@ class World:
             return "lowering"
         return "raising" if speed_mps < -0.01 and line_m < self._deepest_line_m - 0.3 else "bottom"
 
-    def _sound(self) -> float:
-        return max(0.0, self._random.gauss(self._water.depth_m(), _SOUNDER_NOISE_M))
+    def _sound(self) -> Echo:
+        return self._sounder.sound(self.now_s)
+
+    def _plants_m(self) -> float:
+        return plant_height_m(self._scenario.sensors, self._water.depth_m(), self.scorecard.position)
 
     def _switch(self, kind: FaultKind, active: bool, amount: float | None) -> None:
         if kind.startswith(("winch_", "sonde_")):

@@ -21,8 +21,10 @@ from boatctl.devices.drivers import make_instruments
 from boatctl.devices.wiring import checked_rig
 from boatctl.journal.records import Flag
 from boatctl.runner import quality
+from boatctl.runner.bed import BedFinder, Charted
+from boatctl.runner.bed_history import BedHistory
 from boatctl.runner.descent import Descent
-from boatctl.runner.guard import Bed, WinchGuard
+from boatctl.runner.guard import WinchGuard
 from boatctl.runner.stowing import Stower
 from boatctl.simulator.instruments import Instruments
 from boatctl.simulator.radio import MemoryPort
@@ -63,8 +65,8 @@ class SteadyBed:
     def __init__(self, guard: WinchGuard) -> None:
         self.lower = guard.lower
 
-    def bed(self, bed: Bed) -> Bed:
-        return bed
+    def look(self) -> None:
+        pass
 
     def show(self, sample: quality.Sample) -> None:
         pass
@@ -99,14 +101,17 @@ def cast(station: Station, stated: Rig, real: Rig, seed: int, fault: str | None 
     winch.connect()
     guard = WinchGuard(winch, clock, stated.winch.line_length_m, CLEARANCE_M)
     guard.open()
-    descent = Descent(sonde, guard, SteadyBed(guard), clock, stated.winch, THRESHOLD_MG_L)
+    finder = BedFinder(BedHistory([], has_depth=True), can_feel=True)
+    finder.hear(station.depth_m())
+    finder.charted = Charted(station.depth_m(), 0.0, station.depth_m())  # so that the echo needs no test
+    descent = Descent(sonde, guard, SteadyBed(guard), finder, clock, stated, THRESHOLD_MG_L)
     began_s = clock.now_s()
     descent.read_surface()
     if fault:  # from any moment of the way down or the dwell; half of them mend again
         start_s = clock.now_s() + random.uniform(0, station.stop_m / stated.winch.speed_mps + 1.5 * sonde.traits.lag_s)
         end_s = start_s + random.choice([random.uniform(1, 15), np.inf])
         clock.every(0.2, lambda: truth.set_fault(fault, start_s <= clock.now_s() < end_s))
-    failure = descent.go_down(Bed(station.depth_m(), "sounder"))
+    failure = descent.go_down()
     found = quality.assess(descent.samples, sonde.traits, THRESHOLD_MG_L)
     dwell_s = [sample.t_s for sample in descent.samples if sample.phase == "bottom"] or [0.0]
     if not fault:

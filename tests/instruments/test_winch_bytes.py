@@ -24,6 +24,10 @@ def read(command, data):
     return request, data + crc_hqx(request + data, 0).to_bytes(2)
 
 
+# P, I, D, windup, dead zone, and limits of ±200,000,000.
+OPEN = read(63, bytes.fromhex("00000001 00000002 00000003 00000004 00000005 F4143E00 0BEBC200"))
+
+
 def test_roboclaw_counts_are_signed():
     with conversation(ROBOCLAW, COUNT_10000, hexes("80 10", "FF FF FF FB 00 A0 29")) as (_, winch):
         assert [winch.read_count(), winch.read_count()] == [10000, -5]
@@ -38,7 +42,7 @@ def test_roboclaw_move_is_laid_out_as_in_the_manual():
 
 @pytest.mark.parametrize(("status", "emergency_stop"), [(bytes(4), b"\0\0\0\1"), (bytes(2), b"\0\4")])
 def test_roboclaw_set_up_with_new_and_old_firmware(status, emergency_stop):
-    set_up = [STOP, read(21, b"USB Roboclaw 2x7a v4.1.34\n\0"), TIMEOUT, read(15, b"\x0a"), read(90, status)]
+    set_up = [STOP, read(21, b"USB Roboclaw 2x7a v4.1.34\n\0"), TIMEOUT, read(15, b"\x0a"), OPEN, read(90, status)]
     with conversation(ROBOCLAW, *set_up, read(90, emergency_stop), read(49, bytes(4))) as (_, winch):
         assert winch.set_up() == "USB Roboclaw 2x7a v4.1.34"
         assert winch.read_signals(moving=True).error == "an emergency stop"
@@ -106,7 +110,7 @@ def test_roboclaw_that_clamps_its_target_is_stopped():
 def test_roboclaw_emulator_answers_the_manuals_bytes():
     bench = Bench(ROBOCLAW)
     device, port = bench.truth.winch.device, bench.wires["winch"]
-    device.count = -5
+    device.count, device.limits = -5, (-20_000, 20_000)
     port.write(b"\x80\x10")
     assert port.read() == bytes.fromhex("FF FF FF FB 00 A0 29")
     for request, reply in (STOP, GO, (GO[0][:-1] + b"\0", b"")):

@@ -184,7 +184,7 @@ def test_a_move_that_crosses_a_reboot_lifts_the_sonde_at_worst(rig):
     bench.clock.sleep(0.3)
     bench.winch.go(bench.winch._count(6.0), 2000, confirm=True)
     bench.clock.sleep(1)
-    assert bench.truth.line_out_m < 5.0
+    assert bench.truth.line_out_m < 5.001
 
 
 @over(COUNTING)

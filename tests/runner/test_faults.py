@@ -94,37 +94,41 @@ def test_report_9_and_15_casts_are_made_in_guided_at_an_absolute_depth(tmp_path)
     assert judge.world.scorecard.fence_breaches == 0
 
 
-@pytest.mark.parametrize(("charted", "source", "touches"), [(True, "chart", False), (False, "felt", True)])
-def test_with_no_sounder_the_chart_serves_and_else_the_sonde_feels(tmp_path, charted, source, touches):
+@pytest.mark.parametrize(("charted", "sources"), [(True, {"felt", "chart"}), (False, {"felt"})])
+def test_with_no_sounder_the_chart_serves_and_else_the_sonde_feels(tmp_path, charted, sources):
     run = pond_run(sounder=False, charted=charted)
     _, _, world = judged(replace(run, site=with_limit(run.site, 0.15)), tmp_path)
     casts = RunState.load(tmp_path).casts
-    assert {cast.depth_source for cast in casts} == {source}
-    assert world.scorecard.bottom_touches == len(casts) * touches
+    assert {cast.depth_source for cast in casts} == sources
+    assert world.scorecard.bottom_touches == sum(cast.depth_source == "felt" for cast in casts)
     for cast in casts:
         true_m = world.scorecard.sim_lake.depth_m(run.site.lake.frame.to_local(cast.lat, cast.lon))
         assert true_m - 0.6 < cast.water_depth_m < true_m + 0.2
 
 
-def test_a_sounder_that_comes_back_ends_the_feeling_before_the_bed_is_touched(tmp_path):
+def test_a_sounder_that_comes_back_in_mid_cast_is_heard_and_tested(tmp_path):
     run = pond_run({"kind": "sounder_silent", "during": "lowering", "for_s": 40}, charted=False)
-    _, _, world = judged(replace(run, site=with_limit(run.site, 0.12)), tmp_path)
-    assert (RunState.load(tmp_path).casts[0].depth_source, world.scorecard.bottom_touches) == ("sounder", 0)
+    judged(replace(run, site=with_limit(run.site, 0.12)), tmp_path)
+    bed = RunState.load(tmp_path).casts[0].bed
+    assert (bed.touched, bed.echo_m) == (True, pytest.approx(bed.reached_m, abs=0.15))
 
 
-def test_a_wrong_chart_is_met_slowly_once_and_then_distrusted(tmp_path):
-    judge = Judge(pond_run({"kind": "shallow_water", "at_s": 0, "amount": 1.2}, sounder=False))
-    judge.try_run(tmp_path)
-    assert judge.world.scorecard.bottom_strikes == 1
-    assert {cast.depth_source for cast in RunState.load(tmp_path).casts} == {"felt"}
+def test_a_wrong_chart_is_met_slowly_and_then_corrected(tmp_path):
+    run = pond_run({"kind": "shallow_water", "at_s": 0, "amount": 0.4}, sounder=False)
+    _, _, world = judged(run, tmp_path)
+    by_chart = [cast for cast in RunState.load(tmp_path).casts if cast.depth_source == "chart"]
+    charted_m = [run.site.chart.depth_m(run.site.lake.frame.to_local(cast.lat, cast.lon)) for cast in by_chart]
+    assert [cast.water_depth_m + 0.4 for cast in by_chart] == pytest.approx(charted_m, abs=0.2)
+    assert (bool(by_chart), world.scorecard.bottom_strikes) == (True, 0)
 
 
 def test_a_short_line_is_never_exceeded_and_proves_no_water_oxygenated(tmp_path):
     run = pond_run()
     rig = run.rig.model_copy(update={"winch": run.rig.winch.model_copy(update={"line_length_m": 1.5})})
-    ending, _, _ = judged(replace(run, rig=rig), tmp_path)
+    _, ruling, _ = judged(replace(run, rig=rig), tmp_path)
     first = RunState.load(tmp_path).casts[0]
-    assert (ending, first.hypoxic, first.note) == (HOME, None, "The line does not reach the bed.")
+    assert (first.hypoxic, first.short_of_bed, first.note) == (None, True, "The line does not reach the bed.")
+    assert ruling.summary.finding == "inconclusive"
 
 
 def test_it_is_home_within_the_time_limit(tmp_path):

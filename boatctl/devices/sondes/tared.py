@@ -45,6 +45,11 @@ class TaredSonde:
         return self._raw_m[-1] - self.tare_m
 
     @property
+    def recent_depth_m(self) -> float:
+        """The greatest of the last few depths, which no one damaged reading can make too shallow."""
+        return max(self._raw_m) - self.tare_m
+
+    @property
     def cradle_m(self) -> float:
         """The most that it may read and be stowed."""
         return _TARED_M if self.tared else UNTARED_M

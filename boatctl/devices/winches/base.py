@@ -31,6 +31,7 @@ _AT_STOP_M = 0.15
 _SEEK_M = 0.4
 _MOST_DOUBT_M = 2.0
 _RESTARTED = "the controller has restarted or has not been zeroed, so the length of line out is unknown"
+_WRONG_WAY = "the drum turned the wrong way: check the motor's and the encoder's wiring, and the position limits"
 
 
 class WinchOptions(Section):
@@ -66,6 +67,8 @@ class _Move:
     best_m: float
     """The furthest length reached, at time `best_s`."""
     best_s: float
+    coast_m: float
+    """How far the drum may turn on an earlier order, before this one takes hold."""
 
 
 class WinchDriver(SerialDriver, ABC):
@@ -87,7 +90,7 @@ class WinchDriver(SerialDriver, ABC):
         self._line_m: float | None = None
         self._seen_s = -math.inf
         self._fault: str | None = None
-        self._slack = False
+        self._slack = self._stalled = self._wrong_way = False
         self._span_m = (0.0, rig.line_length_m)  # where the line must be, should the count be lost now
         self._doubt_m = 0.0  # by how much a declared length may be too long
 
@@ -149,10 +152,14 @@ class WinchDriver(SerialDriver, ABC):
             can_stow = self._options.stowed_switch or most_m - least_m <= _MOST_DOUBT_M
             return WinchState(None, False, self._fault or _RESTARTED, last_known_m=most_m if can_stow else None)
         line_m = self._line_m if self._line_m > _ARRIVED_M else 0.0
-        return WinchState(line_m, self._move is not None, self._fault, self._slack)
+        if self._wrong_way:
+            return WinchState(line_m, False, _WRONG_WAY, wrong_way=True)
+        return WinchState(line_m, self._move is not None, self._fault, self._slack, stalled=self._stalled)
 
     def move_to(self, line_out_m: float, speed_mps: float) -> None:
         check_move(self._rig, line_out_m, speed_mps)
+        if self._wrong_way:
+            raise DeviceError(f"The winch will not move again, since {_WRONG_WAY}.")
         with self._talking():
             self._refresh()
             if self._line_m is None:
@@ -160,10 +167,13 @@ class WinchDriver(SerialDriver, ABC):
             if line_out_m == 0 and self._options.stowed_switch:
                 line_out_m = -_SEEK_M  # the switch ends the move
             direction = 1 if line_out_m > self._line_m else -1
-            move = _Move(line_out_m, speed_mps, direction, self._line_m, self.link.clock.now_s())
+            coast_m = max(speed_mps, self._rig.speed_mps) * self.link.latency_s
+            if self._move is not None and self._move.direction != direction and self.link.lossy:
+                coast_m += self._move.speed_mps * _STALL_S  # the order to turn round may be lost, and sent again
+            move = _Move(line_out_m, speed_mps, direction, self._line_m, self.link.clock.now_s(), coast_m)
             if self._move is not None and self._move.direction == direction:  # a new target must not hide a stall
                 move.best_m, move.best_s = self._move.best_m, self._move.best_s
-            self._move, self._fault, self._slack = move, None, False
+            self._move, self._fault, self._slack, self._stalled = move, None, False, False
             self._send(move, confirm=True)
 
     def stop(self) -> None:
@@ -198,6 +208,10 @@ class WinchDriver(SerialDriver, ABC):
                 self.keep_alive(moving=False)
         self._tasks, self._move = [], None
         self.link.close()
+
+    @property
+    def _paying_out(self) -> bool:
+        return self._move is not None and self._move.direction > 0
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
@@ -293,6 +307,9 @@ class WinchDriver(SerialDriver, ABC):
             self._move = None
             if move.target_m < 0:
                 self._heed_stowed_switch(signals.stowed)
+        elif gained_m < -_OVERRUN_M - move.coast_m:
+            self._wrong_way = True
+            self._abort(_WRONG_WAY)
         elif signals.error:
             self._abort(f"the controller reports {signals.error}")
         elif signals.slack and move.direction > 0:
@@ -300,10 +317,11 @@ class WinchDriver(SerialDriver, ABC):
             self._slack = True
         elif signals.overload or stalled:
             self._abort(f"a snag: {signals.overload}" if signals.overload else "the motor has stalled")
+            self._stalled = True
             if move.target_m == 0 and line_m <= _AT_STOP_M + self._doubt_m:
                 self._declare(0.0)  # that was the sonde seating in its cradle
-        elif min(to_go_m, gained_m) < -_OVERRUN_M - move.speed_mps * self.link.latency_s:
-            self._abort("the drum ran past its target or the wrong way: check the controller's position limits")
+        elif to_go_m < -_OVERRUN_M - move.coast_m:
+            self._abort("the drum ran past its target: check the controller's position limits")
         elif self.link.lossy or gained_m <= _ARRIVED_M / 2:
             self._send(move, confirm=False)  # the acknowledgement may have been an older command's
 
@@ -332,7 +350,8 @@ class WinchDriver(SerialDriver, ABC):
         self.halt()
 
     def _end_move(self, fault: str | None) -> None:
-        move, self._move, self._fault, self._slack = self._move, None, fault, False
+        move, self._move, self._fault = self._move, None, fault
+        self._slack = self._stalled = False
         if move is not None:  # it may have run on since it was last seen
             run_m = move.speed_mps * (self.link.clock.now_s() - self._seen_s + self.link.latency_s)
             least_m, most_m = self._span_m

@@ -5,6 +5,8 @@ driver sends only timed pulses, after which the autopilot itself puts the output
 """
 
 import math
+import statistics
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated, Protocol, Self
@@ -39,6 +41,8 @@ _SLACK_M = 0.3
 _RUN_ON_S = 2.0
 _SLACK_MARGIN = 1.3  # the motor pays out faster than it winds in
 _MOST_MISSES = 3
+_WRONG_WAY_M = 0.4
+_WRONG_WAY = "the sonde sank while the line was wound in: check the motor's wiring, and winch.options.down_us"
 _NOT_RISING = "the sonde is not rising: the line is snagged, the motor has stalled, or the link is down"
 
 
@@ -72,6 +76,30 @@ class Outputs(Protocol):
     def pulse_servo(self, channel: int, pwm_us: int, duration_s: float) -> None: ...
 
 
+class _Smoother:
+    """Takes the waves out of the sonde's depth, by leaning on the pulses sent as far as the water is rough."""
+
+    def __init__(self) -> None:
+        self.waves_m = 0.0
+        """About their amplitude."""
+        self._raw_m: float | None = None
+        self._smooth_m = self._surprise_m = 0.0
+        self._jolts_m: deque[float] = deque([0.0] * 3, maxlen=12)
+
+    def smooth(self, depth_m: float, paid_m: float) -> float:
+        if self._raw_m is not None:
+            # A motor that is too quick, or a sonde that is held, surprises steadily. Only waves do so back and forth.
+            surprise_m = depth_m - self._raw_m - paid_m
+            if depth_m > _CRADLE_M:
+                self._jolts_m.append(abs(surprise_m - self._surprise_m) / 2)
+                self.waves_m = statistics.median(self._jolts_m)
+            self._surprise_m = surprise_m
+        gain = 1.0 if self.waves_m < _ARRIVED_M else max(_ARRIVED_M / self.waves_m, 0.25)
+        error_m = (1 - gain) * (self._smooth_m + paid_m - depth_m)
+        self._raw_m, self._smooth_m = depth_m, depth_m + min(max(error_m, -1.5 * self.waves_m), 1.5 * self.waves_m)
+        return self._smooth_m
+
+
 class PwmWinch:
     """The length of line is the sonde's last depth, plus what the pulses since then should have paid out."""
 
@@ -87,7 +115,10 @@ class PwmWinch:
         self._target_m: float | None = None
         self._speed_mps = rig.speed_mps
         self._fault: str | None = None
-        self._slack = False
+        self._slack = self._wrong_way = False
+        self._smoother = _Smoother()
+        self._paid_m = 0.0  # reckoned since the last depth
+        self._wound_m: list[float] = []  # the depths since it began to wind in
         self._depth_m: float | None = None  # where the sonde was last seen to follow the line
         self._run_m = 0.0  # reckoned since then
         self._sure_s = -math.inf  # time of the last depth that was believed
@@ -95,6 +126,7 @@ class PwmWinch:
         self._pulse_mps = 0.0
         self._pulse_end_s = self._reckoned_s = self._moved_s = -math.inf
         self._misses = 0
+        self._seated = False  # it was wound into its cradle, and no line has been paid out since
 
     def connect(self) -> str:
         channel, stop_us = self._options.channel, self._options.stop_us
@@ -119,6 +151,8 @@ class PwmWinch:
 
     def move_to(self, line_out_m: float, speed_mps: float) -> None:
         check_move(self._rig, line_out_m, speed_mps)
+        if self._wrong_way:
+            raise DeviceError(f"The winch will not move again, since {_WRONG_WAY}.")
         if self.state().line_out_m is None:
             raise DeviceError("The winch will not move: the sonde gives no depth to steer by.")
         self._target_m, self._speed_mps = line_out_m, min(speed_mps, self._options.full_speed_mps)
@@ -130,9 +164,12 @@ class PwmWinch:
         self._end(None)
 
     def set_line_out(self, line_out_m: float) -> None:
-        """Set the length until the sonde's next depth."""
+        """Set the length until the sonde's next depth. Zero tares that depth, if it could be the cradle's."""
         check_move(self._rig, line_out_m, self._rig.speed_mps)
         self.stop()
+        if line_out_m == 0:
+            self._look()
+            self._gauge.tare()
         self._depth_m, self._run_m, self._sure_s = line_out_m, 0.0, self._clock.now_s()
 
     def close(self) -> None:
@@ -151,7 +188,10 @@ class PwmWinch:
         unseen = not moving and line_m <= _CRADLE_M and self._sure_s < self._moved_s  # must not pass for stowed
         if self._depth_m is None or unseen:
             return WinchState(None, False, "the sonde gives no depth, so the length of line out is unknown")
-        return WinchState(line_m if moving or line_m > _STOWED_M else 0.0, moving, self._fault, self._slack)
+        if self._wrong_way:
+            return WinchState(line_m, False, _WRONG_WAY, wrong_way=True)
+        stowed = not moving and line_m <= (_CRADLE_M if self._seated else _STOWED_M)
+        return WinchState(0.0 if stowed else line_m, moving, self._fault, self._slack)
 
     def _look(self) -> None:
         if not self._gauge.busy:
@@ -167,18 +207,29 @@ class PwmWinch:
         now_s = self._clock.now_s()
         if self._pulse_mps and self._reckoned_s < self._pulse_end_s:
             self._moved_s = min(now_s, self._pulse_end_s)
-            self._run_m += self._pulse_mps * (self._moved_s - self._reckoned_s)
+            paid_m = self._pulse_mps * (self._moved_s - self._reckoned_s)
+            self._run_m += paid_m
+            self._paid_m += paid_m
+            self._seated &= paid_m <= 0
         self._reckoned_s = now_s
         if self._gauge.depth_s > self._taken_s:
             self._taken_s = self._gauge.depth_s
-            self._fold_in(max(self._gauge.depth_m, 0.0))
+            self._fold_in(self._gauge.depth_m)
 
-    def _fold_in(self, depth_m: float) -> None:
-        sunk_m = math.inf if self._depth_m is None else depth_m - self._depth_m
-        reach_m = 0.5 + 1.5 * abs(self._run_m) + self._speed_mps * _RUN_ON_S
-        if abs(sunk_m) > reach_m and self._taken_s - self._sure_s < _BLIND_S:
+    @property
+    def _blind_s(self) -> float:
+        """How long it may run with no depth. A slow sonde gets time for two readings."""
+        return max(_BLIND_S, 2 * self._gauge.traits.period_s + 1)
+
+    def _fold_in(self, raw_m: float) -> None:
+        reach_m = 0.5 + 1.5 * abs(self._run_m) + self._speed_mps * _RUN_ON_S + 2 * self._smoother.waves_m
+        far = self._depth_m is None or abs(raw_m - self._depth_m) > reach_m
+        if far and self._taken_s - self._sure_s < self._blind_s:
             return  # a damaged reading, unless it goes on
+        depth_m, self._paid_m = self._smoother.smooth(raw_m, self._paid_m), 0.0
+        sunk_m = math.inf if self._depth_m is None else depth_m - self._depth_m
         self._sure_s = self._taken_s
+        self._check_direction(depth_m)
         turning = self._pulse_mps != 0 and self._taken_s < self._pulse_end_s
         if abs(sunk_m) < _FOLLOWS_M and (turning or abs(self._run_m) > _FOLLOWS_M):
             self._check_progress()
@@ -188,10 +239,22 @@ class PwmWinch:
         else:
             self._depth_m, self._run_m = depth_m, 0.0
 
+    def _check_direction(self, depth_m: float) -> None:
+        """Several readings must agree, since a damaged one may be out by any amount."""
+        if self._target_m is None or self._pulse_mps >= 0:
+            self._wound_m.clear()
+            return
+        self._wound_m.append(depth_m)
+        allowed_m = _WRONG_WAY_M + self._rig.speed_mps * _RUN_ON_S + 2 * self._smoother.waves_m
+        first_m, last_m = self._wound_m[:2], self._wound_m[2:][-2:]
+        if len(last_m) == 2 and min(last_m) > max(first_m) + allowed_m:
+            self._wrong_way = True
+            self._end(_WRONG_WAY)
+
     def _check_progress(self) -> None:
         """Handle pulses that have not moved the sonde."""
-        allowed_m = _SLACK_M + abs(self._pulse_mps) * _RUN_ON_S
-        at_surface = (self._depth_m or 0.0) <= _CRADLE_M
+        allowed_m = _SLACK_M + abs(self._pulse_mps) * _RUN_ON_S + 2 * self._smoother.waves_m
+        at_surface = self._gauge.depth_m <= self._gauge.cradle_m
         if self._target_m is None:
             self._run_m = max(self._run_m, 0.0)  # line can lie slack, but cannot be shorter than the depth
         elif self._pulse_mps > 0 and self._run_m > allowed_m:
@@ -200,6 +263,8 @@ class PwmWinch:
             self._run_m *= _SLACK_MARGIN
         elif self._target_m == 0 and at_surface and self._run_m < -_CRADLE_M:
             self._end(None)  # it is in its cradle
+            self._gauge.tare()
+            self._seated = True
             self._depth_m, self._run_m, self._sure_s = 0.0, 0.0, self._clock.now_s()
         elif self._run_m < -allowed_m:
             self._end(_NOT_RISING)
@@ -212,17 +277,18 @@ class PwmWinch:
         self._update()
         if self._target_m is None or self._depth_m is None:
             return
-        aim_m = self._target_m or -2 * _CRADLE_M  # stowing ends at the cradle, not at a depth
+        aim_m = self._target_m or min(self._depth_m, 0.0) - 2 * _CRADLE_M  # stowing ends at the cradle, not at a depth
         to_go_m = aim_m - self._depth_m - self._run_m
         blind_s = self._clock.now_s() - self._sure_s
-        if to_go_m < -_ARRIVED_M or (to_go_m > _ARRIVED_M and blind_s < _BLIND_S):
+        arrived_m = _ARRIVED_M + self._smoother.waves_m / 2
+        if to_go_m < -arrived_m or (to_go_m > arrived_m and blind_s < self._blind_s):
             near_m = abs(self._target_m - self._line_m()) - _RECKONING_DOUBT * abs(self._run_m)
             speed_mps = min(self._speed_mps, max(near_m / _APPROACH_S, _CREEP_MPS))
             self._pulse(math.copysign(speed_mps, to_go_m), min(_PULSE_S, abs(to_go_m) / speed_mps))
-        elif blind_s > _PATIENCE_S:
+        elif blind_s > _PATIENCE_S + self._blind_s - _BLIND_S:
             self._end("the sonde gives no depth to steer by")
-        elif abs(to_go_m) <= _ARRIVED_M and self._sure_s > self._pulse_end_s + _SETTLE_S:  # seen at rest
-            if self._run_m >= -2 * _FOLLOWS_M:
+        elif abs(to_go_m) <= arrived_m and self._sure_s > self._pulse_end_s + _SETTLE_S:  # seen at rest
+            if self._run_m >= -2 * _FOLLOWS_M - self._smoother.waves_m:
                 self._end(None)
             else:
                 self._run_m, self._misses = 0.0, self._misses + 1

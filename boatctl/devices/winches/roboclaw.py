@@ -12,11 +12,15 @@ from boatctl.config.base import Positive
 from boatctl.config.rig import WinchRig
 from boatctl.devices.driver import read_options
 from boatctl.devices.link import Link
-from boatctl.devices.winches.base import Signals, WinchDriver, WinchOptions
+from boatctl.devices.winches.base import STOWED_COUNT, Signals, WinchDriver, WinchOptions
 from boatctl.errors import DeviceError
 
 _SET_TIMEOUT, _READ_TIMEOUT, _READ_COUNT, _READ_FIRMWARE, _SET_COUNT = 14, 15, 16, 21, 22
 _DUTY, _READ_CURRENTS, _MOVE, _READ_STATUS = 32, 49, 65, 90
+_SET_POSITION_LOOP, _READ_POSITION_LOOP, _READ_PIN_MODES = 61, 63, 75
+_POSITION_LOOP = struct.Struct(">5I2i")
+_REACH = -2 * STOWED_COUNT
+_LIMIT_FORWARD, _LIMIT_REVERSE, _LIMIT_BOTH = 0x12, 0x22, 0x32
 _ACK = b"\xff"
 _REPLY_S = 0.1
 _RAMP_S = 0.5
@@ -59,6 +63,8 @@ class RoboClaw(WinchDriver):
         self.halt()
         firmware = self.link.ask(bytes([self.options.address, _READ_FIRMWARE]), self._find_firmware, _REPLY_S)
         self._arm_timeout()
+        self._open_limits()
+        self._check_pins()
         self._status_bytes = len(self._read(_READ_STATUS, 4, 2))  # older firmware has a shorter word
         return firmware
 
@@ -72,7 +78,7 @@ class RoboClaw(WinchDriver):
     def read_signals(self, moving: bool) -> Signals:
         now_s = self.link.clock.now_s()
         due = moving and (self._overloaded or not self.link.lossy or now_s - self._checked_s >= _RADIO_CHECK_S)
-        if not (due or self.options.stowed_switch):
+        if not (due or self.options.stowed_switch or (moving and self.options.slack_switch)):
             self._overloaded = False
             return Signals()
         self._checked_s = now_s
@@ -109,7 +115,8 @@ class RoboClaw(WinchDriver):
             self._write(self._packet(_SET_COUNT, count.to_bytes(4, signed=True)))
             return abs(self.read_count() - count) <= self.options.counts_per_turn / 20 or None
 
-        self._arm_timeout()  # a restart has turned it off
+        self._arm_timeout()  # a restart has undone both
+        self._open_limits()
         self.link.retry(attempt)
 
     def _timeout(self) -> bytes:
@@ -122,6 +129,44 @@ class RoboClaw(WinchDriver):
             if self._read(_READ_TIMEOUT, 1) == self._timeout():
                 return
         raise DeviceError(f"The {self.NAME} does not keep its timeout, so it is not safe to run. Update its firmware.")
+
+    def _open_limits(self) -> None:
+        """The position limits bound every move, and are 0 and 0 from the factory. The change is not stored."""
+        for _ in range(6):
+            p, i, d, windup, dead_zone, least, most = _POSITION_LOOP.unpack(
+                self._read(_READ_POSITION_LOOP, _POSITION_LOOP.size)
+            )
+            if p == 0:
+                raise DeviceError(
+                    f"The {self.NAME}'s position loop for M1 is not tuned, so it cannot move to a count. "
+                    "Tune it in Motion Studio, and write the settings to the controller."
+                )
+            if least <= -_REACH and most >= _REACH:
+                return
+            # It is written with D first, and read with P first.
+            loop = _POSITION_LOOP.pack(d, p, i, windup, dead_zone, -_REACH, _REACH)
+            self._write(self._packet(_SET_POSITION_LOOP, loop))
+        raise DeviceError(
+            f"The {self.NAME} keeps its position limits at {least:,} and {most:,}, which would send the winch the "
+            f"wrong way. Set them to {-_REACH:,} and {_REACH:,} in Motion Studio."
+        )
+
+    def _check_pins(self) -> None:
+        """S4 stops motor 1. S5 belongs to motor 2, so the slack switch there is only read, and boatctl stops."""
+        if not (self.options.stowed_switch or self.options.slack_switch):
+            return
+        _, s4_mode, s5_mode = self._read(_READ_PIN_MODES, 3)
+        inward, name = (_LIMIT_FORWARD, "Forward") if self.options.reverse else (_LIMIT_REVERSE, "Reverse")
+        if self.options.stowed_switch and s4_mode != inward:
+            raise DeviceError(
+                f"The {self.NAME}'s S4 is in mode {s4_mode:#04x}, so the stowed switch would not stop the winch, or "
+                f"would zero its count. Set S4 to Limit ({name}) in Motion Studio."
+            )
+        if self.options.slack_switch and s5_mode not in (_LIMIT_FORWARD, _LIMIT_REVERSE, _LIMIT_BOTH):
+            raise DeviceError(
+                f"The {self.NAME}'s S5 is in mode {s5_mode:#04x}, so the slack switch would go unseen, or would stop "
+                "the winch from winding in. Set S5 to Limit (Forward) in Motion Studio."
+            )
 
     def _packet(self, command: int, data: bytes) -> bytes:
         body = bytes([self.options.address, command]) + data

@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field
 from ticlib import TicSerial
-from ticlib.ticlib import GET_VARIABLE_CMD
+from ticlib.ticlib import GET_SETTING_CMD, GET_VARIABLE_CMD
 
 from boatctl.config.rig import WinchRig
 from boatctl.devices.driver import read_options
@@ -30,6 +30,9 @@ _ERRORS = {
     0x100: "its ERR line",
 }
 _SAFE_START = 0x80
+# Offsets of stored settings.
+_CONTROL_MODE, _ERROR_RESPONSE, _FORWARD_PINS, _REVERSE_PINS = 0x01, 0x53, 0x5F, 0x60
+_SERIAL_CONTROL, _HOLDING_RESPONSES = 0, (1, 2)
 
 
 class TicOptions(WinchOptions):
@@ -86,7 +89,28 @@ class Tic(WinchDriver):
                 f"The {self.NAME}'s command timeout is {f'{timeout_ms} ms' if timeout_ms else 'off'}, so it would run "
                 "on if the link died. Set it to 1000 ms in the Tic Control Center."
             )
+        self._check_settings()
         return f"{self.NAME}, command timeout {timeout_ms} ms"
+
+    def _check_settings(self) -> None:
+        """The Tic takes new settings only over USB, so a wrong one can only be refused."""
+
+        def stored(offset: int) -> int:
+            return int(self._read_twice(lambda: self._tic._block_read(GET_SETTING_CMD, offset, 1))[0])
+
+        limits = [("forward", _FORWARD_PINS), ("reverse", _REVERSE_PINS)][:: -1 if self.options.reverse else 1]
+        fitted = (("slack", self.options.slack_switch), ("stowed", self.options.stowed_switch))
+        remedies = [
+            f"make the {switch} switch's pin a {direction} limit switch"
+            for (switch, present), (direction, offset) in zip(fitted, limits, strict=True)
+            if present and not stored(offset)
+        ]
+        if stored(_CONTROL_MODE) != _SERIAL_CONTROL:
+            remedies.append("set the control mode to serial")
+        if stored(_ERROR_RESPONSE) not in _HOLDING_RESPONSES:
+            remedies.append("set the soft error response to decelerate to hold")
+        if remedies:
+            raise DeviceError(f"The {self.NAME} is not set up. In the Tic Control Center, {'; '.join(remedies)}.")
 
     def keep_alive(self, moving: bool) -> None:
         if moving:
@@ -104,6 +128,8 @@ class Tic(WinchDriver):
         if flags & _UNCERTAIN and not self.options.crc:
             flags, errors = self._read_twice(self._read_status)
         out_limit, in_limit = (_REVERSE_LIMIT, _FORWARD_LIMIT)[:: 1 if self.options.reverse else -1]
+        if flags & _UNCERTAIN and self._paying_out and self.options.slack_switch and not errors:
+            flags |= out_limit  # the slack switch stopped it, and a wave has lifted the sonde again since
         at_limit = bool(flags & (out_limit | in_limit))
         if flags & _UNCERTAIN and at_limit:  # the abrupt stop at a switch, which loses nothing that matters
             self._tic.halt_and_set_position(self._read_twice(self.read_count))

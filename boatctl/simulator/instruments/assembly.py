@@ -1,17 +1,19 @@
 """Assembles a rig's emulated sonde and winch, and injects their faults."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from random import Random
 from typing import Any
 
 import numpy as np
 
 from boatctl.config.rig import Rig
+from boatctl.config.scenario import SensorsSection
 from boatctl.devices.drivers import check_rig, load_plugin, sonde_driver
 from boatctl.errors import InputError
 from boatctl.simulator.instruments.base import Emulator, SondeEmulator, WinchEmulator
-from boatctl.simulator.instruments.physics import Drum, Probe, Water
+from boatctl.simulator.instruments.physics import STILL, Drum, Probe, Water
+from boatctl.simulator.instruments.sounder import heave_m
 
 _SONDES = {
     "ysi_exo": "boatctl.simulator.instruments.exo:ExoEmulator",
@@ -30,6 +32,8 @@ _LONGEST_STEP_S = 0.25
 _SOAK_S = 0.5
 _WINDING_W = 15.0
 _STALLED_W = 60.0
+_CRADLE_HEAVE = 0.3  # a stowed sonde rides the waves, and feels only the boat's pitching
+_LIFTED_M = 0.05
 
 
 class Cable:
@@ -64,16 +68,29 @@ class Cable:
 class Instruments:
     """The emulated instruments: `sonde` and `winch` are byte streams, the rest is ground truth."""
 
-    def __init__(self, rig: Rig, water: Water, rng: np.random.Generator | Random) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        water: Water,
+        rng: np.random.Generator | Random,
+        sensors: SensorsSection = STILL,
+        plants_m: Callable[[], float] = lambda: 0.0,
+    ) -> None:
+        """`plants_m` gives the height of the plants under the boat."""
         check_rig(rig)
         random = Random(rng.random())
         self.drum = Drum(rig.winch)
-        self.probe = Probe(rig.sonde, sonde_driver(rig.sonde.driver).traits_for(rig.sonde), water, random)
+        self.probe = Probe(rig.sonde, sonde_driver(rig.sonde.driver).traits_for(rig.sonde), water, random, sensors)
         self._sonde: SondeEmulator = _emulator("sonde", rig.sonde.driver, _SONDES)(self.probe, rig.sonde)
         self._winch: WinchEmulator = _emulator("winch", rig.winch.driver, _WINCHES)(self.drum, rig.winch)
         self.sonde = Cable(self._sonde, random)
         self.winch = Cable(self._winch, random)
         self.on_bed = False
+        """From when the sonde meets the bed until it is lifted clear, however the waves bounce it meanwhile."""
+        self._rig = rig.sonde
+        self._sensors = sensors
+        self._plants_m = plants_m
+        self._upright = math.cos(math.radians(sensors.wire_angle_deg))
         self._water = water
         self._now_s = 0.0
         self._soaked_s = -math.inf
@@ -90,7 +107,7 @@ class Instruments:
                 break
             self._winch.wound(turns)
         self.drum.jammed = jammed
-        self._hang()
+        self._hang(self._now_s)
 
     @property
     def sonde_depth_m(self) -> float:
@@ -110,8 +127,8 @@ class Instruments:
         self._now_s = self._sonde.now_s = now_s
         if self._winch.driving:
             self._wind(last_s, now_s)
-        elif self.drum.line_out_m > 0:  # the boat drifts over the bed
-            self._hang()
+        elif self.drum.line_out_m > 0 or self._sensors.heave_m:  # the boat drifts over the bed, and heaves
+            self._hang(now_s)
         self._winch.now_s = now_s
 
     def set_servo(self, channel: int, pwm_us: float) -> None:
@@ -140,7 +157,7 @@ class Instruments:
                 self._soak(from_s + step * dt_s)
             self._winch.now_s = from_s + (step + 1) * dt_s
             self._winch.drive(dt_s)
-            self._hang()
+            self._hang(self._winch.now_s)
             if not self._winch.driving:
                 self._soak(self._winch.now_s)
                 break
@@ -149,10 +166,25 @@ class Instruments:
         self.probe.soak(now_s)
         self._soaked_s = now_s
 
-    def _hang(self) -> None:
-        line_m, bed_m = self.drum.line_out_m, max(self._water.depth_m(), 0.0)
-        self.on_bed = self.drum.slack = line_m > 0 and line_m >= bed_m
-        self.probe.depth_m = min(line_m, bed_m)
+    def _hang(self, now_s: float) -> None:
+        """The bed and the water are taken to be those under the boat, however far the line leans."""
+        line_m, probe, sensors = self.drum.line_out_m, self.probe, self._sensors
+        if (in_air := self._rig.stowed_in_air and self.drum.stowed) != probe.in_air:
+            self._soak(now_s)
+            probe.in_air = in_air
+        mean_m = self._rig.sensor_offset_m + line_m * self._upright
+        free_m = mean_m if in_air else mean_m - heave_m(sensors, now_s) * min(_CRADLE_HEAVE + line_m, 1.0)
+        if self.drum.stowed:
+            probe.depth_m, probe.buried_m = free_m, 0.0
+            self.on_bed = self.drum.slack = False
+            return
+        bed_m, plants_m = max(self._water.depth_m(), 0.0), self._plants_m()
+        floor_m = bed_m - plants_m if plants_m else bed_m + sensors.soft_bed_m
+        probe.depth_m = min(free_m, floor_m)
+        probe.buried_m = probe.depth_m - bed_m
+        self.drum.slack = free_m >= floor_m
+        lowest_m = mean_m + sensors.heave_m + _LIFTED_M if self.on_bed else free_m
+        self.on_bed = lowest_m >= bed_m and not plants_m
 
 
 def _emulator(role: str, driver: str, built_in: Mapping[str, str]) -> Any:

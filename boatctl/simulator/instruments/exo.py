@@ -12,7 +12,7 @@ _HALF_WIPE_S = 6.0
 
 
 class ExoEmulator(SondeEmulator):
-    """An EXO that starts asleep, with echo on and preset columns."""
+    """An EXO that starts asleep, with echo on and preset columns, whose Depth is a rolling mean."""
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
@@ -78,10 +78,9 @@ class ExoEmulator(SondeEmulator):
         match code:
             case 1 | 2:
                 return f"{temp_c if code == 1 else temp_c * 9 / 5 + 32:.3f}"
-            case 22 | 240:
-                return f"{depth_m:.3f}"
-            case 23 | 241:
-                return f"{depth_m * 3.28084:.3f}"
+            case 22 | 23 | 240 | 241:
+                shown_m = self.probe.mean_depth_m() if code < 240 else depth_m
+                return f"{shown_m * (3.28084 if code % 2 else 1):.3f}"
             case 211:
                 return f"{100 * saturation:.1f}"
             case 212:

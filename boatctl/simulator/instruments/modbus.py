@@ -3,6 +3,7 @@
 import math
 import struct
 from abc import abstractmethod
+from typing import ClassVar
 
 from boatctl.config.rig import SondeRig
 from boatctl.devices.driver import read_options
@@ -28,6 +29,7 @@ class _Slave(SondeEmulator):
         super().__init__(probe, rig)
         self.options = read_options(AquaTrollOptions, rig)  # which has those of the other two as well
         self._unit = self.options.unit
+        self.busy_until_s = -math.inf
         self._frame = b""
         self._byte_s = -math.inf
 
@@ -47,13 +49,15 @@ class _Slave(SondeEmulator):
                 continue
             function, address, count = struct.unpack_from(">BHH", frame, 1)
             if (answer := self.answer(function, address, count, frame[7 : size - 2])) is not None:
-                self.reply(_sealed(frame[:1] + answer))
+                self.reply(_sealed(frame[:1] + answer), max(self.busy_until_s - self.now_s, 0.0))
             frame = frame[size:]
         self._frame = frame
 
 
 class _InSituEmulator(_Slave):
-    """It sleeps when idle, repeats a reading until its cache lapses, and gives 0.0 for a sensor that has failed."""
+    """It sleeps when idle, is deaf while it measures, caches each reading, and gives 0.0 for a failed sensor."""
+
+    MODEL: ClassVar[int]
 
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
@@ -65,10 +69,10 @@ class _InSituEmulator(_Slave):
     def registers(self, address: int) -> bytes | None: ...
 
     def receive(self, data: bytes) -> None:
-        if self.now_s - self._heard_s > 10:
+        if self.now_s - max(self._heard_s, self.busy_until_s) > 10:
             self._awake_s = self.now_s + 0.8
         self._heard_s = self.now_s
-        if self.now_s >= self._awake_s:
+        if self.now_s >= max(self._awake_s, self.busy_until_s):
             super().receive(data)
 
     def answer(self, function: int, address: int, count: int, data: bytes) -> bytes:
@@ -77,13 +81,16 @@ class _InSituEmulator(_Slave):
             return struct.pack(">BHH", function, address, count)
         if (function, address, count) == (3, 9462, 1):
             return b"\x03\x02" + self.writable[address]
+        if (function, address) == (3, 9000):
+            return b"\x03\x06" + struct.pack(">HI", self.MODEL, 1)
         if function == 3 and (registers := self.registers(address)) and len(registers) >= 2 * count:
             return bytes([function, 2 * count]) + registers[: 2 * count]
         return bytes([function | 0x80, _ILLEGAL_ADDRESS if function in (3, 16) else _ILLEGAL_FUNCTION])
 
     def sample(self) -> Measurement:
         if self.now_s - self._cached_s >= int.from_bytes(self.writable[9462]) / 1000:
-            self._cached, self._cached_s = self.measure(), self.now_s
+            self._cached = self.measure()
+            self._cached_s = self.busy_until_s = self.now_s + self.probe.sensors.measuring_s
         return self._cached
 
     def block(self, value: float, parameter: int, units: int) -> bytes:
@@ -92,6 +99,8 @@ class _InSituEmulator(_Slave):
 
 
 class RdoProEmulator(_InSituEmulator):
+    MODEL = 31
+
     def __init__(self, probe: Probe, rig: SondeRig) -> None:
         super().__init__(probe, rig)
         self.writable |= {117: struct.pack(">f", 0), 121: struct.pack(">f", 1013.25)}
@@ -105,22 +114,23 @@ class RdoProEmulator(_InSituEmulator):
             37: self.block(pressure * solubility_mg_l(measured.temp_c, salinity_psu, 1.0), 20, 117),
             45: self.block(measured.temp_c, 1, 1),
             53: self.block(100 * pressure * 1013.25 / pressure_mbar, 21, 177),
-            9000: struct.pack(">HI", 31, 1),
         }.get(address)
 
 
 class AquaTrollEmulator(_InSituEmulator):
     """An Aqua TROLL with its depth in feet, as from the factory."""
 
+    MODEL = 33
+
     def registers(self, address: int) -> bytes | None:
+        if address == 6983:
+            return struct.pack(">HH24x", 0x0005, 0x0018)
         measured = self.sample()
         return {
             5450: self.block(measured.temp_c, 1, 1),
             5464: self.block(measured.depth_m * 3.28084, 3, 38) if self.options.depth else None,
             5583: self.block(measured.do_mg_l, 20, 117),
             5590: self.block(100 * self.probe.saturation(measured), 21, 177),
-            6983: struct.pack(">HH24x", 0x0005, 0x0018),
-            9000: struct.pack(">HI", 33, 1),
         }.get(address)
 
 

@@ -1,5 +1,6 @@
 """A RoboClaw with a gearmotor and an encoder."""
 
+import struct
 from functools import lru_cache
 
 from boatctl.config.rig import WinchRig
@@ -9,9 +10,10 @@ from boatctl.devices.winches.roboclaw import RoboClawOptions
 from boatctl.simulator.instruments.base import WinchEmulator, ramp
 from boatctl.simulator.instruments.physics import Drum
 
-_WRITE_SIZES = {14: 1, 20: 0, 22: 4, 32: 2, 65: 17}
+_WRITE_SIZES = {14: 1, 20: 0, 22: 4, 32: 2, 61: 28, 65: 17}
 _PACKET_GAP_S = 0.01
 _BOOT_S = 0.2
+_LIMIT_FORWARD, _LIMIT_REVERSE = 0x12, 0x22
 
 
 @lru_cache(maxsize=64)  # keep-alives repeat
@@ -25,7 +27,10 @@ def _crc(data: bytes) -> bytes:
 
 
 class RoboClawEmulator(WinchEmulator):
-    """Where the manual is silent it takes the worse case: the timeout starts off, and reads do not restart it."""
+    """It is tuned and its pins are set for the rig's switches, but its position limits are the factory's 0 and 0.
+
+    Where the manual is silent it takes the worse case: the timeout starts off, and reads do not restart it.
+    """
 
     def __init__(self, drum: Drum, rig: WinchRig) -> None:
         super().__init__(drum, rig)
@@ -34,6 +39,12 @@ class RoboClawEmulator(WinchEmulator):
         self.count = float(-STOWED_COUNT if self._options.reverse else STOWED_COUNT)
         self.errors = 0
         self.timeout_s = 0.0
+        self.gains = (2_048_000, 0, 20_480_000, 0, 0)
+        """Of the position loop: P, I, D, the most windup and the dead zone."""
+        self.limits = (0, 0)
+        self.keeps_limits = True
+        self.s4_mode = self._options.stowed_switch * (_LIMIT_FORWARD if self._options.reverse else _LIMIT_REVERSE)
+        self.s5_mode = self._options.slack_switch * _LIMIT_FORWARD
         self._packet = b""
         self._byte_s = self._written_s = self._booted_s = 0.0
         self._target = self._top_speed = self._acceleration = self._speed = self._current_a = 0.0
@@ -41,6 +52,7 @@ class RoboClawEmulator(WinchEmulator):
     def reboot(self) -> None:
         self._stop()
         self.count, self.timeout_s, self._booted_s = 0.0, 0.0, self.now_s + _BOOT_S
+        self.limits = (0, 0)
 
     def wound(self, turns: float) -> None:
         self.count += turns * self._counts_per_turn
@@ -48,7 +60,7 @@ class RoboClawEmulator(WinchEmulator):
     def drive(self, dt_s: float) -> None:
         self._speed, counts = ramp(self._speed, self._target - self.count, self._top_speed, self._acceleration, dt_s)
         turns = counts / self._counts_per_turn
-        at_limit = self._slack() if turns > 0 else self._stowed()
+        at_limit = turns < 0 and self._stowed()  # S5 stops only motor 2
         if self.errors or at_limit or 0 < self.timeout_s < self.now_s - self._written_s:
             self._stop()
             return
@@ -88,6 +100,10 @@ class RoboClawEmulator(WinchEmulator):
                 return round(self._current_a * 100).to_bytes(2) + bytes(2)
             case 15:
                 return bytes([round(self.timeout_s * 10)])
+            case 63:
+                return struct.pack(">5I2i", *self.gains, *self.limits)
+            case 75:
+                return bytes([0, self.s4_mode, self.s5_mode])
             case 21:
                 return b"Simulated Roboclaw 2x7a v4.2.8\n\0"
         return None
@@ -101,7 +117,11 @@ class RoboClawEmulator(WinchEmulator):
             self.timeout_s = data[0] / 10
         elif command == 65:
             self._acceleration, self._top_speed = int.from_bytes(data[:4]), int.from_bytes(data[4:8])
-            self._target, self.driving = int.from_bytes(data[12:16], signed=True), True
+            self._target = min(max(int.from_bytes(data[12:16], signed=True), self.limits[0]), self.limits[1])
+            self.driving = True
+        elif command == 61:
+            d, p, i, windup, dead_zone, least, most = struct.unpack(">5I2i", data)
+            self.gains, self.limits = (p, i, d, windup, dead_zone), (least, most) if self.keeps_limits else (0, 0)
         else:
             self.count = int.from_bytes(data, signed=True)
 
@@ -109,7 +129,7 @@ class RoboClawEmulator(WinchEmulator):
         self.driving, self._speed, self._current_a = False, 0.0, 0.0
 
     def _stowed(self) -> bool:
-        return self._options.stowed_switch and self.drum.stowed
+        return bool(self.s4_mode) and self.drum.stowed
 
     def _slack(self) -> bool:
-        return self._options.slack_switch and self.drum.slack
+        return bool(self.s5_mode) and self.drum.slack

@@ -49,7 +49,7 @@ class Sdi12Emulator(SondeEmulator):
     def _answer(self, command: str) -> str | None:
         address = self._options.address
         if command == "I":
-            return f"{address}13boatctl SIMDO 100"
+            return f"{address}13boatctl SIMDO 100SIMULATED"
         if re.fullmatch(r"MC?[1-9]?", command):
             self._values, self._with_crc, self._ready_s = [], "C" in command, self.now_s + _MEASURING_S
             return f"{address}{_PROMISED_S:03}{len(self._options.values)}"

@@ -29,6 +29,9 @@ class TicEmulator(WinchEmulator):
         self._sign = -1 if self._options.reverse else 1
         self.position = float(self._sign * STOWED_COUNT)
         self.timeout_ms = 1000
+        switches = (self._options.slack_switch, self._options.stowed_switch)[:: self._sign]
+        self.settings = {0x01: 0, 0x53: 2, 0x5F: 1 * switches[0], 0x60: 2 * switches[1]}
+        """By offset: the control mode, the response to an error, and the pins of the two limit switches."""
         self.errors = _SAFE_START
         self.uncertain = False
         self._typed = b""
@@ -89,7 +92,7 @@ class TicEmulator(WinchEmulator):
             whole = bytes(byte | (data[0] >> at & 1) << 7 for at, byte in enumerate(data[1:]))
             self._set(command, int.from_bytes(whole, "little", signed=True))
         elif data:
-            block = self._variables() if command == 0xA1 else struct.pack("<9xH", self.timeout_ms)
+            block = self._variables() if command == 0xA1 else self._stored()
             answer = block[data[0] : data[0] + data[1]].ljust(data[1], b"\0")
             self.reply(answer + _crc7(answer) if self._options.crc else answer)
         elif command == 0x83 and self.errors == _SAFE_START:
@@ -111,6 +114,11 @@ class TicEmulator(WinchEmulator):
     def _check_timeout(self) -> None:
         if 0 < self.timeout_ms < 1000 * (self.now_s - self._fed_s):
             self.errors |= _TIMEOUT | _SAFE_START
+
+    def _stored(self) -> bytes:
+        block = bytearray(self.settings.get(offset, 0) for offset in range(0x61))
+        struct.pack_into("<H", block, 9, self.timeout_ms)
+        return bytes(block)
 
     def _variables(self) -> bytes:
         forward, reverse = (self._slack(), self._stowed())[:: self._sign]

@@ -2,6 +2,7 @@
 
 import random
 import typing
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -14,7 +15,9 @@ from boatctl.config.rig import Rig
 from boatctl.config.scenario import Fault, FaultKind, FaultPhase, Scenario
 from boatctl.devices.wiring import checked_rig
 from boatctl.examples import example
-from boatctl.lake import DepthChart, Frame, Lake, LatLon, Site
+from boatctl.lake import DepthChart, Frame, Lake, LatLon, Point, Site
+from boatctl.mapping.evidence import Evidence, Station
+from boatctl.runner.start_up import Operator
 from boatctl.simulator.dry_run import DryRun
 
 KINDS: tuple[FaultKind, ...] = typing.get_args(FaultKind)
@@ -64,6 +67,15 @@ def pond_run(
 ) -> DryRun:
     truth = Scenario.model_validate({"oxygen": {"oxycline_m": OXYCLINE_M}, "faults": faults, **scenario})
     return DryRun(pond(charted=charted), rig or checked_rig(None), truth, seed, report=False)
+
+
+def visiting(points: Sequence[Point]) -> Operator:
+    """An operator who has these places cast in turn, which makes a shorter mission than any planner's."""
+
+    def choose(evidence: Evidence, idle: object) -> Station | None:
+        return Station(points[len(evidence.visits)]) if len(evidence.visits) < len(points) else None
+
+    return Operator(chooser=choose)
 
 
 def with_limit(site: Site, duration_h: float) -> Site:

@@ -1,0 +1,84 @@
+"""What the sonde's depth and the line paid out say together: the waves, the line's lean, and a touch."""
+
+import statistics
+from collections import deque
+
+_FEWEST_JOLTS = 5
+_UNKNOWN_WAVES_M = 0.15
+_FULL_HEAVE_M = 0.7  # nearer its cradle, the sonde rides the waves with the boat
+_CONTACT_LINE_M = 0.3
+_CONTACT_SHARE = 0.35
+_SLACK_REPORTS = 3
+_MISCOUNT_M = 0.25
+_STRETCHES = (0.7, 1.5)  # the most is a lean of 48°
+
+
+class LineWatch:
+    """Is told each length of line with the depth that the sonde gave for it."""
+
+    def __init__(self) -> None:
+        self.stretch = 1.0
+        """Metres of line for each metre of depth."""
+        self._trail: deque[tuple[float, float]] = deque(maxlen=60)
+        self._jolts_m: deque[float] = deque(maxlen=30)
+        self._at_rest = 0
+        self._slacks_m: deque[float] = deque(maxlen=_SLACK_REPORTS)
+
+    @property
+    def waves_m(self) -> float | None:
+        """About their amplitude, once enough has been seen."""
+        if len(self._jolts_m) < _FEWEST_JOLTS:
+            return None
+        return sorted(self._jolts_m)[3 * len(self._jolts_m) // 4]
+
+    def note(self, line_m: float, depth_m: float, *, moving: bool) -> None:
+        self._trail.append((line_m, depth_m))
+        self._at_rest = 0 if moving else self._at_rest + 1
+        last = [self._trail[-index] for index in range(min(len(self._trail), 3), 0, -1)]
+        if len(last) < 3:
+            return
+        first, second, third = (line - depth for line, depth in last)
+        if depth_m > _FULL_HEAVE_M:  # a lean or a touch changes the difference steadily, and only waves jolt it
+            self._jolts_m.append(abs(first - 2 * second + third) / 2)
+        if not moving:
+            self._measure_stretch()
+        elif statistics.median((first, second, third)) < -_MISCOUNT_M - (self.waves_m or _UNKNOWN_WAVES_M):
+            # A sonde cannot hang deeper than its line is long, so if it says so the winch undercounts.
+            self.stretch = max(line_m / depth_m, _STRETCHES[0]) if depth_m > line_m else self.stretch
+
+    def contact_m(self, speed_mps: float, waves_m: float) -> float | None:
+        """The depth at which the sonde has stayed while more line was paid out than any wave could take up."""
+        waves_m = max(waves_m, _UNKNOWN_WAVES_M) if self.waves_m is None else waves_m
+        line_m, depths_m = self._trail[-1][0], []
+        for earlier_m, depth_m in reversed(self._trail):
+            depths_m.append(depth_m)
+            paid_m = line_m - earlier_m
+            if paid_m >= _CONTACT_LINE_M + speed_mps + 3.2 * waves_m and len(depths_m) >= 3:
+                still = max(depths_m) - min(depths_m) < _CONTACT_SHARE * paid_m
+                return statistics.median_high(depths_m) if still else None
+        return None
+
+    def slack_persists(self, line_m: float) -> bool:
+        """A wave can slacken the line for a moment. On the bed it goes slack again each time that more is paid out."""
+        self._slacks_m.append(line_m)
+        if len(self._trail) >= 3:
+            (earlier_m, earlier_depth_m), (later_m, later_depth_m) = self._trail[-3], self._trail[-1]
+            if later_m - earlier_m > 0.1 and abs(later_depth_m - earlier_depth_m) < 0.02:
+                return True
+        return len(self._slacks_m) == _SLACK_REPORTS and line_m - self._slacks_m[0] < _CONTACT_LINE_M
+
+    def lift(self) -> None:
+        """Start afresh after a touch, since slack line says nothing of the lean."""
+        self.stretch, self._at_rest = 1.0, 0
+        self._trail.clear()
+        self._slacks_m.clear()
+
+    def _measure_stretch(self) -> None:
+        """Only at rest: on the move, the depth and the line are not read at the same moment."""
+        waves_m = self.waves_m or 0.0
+        if self._at_rest < min(3 + int(20 * waves_m), 6):
+            return
+        lines_m, depths_m = zip(*list(self._trail)[-min(self._at_rest, 15) :], strict=True)
+        steady = max(depths_m[-3:]) - min(depths_m[-3:]) < 0.06 + 2.5 * waves_m
+        if steady and (depth_m := statistics.fmean(depths_m)) > 0.5:
+            self.stretch = min(max(statistics.fmean(lines_m) / depth_m, _STRETCHES[0]), _STRETCHES[1])
