@@ -38,7 +38,7 @@ def command(
         time.sleep(0.5)
     # A run that ended with the sonde down has called for a person, who may have their hands on the line by now.
     if (end := RunState.load(folder).end) is not None:
-        print(f"The run ended in good order, so nothing was moved. {end.reason}")
+        print(f"The run was not cut off, so nothing was moved. It ended with: {end.reason}")
         return
     status = survey(partial(_stow, folder), folder, yes=True).exit_status
     raise typer.Exit(0 if status == 3 else status)

@@ -43,6 +43,10 @@ class Monitor:
         self._reading = Reading(None)
         self._reading_s = self._reported_s = -math.inf
 
+    @property
+    def link_is_down(self) -> bool:
+        return self._guard.stale(self._boat.state()) == LINK_DOWN
+
     def enter(self, phase: records.Phase) -> None:
         if phase != self.phase:
             self.phase = phase

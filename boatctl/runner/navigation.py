@@ -118,7 +118,8 @@ class Navigator:
             with contextlib.suppress(RefusedError):
                 self.stop()
         except DeviceError as error:
-            self._recorder.event("alarm", f"The boat could not be stopped, and will finish its leg. {error}")
+            if not self._monitor.link_is_down:  # that alarm has said as much
+                self._recorder.event("alarm", f"The boat could not be stopped, and will finish its leg. {error}")
 
     def _route(self, here: Point, destination: Point, homeward: bool) -> tuple[list[Point], Passage]:
         """A boat that shoals keep from home goes back the way that it came."""

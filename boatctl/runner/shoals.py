@@ -67,7 +67,7 @@ class ShoalWatch:
         if now.run_m < BACK_OUT_M:  # a boat that starts in shallows may leave them
             limit_m = min(limit_m, self._first_m - _DEEPER_M)
         ahead_m = depth_m - self._slope() * _stopping_m(SLOWEST_MPS)
-        steep = depth_m < limit_m + _NEAR_LIMIT_M / 2 and ahead_m < limit_m / 2
+        steep = limit_m == self._least_m and depth_m < limit_m + _NEAR_LIMIT_M / 2 and ahead_m < limit_m / 2
         return now if believed and (depth_m < limit_m or steep) else None
 
     def _carry_on_blind(self, position: Point, last: Sounding, near_limit: bool) -> Sounding | None:

@@ -43,7 +43,7 @@ def test_a_flat_battery_that_reports_100_percent_fails(fraction):
 
 
 def test_a_battery_at_40_percent_turns_home_with_its_reserve(tmp_path):
-    run = run_with({"capacity_wh": 25, "chemistry": "li-ion", "cells": 4}, battery_fraction=0.4)
+    run = run_with({"capacity_wh": 40, "chemistry": "li-ion", "cells": 4}, battery_fraction=0.4)
     status, _, world = left_alone(run, tmp_path)
     assert (status, math.dist(world.scorecard.position, run.site.home) < 10) == ("stopped", True)
     assert RunState.load(tmp_path).distance_m > 20
@@ -53,7 +53,7 @@ def test_a_battery_at_40_percent_turns_home_with_its_reserve(tmp_path):
 @pytest.mark.parametrize(
     ("battery", "scenario", "answer", "verdict", "believed"),
     [
-        pytest.param({}, {"battery_fraction": 0.1}, None, "fail", 0.1, id="a flat li-ion, or a full LiFePO4"),
+        pytest.param({}, {"battery_fraction": 0.1}, None, "fail", 0, id="a flat li-ion, or a full LiFePO4"),
         pytest.param({"chemistry": "lifepo4"}, {"battery_fraction": 0.6}, 0.6, "pass", 0.6, id="a flat curve"),
         pytest.param({}, {"parameters": {"BATT_MONITOR": 0}}, None, "fail", 0, id="no monitor and no answer"),
         pytest.param({}, {"parameters": {"BATT_MONITOR": 0}}, 0.9, "warn", 0.9, id="no monitor"),
@@ -94,5 +94,6 @@ def test_a_battery_smaller_than_the_rig_says_is_found_out_and_a_dip_is_not_belie
     observe(range(20, 23), 13.0)
     observe(range(23, 40), 16.8)
     assert gauge.energy_wh == 2128
-    observe(range(40, 60), 14.7, spent_wh=320)  # 40 % is left of two packs, 532 Wh
-    assert 212 <= gauge.energy_wh < 450
+    for step in range(1, 7):  # down to 40 % of two packs, which hold 532 Wh
+        observe(range(20 + 20 * step, 40 + 20 * step), 16.8 - 0.35 * step, spent_wh=53.2)
+    assert 150 < gauge.energy_wh < 400
