@@ -89,7 +89,8 @@ def _kill(stage: Rehearsal) -> str:
         for _ in range(round(_ALONE_S)):
             watcher.wait(1.0)
             distances_m.append(math.dist(watcher.position, station))
-    return f"in {watcher.mode}, {distances_m[-1]:.1f} m from its station after ten minutes, {max(distances_m):.1f} m at most"
+    last_m, most_m = distances_m[-1], max(distances_m)
+    return f"in {watcher.mode}, {last_m:.1f} m from its station after ten minutes, and {most_m:.1f} m at most"
 
 
 def _joystick(stage: Rehearsal) -> str:

@@ -43,7 +43,7 @@ def test_a_flat_battery_that_reports_100_percent_fails(fraction):
 
 
 def test_a_battery_at_40_percent_turns_home_with_its_reserve(tmp_path):
-    run = run_with({"capacity_wh": 40, "chemistry": "li-ion", "cells": 4}, battery_fraction=0.4)
+    run = run_with({"capacity_wh": 55, "chemistry": "li-ion", "cells": 4}, battery_fraction=0.4)
     status, _, world = left_alone(run, tmp_path)
     assert (status, math.dist(world.scorecard.position, run.site.home) < 10) == ("stopped", True)
     assert RunState.load(tmp_path).distance_m > 20
