@@ -64,7 +64,7 @@ class HandCast:
         mark_m = self._hold[0] if self._hold and not self._sonde.traits.has_depth else None
         self._samples.append(quality.Sample(self.duration_s, "bottom" if self._hold else "lowering", mark_m, reading))
         if self._hold and self._has_settled(self._hold[1]):
-            depth_m, self._hold = self._hold[0], None
+            depth_m, self._hold = self._resting_depth_m(self._hold[0]), None
             self._settled_m, self._settled_count = depth_m, len(self._samples)
             at_bottom = self._bottom_m is not None and depth_m >= self._bottom_m - _WANDER_M
             self.done = at_bottom or self._sonde.traits.has_depth
@@ -114,6 +114,11 @@ class HandCast:
 
     def _depth_m(self) -> float | None:
         return next((s.reading.depth_m for s in reversed(self._samples) if s.reading.depth_m is not None), None)
+
+    def _resting_depth_m(self, mark_m: float) -> float:
+        """A hand takes a moment to stop, so a sonde that measures depth is asked where it came to rest."""
+        depths_m = [sample.reading.depth_m for sample in self._samples[-5:] if sample.reading.depth_m is not None]
+        return statistics.median(depths_m or [mark_m])
 
     def _follow(self, depth_m: float) -> None:
         if self._hold and abs(depth_m - self._hold[0]) > _WANDER_M:

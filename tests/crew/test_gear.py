@@ -70,8 +70,8 @@ def lower_by_hand(bench, cast):
         advised += [view.advice] * (advised[-1:] != [view.advice])
         if view.mark_m is not None and not view.holding and bench.truth.line_out_m > view.mark_m - 0.01:
             cast.hold(view.mark_m)
-        elif not view.holding:
-            bench.truth.line_out_m = min(bench.truth.line_out_m + 0.1, view.mark_m or view.bottom_m + 0.1)
+        elif view.has_depth or not view.holding:
+            bench.truth.line_out_m = min(bench.truth.line_out_m + 0.1, view.mark_m or view.bottom_m)
         bench.clock.sleep(0.5)
         cast.step()
     return advised
@@ -87,7 +87,7 @@ def test_each_sonde_lowered_by_hand_gives_the_oxygen_at_the_bed(driver):
     assert lower_by_hand(bench, cast)[-1] == "Hold here."
     found = cast.measurement()
     assert (found.flag, cast.view().advice) == (1, "Done. Pull the sonde up.")
-    assert found.depth_m == pytest.approx(bench.truth.line_out_m, abs=0.15)
+    assert found.depth_m == pytest.approx(bench.truth.line_out_m, abs=0.1)
     assert found.do_mg_l == pytest.approx(bench.water.do_mg_l(bench.truth.line_out_m), abs=0.2)
 
 

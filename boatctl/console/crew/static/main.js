@@ -126,7 +126,7 @@ class Page {
       this.store.failing && "This browser stores nothing, so do not close or reload the page.",
       this.notice,
       ...(this.linked ? faults : []),
-      !ended && !locator.here && !$("home").hidden && locator.problem,
+      !ended && !locator.here && !$("home").hidden && !this.byHand && locator.problem,
     ];
     setText("alert", alerts.find(Boolean) ?? "");
     $("alert").hidden = !alerts.some(Boolean);
@@ -225,6 +225,7 @@ class Page {
   // A tapped or typed position serves one cast, so that the next is not put there by an oversight.
   castSaved() {
     this.locator.manual = null;
+    this.byHand = !this.locator.here; // a crew that does without a GPS need not be told so all day
   }
 
   async skip() {
