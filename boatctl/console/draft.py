@@ -1,5 +1,6 @@
 """A mission being edited. It is kept as the text of its file, and no edit is taken that `check` would refuse."""
 
+import contextlib
 import pickle
 import re
 from collections.abc import Mapping, Sequence
@@ -25,7 +26,8 @@ from boatctl.readers.site import read_site
 
 OPENABLE = (
     *(".geojson", ".json", ".kml", ".kmz", ".gpx", ".gpkg", ".shp", ".zip", ".plan", ".poly", ".fen", ".waypoints"),
-    *(".csv", ".tsv", ".txt", ".xyz", ".tif", ".tiff"),
+    *(".osm", ".csv", ".tsv", ".txt", ".xyz", ".xlsx", ".nmea", ".log", ".tlog"),
+    *(".tif", ".tiff", ".asc", ".grd", ".img", ".nc", ".bag"),
 )
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _MOST_LISTED = 200
@@ -68,7 +70,11 @@ class Folder:
 
 
 _CHART_KEYS: tuple[Key, ...] = tuple(
-    ("lake", name) for name in ("depth_chart", "depth_column", "depth_unit", "depth_sign", "surface_elevation_m")
+    ("lake", name)
+    for name in (
+        *("depth_chart", "depth_column", "depth_unit", "depth_sign", "depth_layer", "latitude_column"),
+        *("longitude_column", "surface_elevation_m", "water_level_m", "keep_spikes"),
+    )
 )
 _PLACE_KEYS: tuple[Key, ...] = (
     *_CHART_KEYS,
@@ -134,12 +140,16 @@ class Draft:
         """None does without one."""
         if name is not None:
             self.folder.file(name)
-        self._take(_changed(self._text, dict(zip(_CHART_KEYS, (name, column, unit, sign, None), strict=True))))
+        given = dict(zip(_CHART_KEYS, (name, column, unit, sign), strict=False))
+        self._take(_changed(self._text, dict.fromkeys(_CHART_KEYS) | given))
 
     def open_outline(self, name: str, feature: str = "", crs: str = "") -> None:
         chosen = int(feature) if feature.isdecimal() and len(feature) < 10 else feature or None
         outline = read_outline(self.folder.file(name), feature=chosen, crs=crs or None)
         self._take_lake(outline, outline.name or Path(name).stem, {"shoreline": name, "feature": chosen, "crs": crs})
+        if outline.has_contours and self.version and self.version.mission.lake.depth_chart is None:
+            with contextlib.suppress(InputError):  # the outline is still worth having, and a chart can be opened
+                self.open_chart(name)
 
     def draw_outline(self, corners: Sequence[LatLon]) -> None:
         self._take_lake(read_outline(corners), "New lake", {"shoreline": [*map(position, corners)], "feature": None})

@@ -41,6 +41,7 @@ SURVEY_SETTINGS = (
     _Setting(("survey", "remote_timeout_s"), "Script timeout (s)", ("remote",)),
     _Setting(("lake", "margin_m"), "Margin (m)"),
     _Setting(("lake", "min_depth_m"), "Least depth (m)"),
+    _Setting(("lake", "water_level_m"), "Level over chart (m)"),
     _Setting(("boat", "speed_mps"), "Speed (m/s)"),
     _Setting(("hypoxia", "below_mg_l"), "Threshold (mg/L)"),
     _Setting(("cast", "clearance_m"), "Bed clearance (m)"),

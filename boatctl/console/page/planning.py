@@ -242,7 +242,11 @@ def _chart_options() -> list[ui.input | ui.select]:
     as_stated = {"": "As the file says"}
     return [
         ui.input("Depth column, if in doubt").classes("wide"),
-        ui.select(as_stated | {"m": "Metres", "ft": "Feet"}, value="", label="Depth unit"),
+        ui.select(
+            as_stated | {"m": "Metres", "ft": "Feet", "cm": "Centimetres", "fathoms": "Fathoms"},
+            value="",
+            label="Depth unit",
+        ),
         ui.select(as_stated | {"positive": "Positive", "negative": "Negative"}, value="", label="Depth sign"),
     ]
 
