@@ -134,7 +134,8 @@ def _printable(text: str) -> str:
 
 def _line(record: records.Record, run_state: RunState) -> Text | None:
     if isinstance(record, records.Start | records.Resumed):
-        verb = "Starting" if isinstance(record, records.Start) else f"Resuming after {len(run_state.casts)} casts:"
+        made = units.count(len(run_state.casts), "cast")
+        verb = "Starting" if isinstance(record, records.Start) else f"Resuming after {made}:"
         kind = "SIMULATED. " if run_state.start.simulated else ""
         return Text(_printable(f"{kind}{verb} {run_state.site.mission.name}"), style="bold")
     if isinstance(record, records.Cast):

@@ -181,6 +181,11 @@ class Run:
             else None
         )
 
+    def revision_notes(self) -> list[str]:
+        """What this session's resume had to say of the mission file. It says that before its `Resumed` record."""
+        resumed_line = self.tail.latest("resumed", self.tail.lines)
+        return [entry.text for entry in self.tail.entries if self.earlier_lines < entry.line < resumed_line]
+
     async def objection_to(self, request: OrderRequest) -> str | None:
         """What is wrong with an order's place. The run checks again, but is spared the work for one that is no good."""
         if self.over or request.fault:

@@ -32,6 +32,8 @@ class AlarmBar:
         self._heeded &= self._hazards  # one that goes and comes back is news again
         shown = waiting[: -_MOST_SHOWN - 1 : -1]
         texts = [hazard.text for hazard in state.hazards if all(hazard.text != alarm.text for alarm in shown)]
+        if live and run.problem:
+            texts.insert(0, run.problem)
         if state.stale:
             silence = f"The run has been silent for {units.duration(state.age_s)}. This is how it last stood."
             texts.insert(0, silence + " boatctl has stopped: look at its terminal." * run.unattended)

@@ -126,12 +126,13 @@ class QuestionSheet:
         self._run = run
         self._number = 0
         with ui.dialog().props("persistent") as self._dialog, box("sheet question"):
+            self._revision = ui.label().classes("warning")
             self._checks = CheckTable()
             self._text = ui.label().classes("heading")
             self._charge = ui.input("Charge (%)").props("outlined stack-label inputmode=decimal")
             with box("actions") as self._yes_or_no:
                 button("No", "close", partial(self._reply, "no"))
-                button("Yes, go ahead", "check", partial(self._reply, "yes"), "primary")
+                _dated_button("Yes, go ahead", "check", "primary", self._agree)
             with box("actions") as self._amount:
                 button("Not known", "close", partial(self._reply, ""))
                 button("Send", "check", lambda: self._reply((self._charge.value or "").strip() or "?"), "primary")
@@ -142,10 +143,16 @@ class QuestionSheet:
         if question and link and link.session.question_number != self._number:
             self._number, self._text.text, self._charge.value = link.session.question_number, question.text, ""
             self._charge.visible = self._amount.visible = question.kind == "percent"
+            self._revision.text = "\n".join(self._run.revision_notes())
+            self._revision.visible = bool(self._revision.text)
             self._yes_or_no.visible = question.kind == "yes_no"
         if question:
             self._checks.show(self._run.preflight(state.event_id))
         self._dialog.value = question is not None
+
+    async def _agree(self, click: events.GenericEventArguments) -> None:
+        if _is_fresh("Your answer", click.args):
+            await self._reply("yes")
 
     async def _reply(self, text: str) -> None:
         if refusal := await self._run.reply(text, self._number):

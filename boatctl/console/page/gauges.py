@@ -85,7 +85,10 @@ class Gauges:
 
     def show(self, run: Run, state: State, zone: scene.Zone | None) -> None:
         status = state.status or records.Status(t_s=0, phase="preflight")
-        self._activity.text, self._detail.text = _doing(run, state, status)
+        checks = run.preflight(state.event_id)
+        if status.phase == "preflight" and checks is None:  # until it is checked, the battery is only assumed full
+            status = status.model_copy(update={"battery_fraction": None, "battery_wh": None, "time_left_s": None})
+        self._activity.text, self._detail.text = _doing(state, status)
         flag(self._side, "telling", state.activity != "running" or state.survey_state == "overridden")
         vitals = " · ".join(filter(None, _vitals(status)))
         self._vitals.text = f"Last: {vitals}" if vitals and state.end else vitals
@@ -97,7 +100,7 @@ class Gauges:
             status = records.Status(**kept)
         self._show_figures(status, linked=state.activity in ("running", "paused") and run.has_radio)
         self._show_profile(run, state, status)
-        self._preflight.show(run.preflight(state.event_id))
+        self._preflight.show(checks)
         count = bisect.bisect_right(run.tail.entries, state.event_id, key=lambda entry: entry.line)
         if count != self._entries:
             self._entries = count
@@ -194,11 +197,10 @@ def _vitals(status: records.Status) -> list[str | None]:
     return [_charge(status), _fix(status), _ARMED[status.armed], home]
 
 
-def _doing(run: Run, state: State, status: records.Status) -> tuple[str, str]:
+def _doing(state: State, status: records.Status) -> tuple[str, str]:
     """A heading, and a line under it."""
     if state.end:
-        problem = run.problem if state.event_id == run.tail.lines else None
-        return _ENDINGS[state.end.status], f"{state.end.reason} {problem or ''}".rstrip()
+        return _ENDINGS[state.end.status], state.end.reason
     if state.question:
         return "Waiting for an answer", state.question.text
     if state.activity == "starting":
