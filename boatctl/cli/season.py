@@ -23,7 +23,7 @@ def command(
     anoxic: Annotated[float, typer.Option(metavar="MG_L", help="Anoxic below this.")] = 1.0,
     below: Annotated[
         float | None,
-        typer.Option(metavar="METRES", help="Top of the deep water, for oxygen demand. Default: the thermocline."),
+        typer.Option(metavar="METRES", help="Top of the deep water, for oxygen demand. Default: by temperature."),
     ] = None,
 ) -> None:
     """Put several surveys of one lake together."""

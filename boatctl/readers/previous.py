@@ -1,5 +1,6 @@
 """The earlier runs of `survey.previous`: their soundings and shoals, and a hint of where the oxycline was."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -25,8 +26,12 @@ _NEAR, _KNOWN_M = 0.05, 0.5
 
 
 def with_previous(site: Site) -> Site:
-    """The site with what its mission's earlier runs found. With no chart of its own, their soundings make one."""
-    runs = sorted((_load(folder, site) for folder in dict.fromkeys(site.mission.survey.previous)), key=_began)
+    return with_earlier_runs(site, [_load(folder, site) for folder in dict.fromkeys(site.mission.survey.previous)])
+
+
+def with_earlier_runs(site: Site, runs: Sequence[RunState]) -> Site:
+    """The site with what some earlier runs found. With no chart of its own, their soundings make one."""
+    runs = sorted(runs, key=_began)
     notes, soundings = list(site.file_notes), np.empty((0, 3))
     for run in reversed(runs):
         rows = _soundings(run, site)
@@ -90,7 +95,9 @@ def _soundings(run: RunState, site: Site) -> Array:
     ]
     own = np.vstack([np.array(at_casts).reshape(-1, 3), evidence.soundings])
     inherited = run.site.earlier.soundings
-    return _moved(np.vstack([own, inherited + np.array([0, 0, _level_offset_m(inherited, own)])]), run.site, site)
+    rows = _moved(np.vstack([own, inherited + np.array([0, 0, _level_offset_m(inherited, own)])]), run.site, site)
+    rows[:, 2] += site.mission.lake.water_level_m - run.site.mission.lake.water_level_m
+    return rows
 
 
 def _level_offset_m(rows: Array, reference: Array) -> float:

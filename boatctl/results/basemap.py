@@ -106,7 +106,7 @@ def add_graticule(axes: Axes, frame: Frame) -> None:
     corners[:, 1] = frame.origin.lon + (corners[:, 1] - frame.origin.lon + 180) % 360 - 180  # across the 180th meridian
     spans = [np.linspace(low, high, 9) for low, high in zip(corners.min(axis=0), corners.max(axis=0), strict=True)]
     for across, (axis, edge_m, letters) in enumerate(((axes.yaxis, west, "NS"), (axes.xaxis, south, "EW"))):
-        degrees = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*spans[across][[0, -1]])
+        degrees = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*spans[across][[0, -1]]))
         places = max(0, -math.floor(math.log10(degrees[1] - degrees[0]) + 1e-6))
         low_m, high_m = axis.get_view_interval()
         ticks = {}
@@ -138,7 +138,8 @@ def label_points(axes: Axes, xy: Array, labels: Sequence[str]) -> None:
             continue
         offset_pt = offsets_pt[free.argmax()]
         taken = np.vstack([taken, [*(place_pt + offset_pt), *half_pt]])
-        axes.text(*(place_pt + offset_pt) * point_m, label, ha="center", va="center_baseline", size=size_pt, zorder=9)
+        x, y = (place_pt + offset_pt) * point_m
+        axes.text(x, y, label, ha="center", va="center_baseline", size=size_pt, zorder=9)
         if free.argmax() >= len(angles):
             end_pt = place_pt + offset_pt * (1 - 1.1 / np.abs(offset_pt / half_pt).max())
             axes.plot(*np.array([place_pt, end_pt]).T * point_m, color=GREY, linewidth=0.35, zorder=6.5)

@@ -37,8 +37,14 @@ from boatctl.results.run_results import RunResults
 from boatctl.results.section import OxygenSection
 
 MOST_PROFILES = 60
-ZONE_STYLE = {"facecolor": ("#f2a977", 0.8), "edgecolor": VERMILION, "zorder": 3.5}
-UNSURVEYED_STYLE = {"facecolor": ("white", 0.6), "edgecolor": "#8b979f", "hatch": "////", "linewidth": 0.5, "zorder": 3}
+ZONE_STYLE: dict[str, Any] = {"facecolor": ("#f2a977", 0.8), "edgecolor": VERMILION, "zorder": 3.5}
+UNSURVEYED_STYLE: dict[str, Any] = {
+    "facecolor": ("white", 0.6),
+    "edgecolor": "#8b979f",
+    "hatch": "////",
+    "linewidth": 0.5,
+    "zorder": 3,
+}
 _OXYGEN_LEVELS_MG_L = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12)
 _OXYGEN_FILLS = (
     "#a84400",
@@ -103,7 +109,7 @@ def as_svg(name: str, draw: Callable[[], Figure]) -> str:
         figure = draw()
         figure.set_dpi(72)
         # Measured here, since asking savefig for a tight box would draw the figure twice.
-        box = figure.get_tightbbox(RendererSVG(1, 1, io.StringIO())).padded(0.01)
+        box = figure.get_tightbbox(RendererSVG(1, 1, io.StringIO())).padded(0.01)  # type: ignore[no-untyped-call]
         figure.savefig(stream, format="svg", bbox_inches=box, metadata=blank)
     svg = stream.getvalue()
     return re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
@@ -141,9 +147,9 @@ def cast_map(results: RunResults, section: OxygenSection | None) -> Figure:
         stroke(axes, section.line, color=GREY, linewidth=0.7, linestyle=(0, (5, 2)), zorder=4, label="Section")
         shown = section.line.intersection(shapely.box(*axes.viewLim.padded(-0.03 * axes.viewLim.height).extents))
         ends = shapely.get_coordinates(shown)
-        for name, end in zip(("to A", "to B") if crowded else "AB", [*ends[:1], *ends[-1:]], strict=False):
+        for name, (x, y) in zip(("to A", "to B") if crowded else "AB", [*ends[:1], *ends[-1:]], strict=False):
             box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": GREY, "linewidth": 0.5}
-            axes.text(*end, name, ha="center", va="center_baseline", weight="bold", bbox=box, zorder=6)
+            axes.text(x, y, name, ha="center", va="center_baseline", weight="bold", bbox=box, zorder=6)
     add_graticule(axes, frame)
     label_points(axes, xy, [str(cast.number) for cast in casts])
     return _with_casts(axes, results)

@@ -12,6 +12,7 @@ _GRAVITY_MPS2 = 9.81
 _LAYER_M = 0.1
 _LEAST_SPAN_C = 1.0
 _TDO3_MG_L = 3.0
+_METALIMNION_KG_M4 = 0.1  # the density gradient at which rLakeAnalyzer ends it
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,16 @@ def thermocline_depth_m(depth_m: Array, temp_c: Array) -> float | None:
         return float(depth_m[i : i + 2].mean())
     down, up = steps_m[i] / (gradient[i] - gradient[i + 1]), steps_m[i - 1] / (gradient[i] - gradient[i - 1])
     return float((depth_m[i + 1] * down + depth_m[i] * up) / (down + up))
+
+
+def metalimnion_base_m(depth_m: Array, temp_c: Array) -> float | None:
+    """The first depth under the steepest density gradient where that gradient has eased. None if it never does."""
+    if len(depth_m) < 3:
+        return None
+    gradient = np.diff(water_density_kg_m3(temp_c)) / np.diff(depth_m)
+    steepest = int(gradient.argmax())
+    eased = np.flatnonzero(gradient[steepest:] < _METALIMNION_KG_M4)
+    return float(depth_m[steepest + eased[0]]) if len(eased) and eased[0] else None
 
 
 def schmidt_stability_j_m2(depth_m: Array, temp_c: Array, lake: Hypsograph) -> float:

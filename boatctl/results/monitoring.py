@@ -9,7 +9,13 @@ from shapely.geometry.base import BaseGeometry
 from boatctl.journal.records import Cast
 from boatctl.journal.state import RunState
 from boatctl.mapping.lake_map import LakeMap
-from boatctl.results.limnology import Hypsograph, schmidt_stability_j_m2, tdo3_c, thermocline_depth_m
+from boatctl.results.limnology import (
+    Hypsograph,
+    metalimnion_base_m,
+    schmidt_stability_j_m2,
+    tdo3_c,
+    thermocline_depth_m,
+)
 from boatctl.results.profiles import CastProfile
 from boatctl.results.run_results import RunResults
 
@@ -66,6 +72,7 @@ class Stratification:
     deepest_m: float
     thermocline_m: float | None
     """None in mixed water."""
+    hypolimnion_top_m: float | None
     schmidt_j_m2: float | None
     """None if the bed is unknown, or the cast stops far above the lake's greatest depth."""
     schmidt_interval_j_m2: Interval | None
@@ -89,9 +96,8 @@ def stratification(profiles: Sequence[CastProfile], model: LakeMap | None) -> St
         interval = min(stability, *ends), max(stability, *ends)
     with_oxygen = np.isfinite(profile.do_mg_l)
     cold_c = tdo3_c(profile.do_mg_l[with_oxygen], np.interp(profile.depth_m[with_oxygen], depth_m, temp_c))
-    return Stratification(
-        profile.cast, float(depth_m[-1]), thermocline_depth_m(depth_m, temp_c), stability, interval, cold_c
-    )
+    thermocline_m, base_m = thermocline_depth_m(depth_m, temp_c), metalimnion_base_m(depth_m, temp_c)
+    return Stratification(profile.cast, float(depth_m[-1]), thermocline_m, base_m, stability, interval, cold_c)
 
 
 def station_name(cast: Cast, run_state: RunState) -> str | None:

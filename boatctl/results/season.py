@@ -54,7 +54,7 @@ class SeasonSurvey:
 
     @property
     def depth_m(self) -> Array:
-        return DEPTH_STEP_M * np.arange(len(self.do_mg_l))
+        return np.arange(len(self.do_mg_l), dtype=float) * DEPTH_STEP_M
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +71,7 @@ class Season:
     def __init__(
         self, runs: Iterable[RunResults], threshold_mg_l: float | None, anoxic_mg_l: float, below_m: float | None
     ) -> None:
-        """With no threshold, the first run's. With no `below_m`, the deep water lies below the median thermocline."""
+        """With no threshold, the first run's. `below_m` fixes the top of the deep water."""
         self.anoxic_mg_l, self._below_m = anoxic_mg_l, below_m
         self.notes: list[str] = []
         surveys: list[SeasonSurvey] = []
@@ -106,18 +106,25 @@ class Season:
         return self._factor([survey.anoxic for survey in self.surveys])
 
     @cached_property
-    def hypolimnion_top_m(self) -> float | None:
-        found = [s.stratification.thermocline_m for s in self.surveys if s.stratification]
-        depths_m = [depth_m for depth_m in found if depth_m is not None]
-        return self._below_m or (round(float(np.median(depths_m)), 1) if depths_m else None)
+    def hypolimnion_top_m(self) -> float:
+        """The top of the deep water: the base of the metalimnion, or the thermocline if oxygen ran out too soon."""
+        layers = [survey.stratification for survey in self.surveys if survey.stratification]
+        found = ([one.hypolimnion_top_m for one in layers], [one.thermocline_m for one in layers])
+        known = [[depth_m for depth_m in depths_m if depth_m is not None] for depths_m in found]
+        choices_m = [round(float(np.median(depths_m)), 1) for depths_m in known if depths_m]
+        lake = self._hypsographs[0]
+        choices_m = [self._below_m] if self._below_m else choices_m or [round(float(lake.depth_m[-1]) / 2, 1)]
+        usable_m = (m for m in choices_m if lake.area_at_m2(np.array(m)) and len(self._depletion(lake, m)) > 1)
+        return next(usable_m, choices_m[0])
+
+    @property
+    def _hypsographs(self) -> tuple[Hypsograph, Hypsograph, Hypsograph]:
+        return min(self.surveys, key=lambda survey: survey.bed_sd_m).hypsographs
 
     @cached_property
     def oxygen_demand_g_m2_day(self) -> SeasonFigure:
         """Minus the slope of the deep water's oxygen, from the first stratified survey until it runs out or rises."""
-        top_m = self.hypolimnion_top_m
-        if top_m is None:
-            return SeasonFigure(None, note="No survey shows a thermocline, and no depth was given for the deep water.")
-        lake, *bounds = min(self.surveys, key=lambda survey: survey.bed_sd_m).hypsographs
+        top_m, (lake, *bounds) = self.hypolimnion_top_m, self._hypsographs
         if not lake.area_at_m2(np.array(top_m)):
             return SeasonFigure(None, note=f"The lake has no water below {top_m:g} m.")
         used = self._depletion(lake, top_m)
@@ -134,7 +141,7 @@ class Season:
         half_g_m2 = BED_SD_90 * _SENSOR_SD_MG_L * _thickness_m(lake, top_m)
         if len(used) > 2:
             scatter = math.sqrt(np.square(stocks - slope * days - intercept).sum() / (len(used) - 2))
-            half_g_m2 = max(half_g_m2, stdtrit(len(used) - 2, 0.95) * scatter)
+            half_g_m2 = max(half_g_m2, float(stdtrit(len(used) - 2, 0.95)) * scatter)
         wet = [other for other in bounds if other.area_at_m2(np.array(top_m))]
         by_bed = max(abs(np.polyfit(days, stocks_g_m2(other), 1)[0] - slope) for other in wet)
         half = math.hypot(half_g_m2 / math.sqrt(np.square(days - days.mean()).sum()), by_bed)

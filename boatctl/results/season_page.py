@@ -19,7 +19,7 @@ from boatctl.results import pages
 from boatctl.results.basemap import FONT_PT, GREY, INK, SHORE, VERMILION, WATER, WIDTH_IN, fill
 from boatctl.results.figures import UNSURVEYED_STYLE, ZONE_STYLE, as_svg, mark_simulated, shade_oxygen
 from boatctl.results.monitoring import ExtentBelow, Interval
-from boatctl.results.season import DEPTH_STEP_M, LONG_GAP_DAYS, Season, SeasonSurvey
+from boatctl.results.season import LONG_GAP_DAYS, Season, SeasonSurvey
 
 PAGE_NAME = "season.html"
 _ANOXIC = "#8c3a00"
@@ -137,7 +137,7 @@ def oxygen_by_date(season: Season) -> Figure:
     axes = figure.add_axes((0.07, 0.12, 0.93, 0.82))
     profiled = [index for index, survey in enumerate(season.surveys) if len(survey.do_mg_l) > 1]
     dates, profiles = _dates(season)[profiled], [season.surveys[index].do_mg_l for index in profiled]
-    depth_m = DEPTH_STEP_M * np.arange(max(map(len, profiles)))
+    depth_m = max((survey.depth_m for survey in season.surveys), key=len)
     table = np.array([np.pad(values, (0, len(depth_m) - len(values)), constant_values=np.nan) for values in profiles])
     across, columns = [], []
     for stretch in _stretches(dates):
@@ -148,7 +148,7 @@ def oxygen_by_date(season: Season) -> Figure:
         columns += [table[stretch[0]], *table[stretch], table[stretch[-1]], np.full(len(depth_m), np.nan)]
     shade_oxygen(axes, np.array(across), depth_m, np.array(columns).T, season.threshold_mg_l)
     axes.plot(dates, np.zeros(len(dates)), "|", color=INK, mew=0.6, clip_on=False, zorder=4)
-    if season.hypolimnion_top_m is not None and season.oxygen_demand_g_m2_day.value is not None:
+    if season.oxygen_demand_g_m2_day.value is not None:
         axes.axhline(season.hypolimnion_top_m, color=GREY, linewidth=0.6, linestyle=(0, (4, 3)))
     axes.set_ylim(depth_m[-1], 0)
     _date_axis(axes, season)

@@ -51,7 +51,8 @@ class OxygenSection:
         known = np.isfinite(values).T
         do_mg_l = np.nan_to_num(values).T @ weights / np.maximum(known @ weights, 1e-12)
         do_mg_l[~(known @ (apart < _REACH))] = np.nan
-        return cls(line, along_m, bed_m, depth_m, do_mg_l, shapely.line_locate_point(line, shapely.points(casts_xy)))
+        casts_m = np.asarray(shapely.line_locate_point(line, shapely.points(casts_xy)))
+        return cls(line, along_m, bed_m, depth_m, do_mg_l, casts_m)
 
 
 def _to_the_bed(profile: CastProfile, depth_m: Array) -> Array:
@@ -75,7 +76,7 @@ def _thalweg(model: LakeMap) -> Indices:
     depth = (model.bed_m[first] + model.bed_m[second]) / (2 * model.bed_m.max() + 1e-9)
     costs = np.hypot(*(cells.xy[first] - cells.xy[second]).T) / (depth + 0.2) ** 2
     graph = sparse.csr_array((costs, (first, second)), shape=(len(cells),) * 2)
-    towards = csgraph.dijkstra(graph, directed=False, indices=deepest, return_predecessors=True)[1]
+    towards = csgraph.dijkstra(graph, directed=False, indices=[deepest], return_predecessors=True)[1][0]
 
     def to_deepest(cell: int) -> list[int]:
         path = [cell]

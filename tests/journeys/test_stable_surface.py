@@ -28,7 +28,7 @@ NAMES = {
 }
 OPTIONS = {
     "demo": "--out",
-    "init": "--output -o --feature --launch --crs --chart --planner --force --rig",
+    "init": "--output -o --feature --launch --crs --chart --planner --depth-column --depth-unit --force --rig",
     "check": "--rig --scenario --json",
     "plan": "--rig --compare --runs --map -o --json",
     "run": (

@@ -151,9 +151,9 @@ def test_what_a_reviewer_asks_for_follows_the_first_page(tmp_path):
     ):
         assert words in body
     # Oxygen is t mg/L at a depth of 10 − t m, and is read half a metre above the bed.
-    for threshold, area_ha in re.findall(r"(\d) mg/L ([\d.]+) ha [\d.]+ ha to", body):
+    for threshold, area_ha in re.findall(r"(\d) mg/L ([\d.]+) ha [\d.]+ to", body):
         assert float(area_ha) == pytest.approx(np.pi * 4 * (1 - (10.5 - int(threshold)) / 16), rel=0.05)
-    assert len(re.findall(r"\d mg/L [\d.]+ ha [\d.]+ ha to", body)) == 4
+    assert len(re.findall(r"\d mg/L [\d.]+ ha [\d.]+ to", body)) == 4
     assert "The geofence is on." in appendix
     assert not re.search("geofence|bytes|Planner", first + body)
     assert "bytes" not in appendix

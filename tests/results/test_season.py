@@ -83,8 +83,8 @@ def test_the_oxygen_demand_leaves_out_dates_after_oxygen_ran_out(boatctl, tmp_pa
     boatctl(*cone(tmp_path, lambda day, depth_m: 9 if depth_m < 4 else max(9 - day / 10, 0), (0, 30, 60, 120)))
     assert boatctl("season", tmp_path / "maps", "--out", tmp_path).status == 0
     season = json.loads((tmp_path / "season.json").read_text())
-    # The water below the thermocline is a cone, whose mean thickness is a third of its height.
-    assert season["hypolimnion_top_m"] == pytest.approx(4.5, abs=0.5)
+    # The water below the metalimnion is a cone, whose mean thickness is a third of its height.
+    assert season["hypolimnion_top_m"] == pytest.approx(6, abs=0.01)
     expected = 0.1 * (DEEPEST_M - season["hypolimnion_top_m"]) / 3
     low, high = season["oxygen_demand_interval_g_m2_day"]
     assert season["oxygen_demand_g_m2_day"] == pytest.approx(expected, rel=0.03)
