@@ -9,8 +9,9 @@ from pathlib import Path
 
 from boatctl.errors import InputError
 from boatctl.files import read_text
+from boatctl.readers.archive import MAX_MEMBER_BYTES, is_zip, unzipped
 from boatctl.readers.cast_columns import HEADINGS
-from boatctl.readers.headings import Wanted
+from boatctl.readers.headings import Heading, Wanted
 from boatctl.readers.long_form import LONG_HEADINGS, from_long_form, is_long_form
 from boatctl.readers.table import BLANKS, Table, parse_table, split_lines
 from boatctl.readers.workbook import is_workbook, read_sheets
@@ -20,25 +21,33 @@ _KOR_STATISTICS = re.compile(r'^[ \t,;"]{0,99}(MEAN VALUE|STANDARD DEVIATION|SEN
 _TITLE = re.compile(r'[\s*#%"]*(?:NMEA |Start )?([^\W\d][^=:,;\t"]{1,40}?)"?\s*[=:,;\t][\s,;"]*([^"]*)')
 _CNV_NAME = re.compile(r"# name \d+ = ([^:]*):\s*(.*)")
 _CNV_WIDTH = 11
+_ZIPPED = (".csv", ".tsv", ".htm", ".html", ".cnv")
 Rows = Iterator[tuple[int, list[str]]]
 
 
 def read_cast_tables(path: Path, wanted: Wanted) -> list[Table]:
-    """Return a file's table, or those of a workbook's sheets. Some of them may hold something other than casts."""
-    wanted = wanted.besides(**LONG_HEADINGS)
+    """Return a file's table, or those of a workbook or an archive. Some may hold something other than casts."""
+    wanted = wanted.besides(wide=Heading(("doobs",)), **LONG_HEADINGS)
     if is_workbook(path):
         tables = list(read_sheets(path, wanted, lenient=True).values())
+    elif is_zip(path):  # as VuSitu shares a log, and as the Water Quality Portal sends its results
+        with unzipped(path) as members:
+            texts = [member for member in members if member[1].suffix in _ZIPPED]
+            if not texts or sum(copy.stat().st_size for _, copy in texts) > MAX_MEMBER_BYTES:
+                raise InputError(f"{path} holds no table of casts, or too many. Unzip it, and name the files to read")
+            tables = [_parse(shown, read_text(copy), wanted) for shown, copy in texts]
     else:
-        text = read_text(path)
-        start = text[:2000].lstrip().casefold()
-        if start.startswith("*") and "# name 0 =" in text[:200_000]:
-            tables = [_sea_bird(path, text, wanted)]
-        elif start.startswith("<") and "<table" in text[:500_000].casefold():
-            tables = [parse_table(path, _html_as_text(text), wanted, lenient=True, delimiter="\t")]
-        else:
-            text = _KOR_STATISTICS.sub("", text) if "MEAN VALUE:" in text else text
-            tables = [parse_table(path, text, wanted, lenient=True)]
+        tables = [_parse(path, read_text(path), wanted)]
     return [_with_titles(_one_reading_a_row(table)) for table in tables]
+
+
+def _parse(path: Path, text: str, wanted: Wanted) -> Table:
+    start = text[:2000].lstrip()
+    if start.startswith("*") and "# name 0 =" in text[:200_000]:
+        return _sea_bird(path, text, wanted)
+    if start.startswith("<") and "<table" in text[:500_000].casefold():
+        return parse_table(path, _html_as_text(text), wanted, lenient=True, delimiter="\t")
+    return parse_table(path, _KOR_STATISTICS.sub("", text) if "MEAN VALUE:" in text else text, wanted, lenient=True)
 
 
 def _one_reading_a_row(table: Table) -> Table:
@@ -68,7 +77,9 @@ def _sea_bird(path: Path, text: str, wanted: Wanted) -> Table:
         raise InputError(f"{path} is a Sea-Bird file with no readable rows. Convert it with ASCII output")
     top = text[:end].split("\n")
     columns = [(match[1], match[2].strip()) for line in top if (match := _CNV_NAME.match(line))]
-    header = [f"{name.partition(']')[0]}]" if "]" in name else name or code for code, name in columns]
+    header = [
+        f"{name.partition(']')[0]}]" if "]" in name else code if code == "flag" else name for code, name in columns
+    ]
     bad = next((line.partition("=")[2].strip() for line in top if line.startswith("# bad_flag")), "-9.990e-29")
     flag = next((index for index, (code, _) in enumerate(columns) if code == "flag"), None)
     damaged: list[int] = []

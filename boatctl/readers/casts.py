@@ -126,7 +126,7 @@ def _add_table(
     if len(every) > MAX_CASTS:
         raise InputError(f"{table.path} has {len(every):,} casts, and the limit is {MAX_CASTS:,}")
     if readings.depth_m is not None:
-        found.profile_count += sum(len(rows) > 1 and bool(np.ptp(readings.depth_m[rows]) > 0) for rows in every)
+        found.profile_count += sum(len(rows) > 1 and bool(np.ptp(readings.depth_m[rows].clip(0)) > 0) for rows in every)
     selected = _selected(readings, labels, every, select, settings.keys.select)
     chosen = split_casts(readings, labels, usable & selected) if select else every
     numbers = _numbers(every, len(usable))

@@ -63,11 +63,11 @@ def _beyond_all_others(depths_m: Array) -> Mask:
 
 def _off_the_track(points: Array) -> Mask:
     """Return those that jump from the soundings on either side by more than the boat moved: fish, second echoes."""
-    from scipy.ndimage import median_filter
+    from scipy.ndimage import maximum_filter1d, median_filter
 
     usual_m = median_filter(points[:, 2], _RUN, mode="mirror")
     steps_m = np.hypot(*np.diff(points[:, :2], axis=0).T)
-    moved_m = np.maximum(np.append(steps_m, 0), np.insert(steps_m, 0, 0))
+    moved_m = maximum_filter1d(np.append(steps_m, 0), _RUN - 1)
     jump_m = np.abs(points[:, 2] - usual_m)
     return np.asarray((points[:, 2] > 0) & (jump_m > np.maximum(np.maximum(1.5, 0.4 * usual_m), moved_m)))
 

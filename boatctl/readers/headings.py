@@ -21,7 +21,7 @@ ABOUT_A_VALUE = word_set(
     "sd source status std stdev type uncertainty unit units uom valid"
 )
 _HARMLESS = word_set(
-    "actual adj adjusted average avg cal calibrated conc concentration corr corrected deg degrees dissolved field "
+    "actual adj adjusted average avg cal calibrated con conc concentration corr corrected deg degrees dissolved field "
     "final in local mean measure measured measurement obs observed of per probe raw reading result sensor sonde val "
     "value values water"
 )
@@ -174,6 +174,8 @@ def _around(name: str, synonym: str) -> list[tuple[tuple[str, ...], tuple[str, .
     split, wanted = words(name), "".join(words(synonym))
     if not wanted or wanted not in "".join(split):
         return []
+    if len(wanted) == 1 and not name.lstrip("°º([ ").casefold().startswith(wanted):
+        return []  # one letter turns up by chance, as in a name that was saved in another code page
     return [
         (split[:start], split[end:])
         for start in range(len(split))

@@ -11,7 +11,7 @@ from boatctl.config.numbers import parse_number
 from boatctl.errors import InputError
 from boatctl.lake import Array
 from boatctl.readers.cast_columns import DEPTH, OXYGEN, TEMPERATURE, CastSettings
-from boatctl.readers.headings import METRES_PER, QuantityHeading
+from boatctl.readers.headings import METRES_PER, QuantityHeading, words
 from boatctl.readers.positions import read_positions
 from boatctl.readers.table import Column, Table
 from boatctl.readers.times import Times, read_times
@@ -69,6 +69,8 @@ def read_readings(table: Table, settings: CastSettings) -> Readings:
     temp_c = reader.temperature_c()
     do_mg_l = reader.oxygen_mg_l(oxygen, temp_c, psu)
     _leave_out_our_failures(table, reader.unreadable)
+    if depth_m is not None:
+        _check_zeroed(table, depth_m, do_mg_l)
     times = read_times(table, settings.date_order, settings.keys.date_order, reader.unreadable)
     doubts, lon_lat = [times.doubt] if times.doubt else [], np.full((len(table.lines), 2), np.nan)
     try:
@@ -80,6 +82,18 @@ def read_readings(table: Table, settings: CastSettings) -> Readings:
         doubts.append(str(error))
     found = (reader.used, reader.understood, reader.unreadable, reader.assumed, doubts)
     return Readings(table, depth_m, do_mg_l, temp_c, water_depth_m, lon_lat, times, *found)
+
+
+def _check_zeroed(table: Table, depth_m: Array, do_mg_l: Array) -> None:
+    """A sonde whose absolute pressure sensor was never zeroed reads the air above it as about ten metres of water."""
+    if not any("psi" in words(name) for name in table.header) or np.isnan(depth_m).all():
+        return
+    top = int(np.nanargmin(depth_m))
+    if 7.5 < depth_m[top] < 11 and do_mg_l[top] > 6:
+        raise InputError(
+            f"{table.path} is never shallower than {depth_m[top]:.2f} m, which is what a sonde reads in air if its "
+            "depth was not zeroed. Subtract the reading in air from the depths. If they are right, drop the psi column"
+        )
 
 
 def _leave_out_our_failures(table: Table, unreadable: dict[int, str]) -> None:
@@ -211,7 +225,9 @@ class _Reader:
         """Leave out a few wrong values. Many of them mean that the column is not what we took it for."""
         rows = np.flatnonzero(wrong).tolist()
         if len(rows) > max(0.2 * (~np.isnan(values)).sum(), 0.5):
-            raise InputError(column.complaint(rows[0], f"{column.cells[rows[0]][:20]} {reason}"))
+            cure = f"Mend the file, or name another column with {self._settings.keys.column.format('ROLE')}"
+            first = column.complaint(rows[0], f"{column.cells[rows[0]][:20]} {reason}")
+            raise InputError(f"{first}. {len(rows):,} row(s) are like that. {cure}")
         for row in rows:
             unreadable[row] = column.complaint(row, f"{column.cells[row][:20]} {reason}")
         values[wrong] = np.nan

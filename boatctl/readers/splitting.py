@@ -107,9 +107,18 @@ def split_casts(readings: Readings, labels: list[Label], kept: NDArray[np.bool_]
         if is_timed:
             part = part[::-1] if (steps_s <= 0).all() else part[np.argsort(seconds[part], kind="stable")]
         for place in _by_position(part, readings.lon_lat, seconds, is_named):
+            if _has_each_depth_once(readings.depth_m[place]):
+                casts.append(place)
+                continue
             for visit in _by_pause(place, seconds, readings.depth_m) if is_timed else [place]:
                 casts += [visit[dip] for dip in _dips(readings.depth_m[visit], is_timed)]
     return sorted(casts, key=lambda cast: int(cast.min()))
+
+
+def _has_each_depth_once(depths_m: Array) -> bool:
+    """Return whether rows make up just one profile, whatever their order and their times, which people mistype."""
+    steps_m = np.diff(np.sort(depths_m))
+    return len(depths_m) <= 2 * LOG_ROWS and bool((steps_m < 3 * _SAME_DEPTH_M).sum() <= 0.1 * len(steps_m))
 
 
 def row_days(readings: Readings) -> Array:
@@ -201,7 +210,7 @@ def _is_shuffled(depths_m: Array) -> bool:
 
 
 def _descents(depths_m: Array) -> list[Indices]:
-    excursions = list(_excursions(depths_m.tolist(), min(1.0, 0.5 * float(np.ptp(depths_m)))))
+    excursions = list(_excursions(depths_m.tolist(), float(np.clip(0.5 * np.ptp(depths_m), 3 * _SAME_DEPTH_M, 1.0))))
     if len(excursions) == 1 and len(depths_m) <= LOG_ROWS:
         return [np.arange(len(depths_m))]
     dips = []

@@ -221,11 +221,12 @@ def parse_table(path: Path, text: str, wanted: Wanted, *, lenient: bool = False,
     If `lenient`, a few rows with too many cells are left out with a note, where otherwise they are an error.
     """
     top = [line[:50_000] for line in islice(split_lines(text), 2 * _TITLE_LINES)]
-    for least in (2, 1):
-        found = [_find_layout(path, top, each, wanted, least) for each in delimiter or _DELIMITERS]
-        if layouts := [layout for layout in found if layout and (least == 2 or layout.merit[0])]:
-            break
-    else:
+    layouts = [layout for each in delimiter or _DELIMITERS if (layout := _find_layout(path, top, each, wanted, 2))]
+    if not any(layout.merit[0] and layout.merit[1] for layout in layouts):
+        # Rows with only one number, such as a station and its oxygen, count under a header that is plainly one.
+        found = (_find_layout(path, top, each, wanted, 1) for each in delimiter or _DELIMITERS)
+        layouts += [layout for layout in found if layout and layout.merit[0]]
+    if not layouts:
         raise NoTableError(f"{path} holds no rows of numbers")
     best = max(layouts, key=lambda layout: layout.merit)
     overlong: list[str] = []
@@ -277,7 +278,7 @@ def _fitted(
         if first.casefold() in _SUMMARIES:
             continue
         if len(row) != width:
-            if "".join(row[width:]).strip():
+            if "".join(row[width:]).strip(" \t&*?@"):  # a Hydrolab ends a row with such a mark
                 hint = ". A decimal comma needs semicolons between the cells" if layout.delimiter == "," else ""
                 overlong.append(f"{path}:{line}: {len(row)} cells where {width} were expected{hint}")
                 if not lenient or len(overlong) > 100_000:
@@ -319,8 +320,11 @@ def _find_layout(path: Path, top: list[str], delimiter: str, wanted: Wanted, lea
     heading = header = split[above] if above >= 0 else []
     if header:
         first = next(i for i in range(above + 1, first + 1) if any(split[i]) and not _COMMENT.match(top[i]))
-        if not counts[first] and not any(split[first][len(header) :]) and _are_units(split[first]):
-            units = split[first] + [""] * len(header)
+        units = split[first]
+        if delimiter == " " and len(units) > len(header):  # as with "deg C"
+            units = re.split(r"\s{2,}", top[first].strip())
+        if not counts[first] and not any(units[len(header) :]) and _are_units(units):
+            units = units + [""] * len(header)
             header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
             first += 1
     cells = [cell for row in split[first : first + 20] for cell in row if cell]

@@ -75,7 +75,9 @@ def read_times(table: Table, order: DateOrder | None, order_key: str, unreadable
     for index in dict.fromkeys(found[role] for role in ("date", "time") if role in found):
         column = table.column(index)
         is_time = index != found.get("date")
-        dates, clocks_s, offsets_s = _split_column(column, is_time=is_time)
+        dates, clocks_s, offsets_s = _split_column(column, is_time=is_time, has_date="date" in found or "year" in found)
+        if not is_time and "time" in found and not (clocks_s > 0).any():
+            clocks_s[:] = np.nan
         clock_s = np.where(np.isnan(clocks_s) | (is_time & (clock_s > 0)), clock_s, clocks_s)
         offset_s = np.where(np.isnan(offsets_s), offset_s, offsets_s)
         if np.isnan(day).all() and any(dates.cells):
@@ -103,14 +105,17 @@ def _first(table: Table, role: str) -> int | None:
     return next(filter(table.is_filled, table.wanted.find(role, table.header)), None)
 
 
-def _split_column(column: Column, *, is_time: bool) -> tuple[Column, Array, Array]:
+def _split_column(column: Column, *, is_time: bool, has_date: bool) -> tuple[Column, Array, Array]:
     """Part each cell into the text of its date, its time of day and its offset from UTC."""
     in_name = re.search(r"(?<![A-Za-z])((?:UTC|GMT)\s*[+-][\d:]+|UTC|GMT|[A-Z]{1,2}[SD]T)(?![A-Za-z])", column.name)
     named_s = _offset_s(in_name[1]) if in_name else 0.0 if "utc" in words(column.name) else math.nan
+    is_six_digits = bool(re.search("MMDDYY|DDMMYY|YYMMDD|HHMMSS", column.name.upper()))  # which may have lost zeros
     dates, shared = [], dict[str, str]()
     clocks_s, offsets_s = np.empty((2, len(column.cells)))
     for row, cell in enumerate(column.cells):
-        date, clocks_s[row], offsets_s[row] = _split(cell[:60], is_time)
+        cell = cell.zfill(6) if is_six_digits and cell.isdigit() else cell[:60]
+        could_be_days = len(cell) == 5 and not has_date  # a spreadsheet's, since 1900
+        date, clocks_s[row], offsets_s[row] = _split(cell, is_time and not could_be_days)
         dates.append(shared.setdefault(date, date))
     return Column(column.path, column.name, dates, column.lines), clocks_s, np.nan_to_num(offsets_s, nan=named_s)
 
