@@ -19,7 +19,7 @@ UNDER_BED_M = 0.3
 _METER_SD_MG_L = 0.1
 _SURFACE_M = 1.5
 # Above the mission's clearance. Marks are a metre apart, so the last one may lie up to a metre short.
-NEAR_BED_M, _LAST_MARK_M = 0.5, 1.0
+NEAR_BED_M, LAST_MARK_M = 0.5, 1.0
 
 
 def queries(readings: Sequence[TypedReading], water_depth_m: float | None) -> list[str]:
@@ -138,7 +138,7 @@ def _shortfall(measurement: Measurement, water_depth_m: float | None, mission: M
     short_m = round(gap_m - mission.cast.clearance_m, 3)
     threshold_mg_l = mission.hypoxia.below_mg_l
     may_cross = measurement.do_mg_l >= threshold_mg_l > measurement.do_mg_l - short_m * _fall_per_m(measurement)
-    if short_m <= NEAR_BED_M or (short_m <= _LAST_MARK_M and not may_cross):
+    if short_m <= NEAR_BED_M or (short_m <= LAST_MARK_M and not may_cross):
         return None
     return f"The deepest reading is {gap_m:.1f} m above the bed."
 

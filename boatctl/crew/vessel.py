@@ -26,7 +26,7 @@ from boatctl.crew.entries import (
 )
 from boatctl.crew.hand_cast import HandCast
 from boatctl.crew.logbook import Logbook
-from boatctl.crew.readings import measure_typed
+from boatctl.crew.readings import LAST_MARK_M, measure_typed
 from boatctl.crew.tracker import Tracker
 from boatctl.devices.clock import Clock
 from boatctl.devices.sonde import Sonde
@@ -42,6 +42,7 @@ from boatctl.runner.state_machine import OrderRequest, StateMachine
 _POLL_S = 0.05
 _REROUTE_M = 10.0
 _WAYPOINT_M = 20.0
+_MOST_SHORT_CASTS = 6
 # A cast answers the station if it is within this many metres, or this share of the square root of the lake's area.
 _NEAR_M, _NEAR_SHARE = 50.0, 0.05
 
@@ -84,6 +85,8 @@ class CrewVessel:
         self._station = station  # `sail` is told only the point, and the crew wants the reason too
         if fault := self._recorder.fault:
             return f"{fault} Free some space, then resume."
+        if self._cable_too_short():
+            return f"The last {_MOST_SHORT_CASTS} casts stopped far above the bed. To go on, add one that reaches it."
         site, (speed_mps, cast_s) = self._run_state.site, self._tracker.pace
         sailing_m = site.router.distances_m(station.point, [self._run_state.position, site.home]).sum()
         if math.isfinite(sailing_m) and sailing_m / speed_mps + cast_s * station.cast > self._endurance.day_left_s:
@@ -140,6 +143,16 @@ class CrewVessel:
 
     def regain(self) -> None:
         """The boat was never ours to lose."""
+
+    def _cable_too_short(self) -> bool:
+        """Whether today's latest casts all fell far short, and so could neither find hypoxia nor rule it out."""
+        run_state, enough_m = self._run_state, self._run_state.site.mission.cast.clearance_m + LAST_MARK_M
+        short = [
+            cast.hypoxic is None and (cast.water_depth_m or math.inf) - (cast.sonde_depth_m or 0.0) > enough_m
+            for cast in run_state.casts[-_MOST_SHORT_CASTS:]
+            if cast.short_of_bed and cast.t_s >= run_state.launches_s[-1]
+        ]
+        return sum(short) == _MOST_SHORT_CASTS
 
     # The way there
 

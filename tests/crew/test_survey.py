@@ -142,6 +142,16 @@ def test_a_day_with_no_time_for_a_station_asks_for_none(day):
     assert crew.finish().end.status == "stopped"
 
 
+def test_a_crew_whose_cable_is_too_short_is_not_sent_on_for_ever(day):
+    crew = day(site_of(planner="grid", resolution_m=60))
+    while crew.next():
+        crew.cast(OXIC, water_depth_m=25)
+    assert [cast.hypoxic for cast in crew.state.casts] == [None] * 6
+    assert "far above the bed" in crew.desk.briefing.message
+    crew.cast(at=(0, 0))
+    assert crew.next()
+
+
 def test_the_terminal_alone_will_do(day):
     crew, said = day(), []
     prompt = CrewPrompt(crew.desk, crew.folder)

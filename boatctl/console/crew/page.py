@@ -22,6 +22,7 @@ from boatctl.crew.entries import TypedReading
 from boatctl.journal import records
 from boatctl.journal.describe import cast_result
 from boatctl.journal.state import RunState
+from boatctl.runner.quality_checks import NEGATIVE_MG_L
 
 _STATIC = Path(__file__).parent / "static"
 _NO_STORE = {"Cache-Control": "no-store"}
@@ -65,6 +66,7 @@ async def setup(request: Request, run: TheRun, attendance: TheAttendance) -> dic
         "clearance_m": mission.cast.clearance_m,
         "limits": {
             "most_mg_l": readings.MOST_MG_L,
+            "least_mg_l": NEGATIVE_MG_L,
             "most_c": readings.MOST_C,
             "under_bed_m": readings.UNDER_BED_M,
             "near_bed_m": readings.NEAR_BED_M,

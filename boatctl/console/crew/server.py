@@ -24,9 +24,9 @@ class CrewServer:
     def __init__(self, folder: Path, desk: Desk, options: Options, *, phone: bool) -> None:
         """What the options leave open is as it was in the run's last session. Beyond this computer it speaks HTTPS."""
         earlier = Access.load(folder)
-        host = options.host or earlier.host
-        host = "0.0.0.0" if phone and not options.host and not earlier.certificate_pem else host
-        secure = phone or not is_loopback(host or "localhost") or (earlier.certificate_pem and not options.host)
+        was_secure = earlier.certificate_pem is not None
+        host = options.host or ("0.0.0.0" if phone and not was_secure else earlier.host)
+        secure = phone or not is_loopback(host or "localhost") or (was_secure and host == earlier.host)
         certificate_pem = (earlier.certificate_pem or make_certificate()) if secure else None
         options = replace(options, host=host, tiles=options.tiles or earlier.tiles)
         self._folder, self._run, self._attendance = folder, Run(folder), api.Attendance(desk)
@@ -36,10 +36,7 @@ class CrewServer:
         self.web = WebServer(app, options, earlier.tokens, certificate_pem, earlier.port)
         self.web.gate.api_body_bytes = _BODY_BYTES
         page.mount(app, self.web.tiles)
-        self.moved = (folder / ACCESS_NAME).exists() and (self.web.port, bool(secure)) != (
-            earlier.port,
-            bool(earlier.certificate_pem),
-        )
+        self.moved = (folder / ACCESS_NAME).exists() and (self.web.port, secure) != (earlier.port, was_secure)
         """A phone's open page will not find this session by itself."""
         self.access = Access(
             host=host, port=self.web.port, tiles=options.tiles, tokens=earlier.tokens, certificate_pem=certificate_pem

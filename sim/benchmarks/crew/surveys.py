@@ -1,7 +1,9 @@
 """Whole surveys of a real bed under a simulated oxycline, by a crew that misses its stations and reads by the metre."""
 
+import contextlib
 import csv
 import html
+import io
 import json
 import math
 import random
@@ -19,12 +21,12 @@ import shapely
 import yaml
 from shapely.geometry import shape
 
+from boatctl.cli.main import app
 from boatctl.config.load import load_scenario
 from boatctl.readers.site import load_site
 from boatctl.simulator.truth import simulated_lake
 from sim.benchmarks.browser import Served, chromium
 from sim.benchmarks.crew.phone import Phone
-from sim.benchmarks.process import measure
 
 _MISS_M = 6.0
 _METER_NOISE_MG_L = 0.05
@@ -137,8 +139,12 @@ def in_browser(lake: Path, planner: str, seed: int, *, suggested: bool = False) 
 def _check_exports(folder: Path) -> None:
     """Each format's own kind of reader must give the note back as the text that it is."""
     paths = {name: folder / f"export.{name}" for name in ("csv", "geojson", "gpkg", "kml", "xlsx")}
-    for path in paths.values():
-        assert measure("export", folder, "--out", path).exit_status == 0
+    for name, path in paths.items():
+        with contextlib.redirect_stdout(io.StringIO()):
+            app(
+                ["export", str(folder), "--format", name.replace("xlsx", "wqx"), "--out", str(path)],
+                standalone_mode=False,
+            )
     assert f"'{_NOTE}" in next(islice(csv.reader(paths["csv"].read_text(encoding="utf-8-sig").splitlines()), 1, None))
     assert any(
         each["properties"].get("remark") == _NOTE for each in json.loads(paths["geojson"].read_bytes())["features"]
