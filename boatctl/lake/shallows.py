@@ -29,7 +29,7 @@ def charted_shallows(chart: DepthChart | None, water: Polygon, min_depth_m: floa
     shapely.prepare([area, water])
     lone = shapely.points(shallow[~shapely.intersects_xy(area, shallow) & shapely.contains_xy(water, shallow)])
     # A sounding on the outline is the shore itself.
-    discs = shapely.buffer(lone, _LONE_SOUNDING_M, quad_segs=1)
+    discs = np.asarray(shapely.buffer(lone, _LONE_SOUNDING_M, quad_segs=1))
     area = shapely.union_all([area, *discs[shapely.contains(water, discs)]])
     return shapely.MultiPolygon(polygons(shapely.make_valid(area.simplify(_TOLERANCE_M)).intersection(water)))
 
@@ -50,7 +50,7 @@ def _parts_above(triangles: Array, level_m: float) -> list[Polygon]:
         rings.append(ring)
     owners = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
     points = np.array([point for ring in rings for point in ring]).reshape(-1, 2)
-    return list(shapely.polygons(shapely.linearrings(points, indices=owners))) if rings else []
+    return list(np.asarray(shapely.polygons(shapely.linearrings(points, indices=owners)))) if rings else []
 
 
 def launch_channel(lake: Lake, home: Point) -> BaseGeometry:

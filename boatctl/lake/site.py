@@ -84,7 +84,8 @@ class EarlierRuns:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
-        return cls(**record | {key: unpack_rows(record[key], 3) for key in ("soundings", "shoals")})
+        rows: dict[str, Any] = {key: unpack_rows(record[key], 3) for key in ("soundings", "shoals")}
+        return cls(**record | rows)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ def way_along(track: Array, here: Point, goal: Point, closed: BaseGeometry) -> l
     pairs = pairs[~shapely.intersects(closed, shapely.linestrings(points[pairs]))]
     lengths_m = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T) + 1e-6
     graph = coo_array((lengths_m, (pairs[:, 0], pairs[:, 1])), shape=(last + 1, last + 1)).tocsr()
-    following = dijkstra(graph, directed=False, indices=0, return_predecessors=True)[1]
+    following = dijkstra(graph, directed=False, indices=[0], return_predecessors=True)[1][0]
     if following[last] < 0:
         raise NoRouteError("the boat's own track no longer leads home")
     way = [last]

@@ -97,7 +97,8 @@ class BatteryCheck:
             return "The autopilot reports no battery voltage."
         if not self._all_packs:
             battery = self._battery
-            named = " ".join(filter(None, [battery.cells and f"{battery.cells}-cell", battery.chemistry])) or "common"
+            cells = f"{battery.cells}-cell" if battery.cells else None
+            named = " ".join(filter(None, [cells, battery.chemistry])) or "common"
             return f"{self._volts:.2f} V is not the voltage of a {named} pack."
         charge = self._by_voltage(self._all_packs)
         kinds = " or ".join(map(str, self._all_packs))

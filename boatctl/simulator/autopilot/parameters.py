@@ -155,7 +155,7 @@ def initial_parameters(
     values = Parameters(firmware)
     values.store_translated({f"SERIAL{n}_PROTOCOL": 28 for n in (5, 6, 7)})
     if defaults == "blueboat":
-        values.store_translated(_BLUEBOAT | (_BLUEBOAT_4_7 if firmware == "4.7" else {}))
+        values.store_translated({**_BLUEBOAT, **(_BLUEBOAT_4_7 if firmware == "4.7" else {})})
     elif has_sounder:
         values.store_translated(_NMEA_SOUNDER)
     if defaults == "recommended":
