@@ -14,12 +14,13 @@ from shapely.geometry.base import BaseGeometry
 
 from boatctl.config.mission import Mission
 from boatctl.devices.clock import Clock
-from boatctl.errors import InputError, NoRouteError, RefusedError
+from boatctl.errors import InputError, NoRouteError
 from boatctl.journal import records
 from boatctl.journal.file import file_sha256
+from boatctl.journal.state import RunState
 from boatctl.lake import Site, polygons
 from boatctl.readers.site import load_site
-from boatctl.runner.closures import close_water
+from boatctl.runner import closures
 from boatctl.runner.recorder import Recorder
 
 _SAME_M = 0.1
@@ -36,12 +37,16 @@ def take_revision(recorder: Recorder, clock: Clock, path: Path, *, home_only: bo
     if not _in_frame_of(site, new, new.lake.water).intersects(site.lake.water):
         recorder.event("warning", f"{path.name} now describes another lake. {_AS_IT_WAS}")
         return
-    try:
-        _take_limits(recorder, new.mission)
-        for area in _new_areas(site, new):
-            close_water(recorder, clock, area)
-    except (RefusedError, InputError, NoRouteError) as error:
-        raise InputError(f"{path} has changed, and the change cannot be taken. {error}") from None
+    limits, areas = _new_limits(site.mission, new.mission, recorder.t_s), list(_new_areas(site, new))
+    if objection := _objection(recorder.run_state, limits, areas):
+        remedy = "Change the file again; or take the change out, and bring the boat home first."
+        raise InputError(f"{path} has a change that cannot be taken. {objection} {remedy}")
+    if limits:
+        taken = "; ".join(_changed_keys(site.mission, limits.applied_to(site.mission)))
+        recorder.announce(limits)
+        recorder.event("info", f"New limits were taken from the mission file: {taken}.")
+    for area in areas:
+        closures.close_water(recorder, clock, area)
     if left := [*_changed_keys(recorder.run_state.site.mission, new.mission), *_changed_water(recorder, new)]:
         recorder.event("warning", f"{path.name} has changes that only a new run can take: {'; '.join(left)}.")
 
@@ -62,25 +67,34 @@ def _read(recorder: Recorder, path: Path, home_only: bool) -> Site | None:
         return None
 
 
-def _take_limits(recorder: Recorder, new: Mission) -> None:
+def _new_limits(old: Mission, new: Mission, t_s: float) -> records.Limits | None:
     """The time limit may move either way. The water may only shrink, since the plan covers no more than it had."""
-    run_state, old = recorder.run_state, recorder.run_state.site.mission
     range_m = min(filter(None, (old.limits.range_m, new.limits.range_m)), default=None)
+    least_m = new.lake.min_depth_m if "min_depth_m" in new.lake.model_fields_set else 0.0
     limits = records.Limits(
-        t_s=recorder.t_s,
+        t_s=t_s,
         limits=new.limits.model_copy(update={"range_m": range_m}),
         margin_m=max(old.lake.margin_m, new.lake.margin_m),
-        min_depth_m=max(old.lake.min_depth_m, new.lake.min_depth_m) if _sets_least_depth(new) else old.lake.min_depth_m,
+        min_depth_m=max(old.lake.min_depth_m, least_m),
     )
-    if taken := list(_changed_keys(old, limits.applied_to(old))):
-        site = run_state.site.with_mission(limits.applied_to(old))
-        site.router.route(run_state.position, site.home)
-        recorder.announce(limits)
-        recorder.event("info", f"New limits were taken from the mission file: {'; '.join(taken)}.")
+    return limits if any(_changed_keys(old, limits.applied_to(old))) else None
 
 
-def _sets_least_depth(mission: Mission) -> bool:
-    return "min_depth_m" in mission.lake.model_fields_set
+def _objection(run_state: RunState, limits: records.Limits | None, areas: list[records.NoGoArea]) -> str | None:
+    """The changes are tried together before any is journalled, since none can be undone."""
+    trial = RunState(run_state.start, run_state.site)
+    trial.position = run_state.position
+    if limits:
+        try:
+            trial.apply(limits)
+            trial.site.router.route(trial.position, trial.site.home)
+        except (InputError, NoRouteError) as error:
+            return f"The new limits would leave the boat no way home: {error}."
+    for area in areas:
+        if objection := closures.objection(trial, area):
+            return objection
+        trial.apply(area)
+    return None
 
 
 def _new_areas(site: Site, new: Site) -> Iterator[records.NoGoArea]:

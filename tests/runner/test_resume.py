@@ -17,7 +17,7 @@ from sim.benchmarks.campaign.cases import pond, write_pond
 
 FRAME = pond().lake.frame
 NORTH_EAST = [(0, 0), (80, 0), (80, 50), (0, 50)]
-ACROSS_THE_WAY_HOME = [(-80, -32), (80, -32), (80, -28), (-80, -28)]
+ACROSS_THE_WAY_HOME = [(-22, -50), (-20, -50), (-20, 50), (-22, 50)]
 
 
 def ring(corners):
@@ -91,12 +91,12 @@ def test_new_limits_are_taken_but_water_is_never_opened(mission, boatctl, tmp_pa
 
 @pytest.mark.parametrize(
     ("change", "reason"),
-    [({"no_og": []}, "no_og"), ({"no_go": [ring(ACROSS_THE_WAY_HOME)]}, "cut off")],
+    [({"no_og": []}, "no_og"), ({"no_go": [ring(ACROSS_THE_WAY_HOME)]}, "no way home")],
 )
 def test_a_change_that_cannot_be_taken_moves_nothing(mission, boatctl, tmp_path, change, reason):
     journal = tmp_path / "run" / "journal.jsonl"
     before = journal.read_bytes()
-    edit(mission, lake=change)
+    edit(mission, lake=change, limits={"duration_h": 5})
     done = boatctl("resume", journal.parent, "--yes")
     assert done.status == 2
     assert reason in done.err
