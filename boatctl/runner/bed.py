@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -180,7 +180,8 @@ class BedFinder:
             return self._by_untestable_sounder(echo_m)
         tested = history.sounder_tested(echo_m)
         clear_m = span.least_m if history.sounder_spanned() else min(span.least_m, echo_m)
-        clear_m = clear_m if tested else _untested_clear_m(clear_m)
+        if not tested or history.may_hide_mud():
+            clear_m = _tested_clear_m(clear_m) if tested else _untested_clear_m(clear_m)
         proved = tested and span.most_m - span.least_m < _WIDE_M + 0.02 * echo_m
         may_be_layer = self._is_deepest(echo_m) and not history.borne_out_at(echo_m)
         if chart:
@@ -259,7 +260,8 @@ class BedFinder:
         """A touch well above the expected bed may be a log, plants or a stalled winch, unless it is borne out."""
         history, chart, stopped_m = self._earlier.including(touch), self.charted, touch.reached_m
         near_m = _SURPRISE_M + self.swell_m
-        if self.given_m is not None or (chart and abs(stopped_m - self._chart_span(chart).likely_m) < near_m):
+        charted = self._chart_span(chart) if chart else None
+        if self.given_m is not None or (charted and -near_m / 2 < stopped_m - charted.least_m < 2 * near_m):
             return None
         if touch.echo_m is not None and touch.echo_m < history.sounder_range_m and not history.is_layer(touch.echo_m):
             before, after = self._earlier.by_sounder(touch.echo_m), history.by_sounder(touch.echo_m)
@@ -267,14 +269,12 @@ class BedFinder:
             if stopped_m > before.least_m - near_m or (seen_before and stopped_m > after.most_m - near_m):
                 return None
             expected_m, witness = before.likely_m, "sounder"
-        elif chart and chart.depth_m < PLANTS_M and stopped_m < self._chart_span(chart).least_m - near_m:
-            expected_m, witness = self._chart_span(chart).likely_m, "chart"
+        elif chart and charted and chart.depth_m < PLANTS_M and stopped_m < charted.least_m:
+            expected_m, witness = charted.likely_m, "chart"
         else:
             return None
         doubt = f"The sonde was stopped at {stopped_m:.1f} m, where the {witness} has {expected_m:.1f} m."
-        felt = BedEstimate(history.by_touch(stopped_m), "felt", 0.0, doubt=doubt)
-        assert felt.span is not None
-        return replace(felt, span=felt.span._replace(most_m=expected_m))
+        return BedEstimate(history.by_touch(stopped_m)._replace(most_m=expected_m), "felt", 0.0, doubt=doubt)
 
 
 def _untested_clear_m(depth_m: float) -> float:

@@ -17,10 +17,10 @@ from boatctl.lake import Array
 
 _MOST_TOUCHES = 10
 _SLOPES = np.exp(np.arange(-100, 101) * 0.005)[:, None, None]  # true depth for each metre of echo
-_DRAUGHTS_M = np.arange(6)[None, :, None] * 0.1
-_DRAUGHT_PRIOR = np.array([0.7, 0.08, 0.08, 0.06, 0.04, 0.04])[None, :, None]
+_DRAUGHTS_M = np.arange(4)[None, :, None] * 0.1
+_DRAUGHT_PRIOR = np.array([0.8, 0.1, 0.06, 0.04])[None, :, None]
 _SINKINGS_M = np.arange(26) * 0.1
-_SINKING_PRIOR = np.append(0.93, 0.007 * np.exp(-_SINKINGS_M[1:]))
+_SINKING_PRIOR = np.append(0.9, 0.008 * np.exp(-_SINKINGS_M[1:] / 1.5))
 _QUANTILES = (0.1, 0.5, 0.9)
 _FALSE_ECHO_PER_M = 0.006
 _FALSE_TOUCH = 0.03
@@ -83,6 +83,15 @@ class BedHistory:
         """Whether it has been borne out at two distinct depths, which no layer could do."""
         return _spanned([echo_m for echo_m, _ in self._sounder_levels])
 
+    def may_hide_mud(self) -> bool:
+        """Whether mud could be offsetting a sounder that reads long, for all that touches in dead water have shown."""
+        if not self._touches or any(
+            cast.oxygen_fell_abruptly or cast.reached_m - (cast.oxygen_m or 0.0) < _AGREED_M for cast in self._touches
+        ):
+            return False
+        echoes_m = [echo_m for echo_m, error_m in self._sounder_levels if abs(error_m) <= _AGREED_M]
+        return len(echoes_m) < max(len(self._sounder_levels), 1) or max(echoes_m) < _REACH * min(echoes_m)
+
     def borne_out_at(self, echo_m: float) -> bool:
         """Whether touches have so often borne out an echo as deep as this that it is no layer's."""
         least_m = echo_m - max(0.2, 0.03 * echo_m)
@@ -133,11 +142,21 @@ class BedHistory:
             sinking = sinking * self._oxygen_likelihood(touch)
         weights: Array = (0.85 * _normal(logs, 0.012) + 0.15 * broad) * _DRAUGHT_PRIOR * sinking
         for touch in self._touches:
-            if touch.echo_m is not None:
+            if touch.echo_m is not None and not self._is_stuck(touch):
                 misfit_m = touch.reached_m - _SINKINGS_M - _SLOPES * touch.echo_m - _DRAUGHTS_M
                 floor = np.where(misfit_m > 0, _FALSE_ECHO_PER_M, _FALSE_TOUCH / max(touch.echo_m, 5.0))
                 weights = weights * (_normal(misfit_m, _touch_sd_m(touch)) + floor)
         return weights / weights.sum()
+
+    def _is_stuck(self, touch: BedEvidence) -> bool:
+        """Whether this very echo has come back from beds of quite different depths."""
+        same_m = [
+            other.reached_m
+            for other in self.casts
+            if other.touched and not (other.held or other.plants) and other.echo_m and touch.echo_m
+            if abs(other.echo_m - touch.echo_m) < 0.1 + touch.waves_m / 2
+        ]
+        return bool(same_m) and max(same_m) - min(same_m) > 0.7 + touch.waves_m
 
     def _oxygen_likelihood(self, touch: BedEvidence) -> Array:
         """Mud holds no oxygen. So the sonde sank no further than it went without, and mud explains a sudden loss."""
@@ -152,12 +171,12 @@ class BedHistory:
         return np.asarray(np.maximum(in_mud * near, np.where(without_m > _SINKINGS_M, in_water, 0.005)))
 
     def _chart_likelihood(self) -> Array:
-        """The water stands at the chart's level more often than at any other."""
+        """The water stands at the chart's level more often than at any other, and lower more often than higher."""
         errors_m = [cast.reached_m - cast.charted_m for cast in self._touches if cast.charted_m and not cast.held]
         if not errors_m:
             return np.ones(len(_SINKINGS_M))
         level_m = float(np.median(errors_m)) - _SINKINGS_M
-        return 0.6 * _normal(level_m, 0.15) + 0.4 * _normal(level_m, 1.2) + 1e-6
+        return 0.6 * _normal(level_m, 0.15) + 0.4 * _normal(level_m + 0.4, 1.0) + 1e-6
 
     @cached_property
     def _sinking_m(self) -> Span:

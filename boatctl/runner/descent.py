@@ -255,7 +255,11 @@ class Descent:
 
     def _needs_test(self, found: quality.Assessment, estimate: BedEstimate) -> bool:
         clearing = (found.bottom_do_mg_l or 0.0) >= self._threshold_mg_l
-        return estimate.trust is Trust.UNTESTED or (estimate.trust is Trust.UNLESS_CLEARING and clearing)
+        if estimate.trust is Trust.UNTESTED or (estimate.trust is Trust.UNLESS_CLEARING and clearing):
+            return True
+        return (
+            self._finder.history.may_hide_mud() and oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)[1]
+        )
 
     def _dwell_stands(self) -> bool:
         """Whether the touch has shown that the dwell before it was in the right place."""
@@ -291,9 +295,7 @@ class Descent:
         further_m = above_m - self._clearance_m
         near_m = 2 * _RETARGET_M + finder.swell_m / 2
         hypoxic = (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
-        if further_m > (2 * _SHORT_M if hypoxic else _SHORT_M + finder.swell_m / 2) or (
-            further_m > near_m and self._may_differ(found, span.most_m)
-        ):
+        if further_m > _SHORT_M + finder.swell_m / 2 or (further_m > near_m and self._may_differ(found, span.most_m)):
             return reason or f"The sonde may have been {above_m:.1f} m above the bed."
         if self._out_of_line and estimate.trust is not Trust.PROVED and not hypoxic and finder.can_feel:
             return "The line is too short to make sure of the bed."

@@ -13,6 +13,7 @@ from boatctl.devices.sonde import Reading
 from boatctl.errors import DeviceError
 from boatctl.runner import quality
 from boatctl.simulator.instruments import Instruments
+from boatctl.simulator.instruments.physics import STILL
 
 DRUM = {"core_diameter_mm": 100, "width_mm": 60, "line_diameter_mm": 4}
 SONDES = {
@@ -135,9 +136,9 @@ class ServoOutputs:
 
 
 class Bench:
-    def __init__(self, rig, water=None, seed=0, **wire):
+    def __init__(self, rig, water=None, seed=0, sensors=STILL, plants_m=lambda: 0.0, **wire):
         self.rig, self.water = rig, water or Column()
-        self.truth = Instruments(rig, self.water, Random(seed))
+        self.truth = Instruments(rig, self.water, Random(seed), sensors, plants_m)
         self.clock = VirtualClock(self._advance)
         self.outputs = ServoOutputs(self.truth, self.clock, seed=seed, **wire)
         self.wires = {

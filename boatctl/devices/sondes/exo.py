@@ -163,4 +163,5 @@ def _agree(do_mg_l: float, saturation_pct: float, temp_c: float) -> bool:
     if not is_water_temperature(temp_c):
         return False
     fresh_mg_l = saturation_pct / 100 * saturation_mg_l(temp_c)
-    return 0.74 * fresh_mg_l - 0.08 <= do_mg_l <= 1.03 * fresh_mg_l + 0.08
+    least_mg_l, most_mg_l = sorted((0.74 * fresh_mg_l, 1.03 * fresh_mg_l))  # both may be a little below zero
+    return least_mg_l - 0.08 <= do_mg_l <= most_mg_l + 0.08

@@ -69,7 +69,7 @@ class Ezo(SondeDriver):
         expected_mg_l = saturation_pct / 100 * self.saturated_mg_l(self._temp_c)
         if self._notices:
             problem = "it has just restarted"
-        elif abs(do_mg_l - expected_mg_l) > 0.1 + 0.08 * expected_mg_l:  # the line has no checksum but this
+        elif abs(do_mg_l - expected_mg_l) > 0.1 + 0.08 * abs(expected_mg_l):  # the line has no checksum but this
             problem, self._answered_s = "mg/L and % disagree: a damaged line, or lost compensation", -math.inf
         return Reading(do_mg_l, saturation_pct=saturation_pct, problem=problem)
 
