@@ -189,6 +189,7 @@ class Guard:
     def crosses_land(self, start: Point, end: Point, *, retracing: bool = False) -> str | None:
         """Rule 4: no leg crosses land, a no-go area or known shallows. A boat that has strayed there may leave."""
         lake, leg = self._site.lake, shapely.LineString([start, end])
+        shapely.prepare(lake.passable)
         if lake.passable.covers(leg):
             return None
         # Where the boat has been afloat, it may go back, whatever a shoal's circle has covered since.
