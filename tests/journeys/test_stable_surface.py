@@ -32,13 +32,15 @@ OPTIONS = {
     "check": "--rig --scenario --json",
     "plan": "--rig --compare --runs --map -o --json",
     "run": (
-        "--rig --sim --crew --phone --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles"
+        "--rig --sim --crew --phone --scenario --ideal --speedup --seed --out --yes -y --console --host --port --tiles "
+        "--charge"
     ),
-    "resume": "--home --mission --phone --rig --speedup --yes -y --console --host --port --tiles",
+    "resume": "--charge --home --mission --phone --rig --speedup --yes -y --console --host --port --tiles",
     "map": "--out --at --survey --each --below --stations --position --select --column --unit --altitude --date-order",
     "report": "--estimate",
     "export": "--format -f --out -o",
-    "preflight": "--rig --fix",
+    "preflight": "--rig --fix --charge",
+    "stow": "",
     "cast": "--rig --depth --clearance --out",
     "winch": "--rig --down --up --line-out --measured",
     "season": "--out -o --threshold --anoxic --below",
