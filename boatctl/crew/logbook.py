@@ -96,7 +96,8 @@ class Logbook:
         recorder.announce(cast)
         for warning in self._warnings(cast):
             recorder.event("warning", warning)
-        if pace := learn_pace(self._run_state.site, self._run_state.casts):
+        rehearsal = self._run_state.start.scenario is not None  # typing at a desk says nothing of a cast's time
+        if not rehearsal and (pace := learn_pace(self._run_state.site, self._run_state.casts)):
             recorder.write(records.CrewPace(t_s=recorder.t_s, speed_mps=pace.speed_mps, cast_s=pace.cast_s))
         return cast
 

@@ -28,7 +28,7 @@ def queries(readings: Sequence[TypedReading], water_depth_m: float | None) -> li
     found = [
         f"At {reading.depth_m:g} m: {query}"
         for index, reading in enumerate(ordered)
-        for query in _doubts(reading, ordered[max(index - 1, 0) : index], ordered[index + 1 : index + 2], water_depth_m)
+        for query in _doubts(reading, ordered[:index], ordered[index + 1 : index + 2], water_depth_m)
     ]
     if ordered[0].depth_m <= _SURFACE_M < ordered[-1].depth_m and max(r.do_mg_l for r in ordered) < ALIVE_MG_L:
         found.append("There is no oxygen even at the surface. Is the meter working?")
@@ -38,15 +38,15 @@ def queries(readings: Sequence[TypedReading], water_depth_m: float | None) -> li
 def _doubts(
     reading: TypedReading, above: Sequence[TypedReading], below: Sequence[TypedReading], water_depth_m: float | None
 ) -> Iterator[str]:
-    do_mg_l, beside = reading.do_mg_l, [other.do_mg_l for other in (*above, *below)]
+    do_mg_l, beside = reading.do_mg_l, [other.do_mg_l for other in (*above[-1:], *below)]
     if water_depth_m is not None and reading.depth_m > water_depth_m + UNDER_BED_M:
         yield f"that is under the bed, which is at {water_depth_m:g} m."
     if do_mg_l > MOST_MG_L:
         yield f"{do_mg_l:g} mg/L is more than lake water holds. Is it {do_mg_l / 10:g}, or a percentage?"
     elif gross_check(Reading(do_mg_l)):
         yield f"{do_mg_l:g} mg/L is further below zero than a meter should read."
-    elif above and do_mg_l >= 10 and do_mg_l > 4 * max(beside):
-        yield f"{do_mg_l:g} mg/L is far more than the water above it has. Is it {do_mg_l / 10:g}?"
+    elif above and do_mg_l >= max(10, max(beside) + 3) and above[-1].do_mg_l < 0.85 * max(r.do_mg_l for r in above):
+        yield f"{do_mg_l:g} mg/L is a leap, where oxygen was falling. Is it {do_mg_l / 10:g}?"
     elif above and below and min(beside) > 5 and 0.8 * min(beside) < 10 * do_mg_l < 1.2 * max(beside):
         yield f"{do_mg_l:g} mg/L is a tenth of the readings on both sides. Is it {do_mg_l * 10:g}?"
     if reading.temp_c is not None and not -3 <= reading.temp_c <= MOST_C:

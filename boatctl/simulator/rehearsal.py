@@ -28,7 +28,7 @@ _KNOT_MPS = 1852 / 3600
 
 
 class _HurriedClock(RealClock):
-    """Real time, but for what is skipped while the boat is under way. Typing takes as long as it takes."""
+    """Real time, but for what is skipped: most of each trip, and the time that a cast would have taken."""
 
     def __init__(self, start_unix_s: float) -> None:
         super().__init__()
@@ -74,6 +74,7 @@ class Rehearsal:
             self._route.append((self._random.gauss(x, _MISS_M), self._random.gauss(y, _MISS_M)))
         elif isinstance(record, records.Cast):
             self._position, self._route = to_local(record.lat, record.lon), []
+            self._skip(self._site.mission.cast.time_s)
 
     def meter(self, depth_m: float | None) -> TypedReading:
         """Return what the meter shows at a depth under the boat. It goes no deeper than the bed."""
@@ -107,10 +108,14 @@ class Rehearsal:
     def close(self) -> None:
         """There is nothing to release."""
 
+    def _skip(self, duration_s: float) -> None:
+        self._clock.skipped_s += duration_s
+        self._moved_s += duration_s
+
     def _sail(self) -> None:
         real_s = min(self._clock.now_s() - self._moved_s, _LONGEST_STEP_S)
         if self._route:
-            self._clock.skipped_s += real_s * (self._speedup - 1)
+            self._skip(real_s * (self._speedup - 1))
         left_m = real_s * self._speedup * self._site.mission.boat.speed_mps
         while self._route and left_m > 0:
             (x, y), (to_x, to_y) = self._position, self._route[0]

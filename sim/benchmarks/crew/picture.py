@@ -29,7 +29,7 @@ def _begin_cast(phone: Phone, number: int) -> None:
 
 def draw(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as out, chromium() as browser:
-        with Served("run", example("missions/crew.yaml"), "--crew", "--sim", "--speedup", 4, "--out", out) as served:
+        with Served("run", example("missions/crew.yaml"), "--crew", "--sim", "--speedup", 8, "--out", out) as served:
             phone = Phone(browser, served.address, None, scale=1.5)
             for number in range(1, _CASTS + 1):
                 _begin_cast(phone, number)
@@ -45,7 +45,7 @@ def draw(folder: Path) -> None:
                 phone.press(_shown(phone))
             slip = _shown(phone)
             shots.append(phone.page.screenshot())
-            phone.press(round(10 * max(float(slip), 2.6)))
+            phone.press(slip.replace(".", ""))
             shots.append(phone.page.screenshot())
             served.process.kill()
         screens = [ImageOps.expand(Image.open(io.BytesIO(shot)).convert("RGB"), _FRAME_PX, "#222") for shot in shots]

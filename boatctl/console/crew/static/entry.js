@@ -32,6 +32,12 @@ export class EntryScreen {
     this.open();
   }
 
+  // A cast that was opened by a stray tap must not linger, with its old position.
+  dropIfBlank() {
+    const draft = this.draft;
+    if (draft && !draft.number && !draft.readings.length && !draft.fields.oxygen && !draft.note) this.page.store.set("draft", (this.draft = null));
+  }
+
   open() {
     show("entry");
     this.draw();

@@ -37,6 +37,7 @@ class Page {
   bind() {
     for (const each of document.querySelectorAll("[data-show]")) each.onclick = () => show(each.dataset.show);
     for (const each of document.querySelectorAll("[data-unit]")) each.onclick = () => this.setUnit(each.dataset.unit);
+    $("entry-back").onclick = () => (this.entry.dropIfBlank(), show("home"));
     document.addEventListener("screen", () => this.draw());
     const actions = {
       fit: () => this.map.fit(),

@@ -37,12 +37,12 @@ export function nextDepth({ readings, water_m, marks_m }, setup, unit) {
 
 // Returns a question about a new reading, or null.
 export function slipIn({ depth_m, do_mg_l, temp_c }, { readings, water_m }, { limits }, unit) {
-  const above = readings.findLast((reading) => reading.depth_m < depth_m);
+  const above = readings.filter((reading) => reading.depth_m < depth_m).map((reading) => reading.do_mg_l);
   const tenth = Math.round(do_mg_l * 10) / 100;
   if (water_m !== null && depth_m > water_m + limits.under_bed_m) return `${unit.text(depth_m)} is under the bed, which is at ${unit.text(water_m)}.`;
   if (do_mg_l > limits.most_mg_l) return `${do_mg_l} mg/L is more than lake water holds. Is it ${tenth}, or a percentage?`;
   if (do_mg_l < limits.least_mg_l) return `${do_mg_l} mg/L is below zero.`;
-  if (above && do_mg_l >= 10 && do_mg_l > 4 * above.do_mg_l) return `${do_mg_l} mg/L is far more than the ${above.do_mg_l} above it. Is it ${tenth}?`;
+  if (do_mg_l >= Math.max(10, above.at(-1) + 3)) return `${do_mg_l} mg/L is a leap from the ${above.at(-1)} above it. Is it ${tenth}?`;
   if (temp_c !== null && (temp_c > limits.most_c || temp_c < -3)) return `${temp_c} °C is no temperature of a lake. Is it in Fahrenheit?`;
   return null;
 }
