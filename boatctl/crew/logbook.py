@@ -170,15 +170,15 @@ class Logbook:
         return [f"That position is {ashore_m:.0f} m from the water."] if ashore_m > _ASHORE_M else []
 
     def _warnings(self, cast: records.Cast) -> list[str]:
-        """Charts are often wrong, so a depth that differs from the chart is taken, and pointed out."""
+        """Return what is odd but may well be true: it is taken, and pointed out."""
         site, depth_m = self._run_state.site, cast.water_depth_m
         charted_m = chart_depth_m(site, site.lake.frame.to_local(cast.lat, cast.lon))
-        if depth_m is None or charted_m is None or not _differs_from_chart(depth_m, charted_m):
+        doubts = [readings.rebound(readings.typed_readings(self._casts[cast.number]) or ())]
+        if depth_m is not None and charted_m is not None and _differs_from_chart(depth_m, charted_m):
+            doubts.append(f"the water is {depth_m:g} m deep, where the chart has {charted_m:g} m")
+        if self._is_withdrawn(cast.number):
             return []
-        return [
-            f"Cast {cast.number} gives {depth_m:g} m of water where the chart has {charted_m:g} m. "
-            "If that is a slip, or is in feet, correct it."
-        ]
+        return [f"In cast {cast.number} {doubt}. If that is a slip, correct it." for doubt in doubts if doubt]
 
 
 def _differs_from_chart(depth_m: float, charted_m: float) -> bool:

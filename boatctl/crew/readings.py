@@ -53,6 +53,14 @@ def _doubts(
         yield f"{reading.temp_c:g} °C is no temperature of a lake. Is it in Fahrenheit?"
 
 
+def rebound(readings: Sequence[TypedReading]) -> str | None:
+    """Return a doubt about a deepest reading that is far above the one before. It may be real, so it is only noted."""
+    ordered = [reading.do_mg_l for reading in sorted(readings, key=lambda reading: reading.depth_m)]
+    if len(ordered) < 2 or ordered[-1] < max(3 * ordered[-2], ordered[-2] + 1.5):
+        return None
+    return f"oxygen rises from {ordered[-2]:g} to {ordered[-1]:g} mg/L at the bottom"
+
+
 def typed_profile(readings: Sequence[TypedReading], water_depth_m: float | None) -> list[ProfileReading]:
     """Return the readings from the top down, each with its flag. The deepest good one is the bottom reading."""
     rows = [_row(reading, water_depth_m) for reading in sorted(readings, key=lambda reading: reading.depth_m)]

@@ -103,6 +103,12 @@ def test_a_slip_adds_nothing_until_it_is_confirmed_and_is_then_flagged(day):
     assert crew.state.visits[0].profile.tolist() == [[8.5, 8.1], [9.5, 7.9]]
 
 
+def test_oxygen_that_comes_back_at_the_bottom_is_taken_and_pointed_out(day):
+    receipt = day().cast([(1, 8.6), (8.5, 0.5), (9.5, 4.0)])
+    assert receipt.cast.hypoxic is False
+    assert "rises from 0.5 to 4 mg/L" in receipt.warnings[0]
+
+
 def test_a_cast_that_cannot_be_written_is_not_acknowledged(day, monkeypatch):
     crew = day()
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from boatctl.crew.entries import TypedReading
-from boatctl.crew.readings import queries
+from boatctl.crew.readings import queries, rebound
 
 _THRESHOLD_MG_L = 2.0
 
@@ -23,7 +23,9 @@ def report(folder: Path) -> None:
             for *above, last in profiles
             if last.do_mg_l < _THRESHOLD_MG_L <= 10 * last.do_mg_l
         ]
-        queried, caught = (sum(bool(queries(cast, None)) for cast in each) for each in (profiles, slips))
+        queried, caught = (
+            sum(bool(queries(cast, None) or rebound(cast)) for cast in each) for each in (profiles, slips)
+        )
         if profiles:
             print(
                 f"{path.parent.name}: {queried} of {len(profiles)} casts queried; {caught} of {len(slips)} slips caught"

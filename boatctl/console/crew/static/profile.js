@@ -42,7 +42,8 @@ export function slipIn({ depth_m, do_mg_l, temp_c }, { readings, water_m }, { li
   if (water_m !== null && depth_m > water_m + limits.under_bed_m) return `${unit.text(depth_m)} is under the bed, which is at ${unit.text(water_m)}.`;
   if (do_mg_l > limits.most_mg_l) return `${do_mg_l} mg/L is more than lake water holds. Is it ${tenth}, or a percentage?`;
   if (do_mg_l < limits.least_mg_l) return `${do_mg_l} mg/L is below zero.`;
-  if (do_mg_l >= Math.max(10, above.at(-1) + 3)) return `${do_mg_l} mg/L is a leap from the ${above.at(-1)} above it. Is it ${tenth}?`;
+  const leap = do_mg_l >= Math.max(10, above.at(-1) + 3) || do_mg_l >= Math.max(3 * above.at(-1), above.at(-1) + 1.5);
+  if (leap) return `${do_mg_l} mg/L is a leap from the ${above.at(-1)} above it. Is it ${tenth}?`;
   if (temp_c !== null && (temp_c > limits.most_c || temp_c < -3)) return `${temp_c} °C is no temperature of a lake. Is it in Fahrenheit?`;
   return null;
 }
