@@ -74,8 +74,8 @@ def cast_result(cast: records.Cast) -> str:
     if cast.short_of_bed and cast.bottom_do_mg_l is not None and not cast.repeated:
         depth = "" if cast.sonde_depth_m is None else f" at {cast.sonde_depth_m:.1f} m"
         verdict = "hypoxic" if cast.hypoxic else "which does not clear the bed"
-        return f"{cast.bottom_do_mg_l:.1f} mg/L{depth}, {verdict}. {cast.note}"
+        return f"{cast.bottom_do_mg_l:.2f} mg/L{depth}, {verdict}. {cast.note}"
     if cast.hypoxic is None or cast.bottom_do_mg_l is None:
         return f"{'to be repeated' if cast.repeated else 'left out'}. {cast.note}"
     depth = "" if cast.water_depth_m is None else f" in {cast.water_depth_m:.1f} m"
-    return f"{cast.bottom_do_mg_l:.1f} mg/L{depth}, {'hypoxic' if cast.hypoxic else 'not hypoxic'}."
+    return f"{cast.bottom_do_mg_l:.2f} mg/L{depth}, {'hypoxic' if cast.hypoxic else 'not hypoxic'}."
