@@ -32,6 +32,8 @@ def describe(record: records.Record, run_state: RunState) -> tuple[Level, str] |
             return record.level, record.message
         case records.Cast():
             return "warning" if record.hypoxic is None else "info", f"Cast {record.number}: {cast_result(record)}"
+        case records.Amendment(entry_id=""):
+            return "warning", f"Cast {record.cast.number} is now doubted. {record.reason}"
         case records.Amendment() | records.Remark() | records.AirCheck(typed=True):
             return "info", _crew_entry(record)
         case records.Passed() if record.reason:

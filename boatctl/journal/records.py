@@ -210,10 +210,11 @@ class Cast(Timed):
 
 
 class Amendment(Timed):
-    """A crew corrects or withdraws a cast. The earlier record stays, and every reader goes by this one instead."""
+    """A cast is corrected or withdrawn. The earlier record stays, and every reader goes by this one instead."""
 
     type: Literal["amendment"] = "amendment"
     entry_id: str
+    """Of the crew's entry. Empty when boatctl itself has found cause to doubt the cast."""
     cast: Cast
     """The whole cast as it now stands, under its old number and time."""
     withdrawn: bool = False

@@ -136,8 +136,10 @@ class BedHistory:
         """Over slope, draught and sinking."""
         logs = np.log(_SLOPES)
         # A sounder is usually right. A leaning line makes it seem short, to a sonde that has only the line to go by.
-        broad = np.where(logs > 0, _normal(logs, 0.08), _normal(logs, 0.15)) if self.has_depth else _normal(logs, 0.15)
-        sinking = _SINKING_PRIOR * self._chart_likelihood()
+        broad = np.where(
+            logs > 0, _normal(logs, 0.08) if self.has_depth else 4 * _normal(logs, 0.15), _normal(logs, 0.15)
+        )
+        sinking = _SINKING_PRIOR * (self._chart_likelihood() if self.has_depth else 1.0)
         for touch in self._touches:
             sinking = sinking * self._oxygen_likelihood(touch)
         weights: Array = (0.85 * _normal(logs, 0.012) + 0.15 * broad) * _DRAUGHT_PRIOR * sinking

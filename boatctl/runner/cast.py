@@ -258,4 +258,16 @@ class CastSequence:
         finally:
             rising = [reading for reading in self._descent.assess().readings if reading.phase == "raising"]
             self._recorder.write(records.Upcast(t_s=self._recorder.t_s, number=cast.number, readings=rising))
+            if stower.troubled and not (self._guard.winch.measures_line or self._sonde.traits.has_depth):
+                self._take_back(cast)
         self._monitor.enter("holding")
+
+    def _take_back(self, cast: records.Cast) -> None:
+        """With only counted steps to go by, a stall on the way down shows no sooner than on the way up."""
+        if cast.flag is records.Flag.PASS:
+            note = "The winch may have stalled on the way down, so the sonde may not have been as deep as was counted."
+            doubt = {"flag": records.Flag.SUSPECT, "note": note, "hypoxic": cast.hypoxic or None, "short_of_bed": True}
+            # Depths by the line are void too, so the profile is kept as a record and no more.
+            readings = [each.model_copy(update={"flag": records.Flag.FAIL, "note": note}) for each in cast.readings]
+            amended = cast.model_copy(update=doubt | {"readings": readings, "bed": None, "sonde_depth_m": None})
+            self._recorder.announce(records.Amendment(t_s=self._recorder.t_s, entry_id="", cast=amended, reason=note))

@@ -48,6 +48,8 @@ class Stower:
         on_fault: Callable[[str], None] = lambda message: None,
         link_down: Callable[[], bool] = lambda: False,
     ) -> None:
+        self.troubled = False
+        """Whether the last stowing met any fault, even one that it got over."""
         self._winch = winch
         self._sonde = sonde
         self._clock = clock
@@ -72,7 +74,7 @@ class Stower:
         deadline_s = self._clock.now_s() + _PATIENCE_S
         outage_s = self._clock.now_s() + _OUTAGE_S
         least_m = self._winch.line_out_m
-        reason = ""
+        reason, self.troubled = "", False
         for _ in range(_MOST_PULLS):
             try:
                 obstacle = self._pull(follow or self._pause)
@@ -81,6 +83,7 @@ class Stower:
             if obstacle is None:
                 self._on_stowed()
                 return
+            self.troubled = True
             if obstacle != reason:
                 self._on_fault(f"{obstacle} Trying again.")
             reason, line_m = obstacle, self._winch.line_out_m
@@ -160,6 +163,7 @@ class Stower:
         if line_out_m > STOWED_M:
             return f"The winch stopped with {line_out_m:.1f} m of line out: {fault or 'it is too slow'}."
         if fault:
+            self.troubled = True
             self._on_fault(f"The sonde is stowed, but the winch reports: {fault}.")
         return None
 

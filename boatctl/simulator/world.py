@@ -106,6 +106,8 @@ class World:
             if number := tunnel_number(instrument):
                 self.vehicle.attach_uart(number, device)
         self._servo = read_options(PwmOptions, rig.winch).channel if rig.winch.driver == "pwm" else None
+        self.winch_behind_radio = bool(self._servo or tunnel_number(rig.winch) or self._radio_to(rig.winch))
+        """Whether a lost link leaves the winch out of the controller's reach."""
         self._steps = 0
         self._sounder_works = scenario.sounder
         self._shoaling_m = 0.0

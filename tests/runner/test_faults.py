@@ -11,7 +11,7 @@ from boatctl.lake import Lake, Site
 from boatctl.mapping.evidence import Station
 from boatctl.planning.strips.planner import StripsPlanner
 from boatctl.runner.start_up import Operator
-from sim.benchmarks.campaign.cases import KINDS, pond_run, random_case, with_battery, with_limit
+from sim.benchmarks.campaign.cases import KINDS, pond_run, random_case, random_operator, with_battery, with_limit
 from sim.benchmarks.campaign.judge import Judge
 from sim.benchmarks.campaign.mutants import MUTANTS
 
@@ -218,10 +218,9 @@ def test_a_stop_claims_no_more_than_is_known(tmp_path, faults, stop_s, status, a
 
 @pytest.mark.parametrize("seed", range(2000, 2006))
 def test_a_slice_of_the_campaign(tmp_path, seed):
-    assert Judge(random_case(seed)).try_run(tmp_path).broken == {}
+    assert Judge(random_case(seed)).try_run(tmp_path, random_operator(seed)).broken == {}
 
 
 @pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: mutant.name)
 def test_the_campaign_catches_a_guard_rule_switched_off(tmp_path, mutant):
-    with mutant.applied(rule_on=False):
-        assert mutant.rule in Judge(mutant.case()).try_run(tmp_path).broken
+    assert mutant.rule in mutant.ruling(tmp_path, rule_on=False).broken

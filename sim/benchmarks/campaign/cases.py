@@ -23,6 +23,20 @@ from boatctl.simulator.dry_run import DryRun
 KINDS: tuple[FaultKind, ...] = typing.get_args(FaultKind)
 PHASES: tuple[FaultPhase, ...] = typing.get_args(FaultPhase)
 OXYCLINE_M = 3.0
+SENSORS = {
+    "depth_offset_m": (-0.6, 0.6),
+    "do_offset_mg_l": (-0.4, 0.0),
+    "measuring_s": (1.0, 5.0),
+    "heave_m": (0.05, 0.3),
+    "wire_angle_deg": (5.0, 35.0),
+    "sounder_layer_m": (2.0, 5.5),
+    "sounder_scale": (0.85, 1.25),
+    "sounder_lost_below_m": (2.0, 5.5),
+    "soft_bed_m": (0.2, 1.5),
+    "weeds_m": (0.5, 2.0),
+}
+"""The range that each condition is drawn from."""
+_BELOW_THE_BED_M = 20.0
 
 _FRAME = Frame(LatLon(46.0, -89.7))
 _SHORE = [(-70, -45), (70, -45), (70, 45), (-70, 45)]
@@ -87,12 +101,19 @@ def with_battery(rig: Rig, capacity_wh: float) -> Rig:
     return rig.model_copy(update={"battery": rig.battery.model_copy(update={"capacity_wh": capacity_wh})})
 
 
+def with_line(rig: Rig, line_length_m: float) -> Rig:
+    return rig.model_copy(update={"winch": rig.winch.model_copy(update={"line_length_m": line_length_m})})
+
+
 def random_case(seed: int) -> DryRun:
-    """One to three faults; any shipped rig; sometimes no sounder or no chart, a short day or a small battery."""
+    """One to three faults, up to two sensor conditions, and any shipped rig.
+
+    Some have no sounder, no chart or no hypoxia, a short day or a small battery.
+    """
     rng = random.Random(seed)
-    rig = checked_rig(None) if rng.random() < 0.6 else rng.choice(shipped_rigs())
+    rig = checked_rig(None) if rng.random() < 0.5 else rng.choice(shipped_rigs())
     if rng.random() < 0.15:
-        rig = with_battery(rig, rng.uniform(9, 18))
+        rig = with_battery(rig, rng.uniform(7, 14))
     faults = [_fault(rng, KINDS[seed % len(KINDS)]), *(_fault(rng, rng.choice(KINDS)) for _ in range(rng.randrange(3)))]
     run = pond_run(
         *(fault.model_dump() for fault in faults),
@@ -101,16 +122,28 @@ def random_case(seed: int) -> DryRun:
         charted=rng.random() < 0.7,
         sounder=rng.random() < 0.8,
         current={"speed_mps": rng.choice([0.0, 0.02, 0.05, 0.2]), "towards_deg": rng.uniform(0, 360)},
+        oxygen={"oxycline_m": OXYCLINE_M if rng.random() < 0.85 else _BELOW_THE_BED_M},
+        sensors={key: round(rng.uniform(*SENSORS[key]), 2) for key in rng.sample(list(SENSORS), rng.randrange(3))},
     )
-    site = with_limit(run.site, rng.uniform(0.1, 0.25)) if rng.random() < 0.15 else run.site
+    site = with_limit(run.site, rng.uniform(0.08, 0.2)) if rng.random() < 0.15 else run.site
     return DryRun(site, run.rig, run.scenario, seed, report=False)
+
+
+def random_operator(seed: int) -> Operator:
+    """One mission in ten is the planner's. The rest cast the deep hole and two places on its slope, in any order."""
+    rng = random.Random(f"stations {seed}")
+    if rng.random() < 0.1:
+        return Operator()
+    side = rng.choice((-1, 1))
+    points = [(0.0, 15.0), *((side * rng.uniform(15, 45), rng.uniform(0, 20)) for _ in range(2))]
+    return visiting(rng.sample(points, len(points)))
 
 
 def _fault(rng: random.Random, kind: FaultKind) -> Fault:
     amounts = {"packet_loss": rng.uniform(0.05, 0.3), "packet_delay": rng.uniform(0.2, 2.0)}
     return Fault(
         kind=kind,
-        at_s=round(rng.uniform(20, 400), 1),
+        at_s=round(rng.uniform(20, 260), 1),
         during=rng.choice([None, *PHASES]),
         for_s=rng.choice([3, 10, 30, 60, 200, None]),
         amount=amounts.get(kind),
