@@ -25,7 +25,7 @@ class Hypsograph:
     @classmethod
     def of(cls, bed_m: Array, lake_area_m2: float, step_m: float = _LAYER_M) -> Self:
         """From the bed's depth at points that cover the lake evenly. It ends at the first depth with no area."""
-        depth_m = step_m * np.arange(int(bed_m.max() / step_m) + 2)
+        depth_m = np.arange(int(bed_m.max() / step_m) + 2, dtype=np.float64) * step_m
         deeper = len(bed_m) - np.searchsorted(np.sort(np.maximum(bed_m, 0)), depth_m)
         return cls(depth_m, lake_area_m2 * deeper / len(bed_m))
 

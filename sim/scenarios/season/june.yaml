@@ -1,0 +1,5 @@
+# One day of a simulated summer on missions/demo.yaml, in which the oxycline rises.
+start: 2026-06-10T09:00:00-04:00
+depth: ../demo_depth.csv
+oxygen:
+  oxycline_m: 13.0
