@@ -1,6 +1,7 @@
 """The layouts that sondes and agencies save casts in, each turned into a plain table of one reading a row."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -27,7 +28,7 @@ Rows = Iterator[tuple[int, list[str]]]
 
 def read_cast_tables(path: Path, wanted: Wanted) -> list[Table]:
     """Return a file's table, or those of a workbook or an archive. Some may hold something other than casts."""
-    wanted = wanted.besides(wide=Heading(("doobs",)), **LONG_HEADINGS)
+    wanted = wanted.besides(wide=Heading(("doobs", "wtr")), **LONG_HEADINGS)
     if is_workbook(path):
         tables = list(read_sheets(path, wanted, lenient=True).values())
     elif is_zip(path):  # as VuSitu shares a log, and as the Water Quality Portal sends its results
@@ -156,11 +157,13 @@ def _from_wide_form(table: Table) -> Table:
     is_apart = not _levels(table.header, "wtr") and beside.is_file()
     heat = parse_table(beside, read_text(beside), table.wanted, lenient=True) if is_apart else table
     temperature = _levels(heat.header, "wtr")
-    by_time = {row[0].strip(): "\0".join(row) for row in heat.rows()} if is_apart else {}
+    by_time: dict[str, list[str]] = defaultdict(list)  # casts at several stations may share a time
+    for row in heat.rows() if is_apart else ():
+        by_time[row[0].strip()].insert(0, "\0".join(row))
 
     def rows() -> Rows:
         for number, (line, row) in enumerate(zip(table.lines.tolist(), table.rows(), strict=True), 1):
-            warm = by_time.get(row[0].strip(), "\0" * heat.width).split("\0") if is_apart else row
+            warm = (by_time[row[0].strip()] or ["\0" * heat.width]).pop().split("\0") if is_apart else row
             shared = [row[index] for index in others]
             for depth_m, index in sorted(oxygen.items()):
                 if row[index].strip().casefold() not in BLANKS:

@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from boatctl.errors import InputError
-from boatctl.readers.layer import MAX_VERTICES, VectorLayer, geometries_to_degrees
+from boatctl.readers.layer import MAX_VERTICES, VectorLayer, to_degrees
 from boatctl.readers.markup import walk
 
 MAX_ELEMENTS = 2_000_000
@@ -65,7 +65,8 @@ def _layers(path: Path, elements: list[Element]) -> list[VectorLayer]:
             raise InputError(f"{path} has more than the limit of {MAX_VERTICES:,} vertices")
         if len(points) < 2 or not all(points):
             return None
-        return shapely.LineString(np.array([(float(each["lon"]), float(each["lat"])) for each in points]))
+        lon_lat = np.array([(float(each["lon"]), float(each["lat"])) for each in points])
+        return shapely.LineString(to_degrees(path, lon_lat, None, None))
 
     def shape(element: Element) -> BaseGeometry | None:
         if element["type"] == "way":
@@ -102,7 +103,7 @@ def _layers(path: Path, elements: list[Element]) -> list[VectorLayer]:
             key: values for key, values in fields.items() if key not in ("ele", "depth")
         }  # of the lake as a whole
         notes = (f"{path.name} {problem}, if that is the lake or lies in it.",) if lacking else ()
-        layers.append(VectorLayer(name, geometries_to_degrees(path, shapes, None, None), fields, notes=notes))
+        layers.append(VectorLayer(name, shapes, fields, notes=notes))
     return layers
 
 

@@ -43,6 +43,8 @@ def read_soundings(
             if settings.layer and (named := [m for m in members if m[0].name.casefold() == settings.layer.casefold()]):
                 return _read_file(*named[0][::-1], frame, water, replace(settings, layer=None), notes)
             rasters = [member for member in members if member[1].suffix in _RASTER_SUFFIXES]
+            if len(vectors) == 1 and not rasters:
+                return _read_file(*vectors[0][::-1], frame, water, settings, notes)
             if vectors and not rasters:
                 return _from_layers(path, read_members(path, vectors, settings.crs), frame, water, settings)
             files = rasters or [member for member in members if member[1].suffix in _TABLE_SUFFIXES]

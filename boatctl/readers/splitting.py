@@ -21,6 +21,7 @@ LOG_ROWS = 40
 _LABEL_ROLES = ("survey", "lake", "station", "cast")
 _M_PER_DEGREE = 111_200.0
 _SAME_DEPTH_M = 0.1
+_LOG_STEP_S = 20.0  # nobody reads a meter by hand so fast
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,8 @@ def split_casts(readings: Readings, labels: list[Label], kept: NDArray[np.bool_]
                 casts.append(place)
                 continue
             for visit in _by_pause(place, seconds, readings.depth_m) if is_timed else [place]:
-                casts += [visit[dip] for dip in _dips(readings.depth_m[visit], is_timed)]
+                is_log = len(visit) > LOG_ROWS or (is_timed and 0 < np.ptp(seconds[visit]) < _LOG_STEP_S * len(visit))
+                casts += [visit[dip] for dip in _dips(readings.depth_m[visit], is_timed, bool(is_log))]
     return sorted(casts, key=lambda cast: int(cast.min()))
 
 
@@ -186,17 +188,16 @@ def _by_pause(rows: Indices, seconds: Array, depth_m: Array) -> list[Indices]:
     return np.split(rows, starts[1:])
 
 
-def _dips(depths_m: Array, is_timed: bool) -> list[Indices]:
+def _dips(depths_m: Array, is_timed: bool, is_log: bool) -> list[Indices]:
     """Return the rows of each time that the sonde went down. Of a log, the way up and the time in air are dropped."""
     every, steps_m = np.arange(len(depths_m)), np.diff(depths_m)
-    is_log = len(depths_m) > LOG_ROWS
-    if not is_log and ((steps_m >= 0).all() or (steps_m <= 0).all()):
+    if len(depths_m) <= LOG_ROWS and ((steps_m >= 0).all() or (steps_m <= 0).all()):
         return [every]
     if not is_timed and _is_shuffled(depths_m):
         return [every]
     if depths_m[0] > max(depths_m[-1], 0.0) + 0.3 * np.ptp(depths_m) and (steps_m < 0).sum() > (steps_m > 0).sum():
-        return [every[::-1][dip][::-1] for dip in _descents(depths_m[::-1])]  # each was read from the bottom up
-    return _descents(depths_m)
+        return [every[::-1][dip][::-1] for dip in _descents(depths_m[::-1], is_log)]  # each was read from the bottom up
+    return _descents(depths_m, is_log)
 
 
 def _is_shuffled(depths_m: Array) -> bool:
@@ -209,9 +210,9 @@ def _is_shuffled(depths_m: Array) -> bool:
     return bool((large_m[1:] * large_m[:-1] < 0).sum() > 0.5 * (len(steps_m) - 1))
 
 
-def _descents(depths_m: Array) -> list[Indices]:
+def _descents(depths_m: Array, is_log: bool) -> list[Indices]:
     excursions = list(_excursions(depths_m.tolist(), float(np.clip(0.5 * np.ptp(depths_m), 3 * _SAME_DEPTH_M, 1.0))))
-    if len(excursions) == 1 and len(depths_m) <= LOG_ROWS:
+    if len(excursions) == 1 and not is_log:
         return [np.arange(len(depths_m))]
     dips = []
     for top, deepest, end in excursions:

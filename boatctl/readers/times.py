@@ -133,7 +133,9 @@ def _split(cell: str, is_time: bool) -> tuple[str, float, float]:
         date = cell[: match.start()].rstrip("T_, ") + (f" {match[5]}" if match[5][:1].isdigit() else "")
         return date.strip(), clock_s if clock_s <= DAY_S else math.nan, offset_s
     if match := re.fullmatch(r"(\d{4}-?\d\d-?\d\d)[T _]?(\d\d)(\d\d)?(\d\d)?(Z?)", cell):
-        is_unix = len(cell) == 10 and cell.isdigit() and not cell.startswith(("19", "20"))
+        is_unix = (
+            len(cell) == 10 and cell.isdigit() and not re.match(r"(19[6-9]|20[0-4])\d(0\d|1[0-2])[0-3]\d[0-2]", cell)
+        )
         if not is_unix:
             clock_s = int(match[2]) * 3600 + int(match[3] or 0) * 60 + int(match[4] or 0)
             return match[1], clock_s if clock_s <= DAY_S else math.nan, _offset_s(match[5])

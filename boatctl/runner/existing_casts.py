@@ -204,6 +204,13 @@ def _survey_notes(site: Site, survey: MeasuredSurvey, casts: list[records.Cast])
         yield f"{units.count(short, 'cast')} stopped well above the bed, and so cannot show that it has oxygen."
     if unknown := sum(cast.water_depth_m is None and not cast.short_of_bed for cast in casts):
         yield f"With no depth of water for {units.count(unknown, 'cast')}, the deepest reading was taken as the bottom."
+    xy = _local(site, survey.casts)
+    if ashore := int((~shapely.intersects_xy(site.lake.water, xy[:, 0], xy[:, 1])).sum()):
+        yield f"{units.count(ashore, 'cast')} just outside the outline, or on an island, kept. Check the positions."
+    if site.chart is not None:
+        reached_m = np.array([cast.depth_m[-1] for cast in survey.casts])
+        if below := int((reached_m > 1.5 * site.chart.depths_m(xy) + 2).sum()):
+            yield f"{units.count(below, 'cast')} went far below the charted bed. Check the positions and the units."
     if not (dates := survey.dates):
         yield "The casts have no dates, so the results carry the day on which they were made."
     elif dates[-1] - dates[0] > LONGEST_SURVEY:

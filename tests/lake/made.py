@@ -55,6 +55,7 @@ def write_gis(path, geometries, crs="EPSG:32616", layer=None, **fields):
         list(fields),
         crs=crs,
         layer=layer,
+        driver="OpenFileGDB" if path.suffix == ".gdb" else None,
         geometry_type=moved[0].geom_type,
     )
     return path

@@ -1,0 +1,1 @@
+"""What the readers do with public files, damaged files and huge ones."""
