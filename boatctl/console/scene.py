@@ -68,7 +68,7 @@ def base_map(site: Site, guides: Guides, fence: records.Geofence | None = None) 
 def zone_features(site: Site, estimate: Estimate, conclusion: Conclusion, headline: str | None = None) -> Zone:
     interval_m2 = estimate.area_interval_m2
     return Zone(
-        features=_features(site, [("unsurveyed", estimate.unsurveyed), ("zone", estimate.zone)]),
+        features=_features(site, [("zone", estimate.zone), ("unsurveyed", estimate.unsurveyed)]),
         area_m2=round(estimate.zone.area, 1),
         area_interval_m2=interval_m2 and (round(interval_m2[0], 1), round(interval_m2[1], 1)),
         expected_error=estimate.expected_error,

@@ -224,6 +224,8 @@ def main() -> None:
             end=" ",
         )
         print(f"in {state['event_id']:,} lines. All this took {sum(os.times()[:4]):.0f} CPU-seconds.")
+        if hasattr(os, "getloadavg"):
+            print(f"The load over the last five minutes was {os.getloadavg()[1]:.1f}, on {os.cpu_count()} cores.")
 
 
 if __name__ == "__main__":

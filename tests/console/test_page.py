@@ -245,12 +245,18 @@ def write_tiles(path, lat, lon):
 def test_replay_on_local_tiles_with_markup_shown_as_text(page, finished_run, tmp_path):
     casts = journalled(finished_run, "cast")
     write_tiles(tmp_path / "a b#.mbtiles", casts[0]["lat"], casts[0]["lon"])
-    with Served("console", finished_run, "--tiles", tmp_path / "a b#.mbtiles") as served:
+    lines = (finished_run / "journal.jsonl").read_text(encoding="utf-8").splitlines(keepends=True)
+    doubtful = json.dumps(casts[2] | {"flag": 3, "short_of_bed": True, "hypoxic": None, "note": "Weeds."}) + "\n"
+    text = "".join(doubtful if json.loads(line) == casts[2] else line for line in lines)
+    (tmp_path / "journal.jsonl").write_text(text, encoding="utf-8")
+    with Served("console", tmp_path, "--tiles", tmp_path / "a b#.mbtiles") as served:
         page.goto(served.address)
         wait_for_casts(page, f"== {len(casts)}")
         expect(page.locator(".name")).to_have_text(MARKUP)
         expect(page).to_have_title(f"{MARKUP} · boatctl")
         expect(page.locator(".leaflet-tile-loaded")).to_have_count(1)
+        expect(page.locator(".legend")).to_contain_text("Doubtful")
+        expect(page.locator(".log .is-warning")).to_contain_text("which does not clear the bed. Weeds.")
 
         slider = page.locator(".q-slider").bounding_box()
         page.mouse.click(slider["x"] + slider["width"] / 2, slider["y"] + slider["height"] / 2)
