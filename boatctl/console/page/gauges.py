@@ -119,7 +119,7 @@ class Gauges:
 
     def _show_result(self, state: State, zone: scene.Zone | None) -> None:
         if zone is None or not (state.casts or state.end):
-            self._zone.text, self._finding.text = "No result yet", ""
+            self._zone.text, self._finding.text = "Working out the map…" if state.casts else "No result yet", ""
             return
         notes = [f"{units.area(zone.unsurveyed_area_m2)} is unsurveyed."] * bool(zone.unsurveyed_area_m2)
         if zone.headline and state.end:

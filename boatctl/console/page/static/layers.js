@@ -23,7 +23,7 @@ const CASTS = {
   null: { color: "#333", weight: 2, fillColor: "#aaa", dashArray: "2 3" },
 };
 // A doubtful cast keeps the fill of its verdict, inside a broken amber ring.
-const DOUBTFUL = { color: "#a86a00", weight: 3.5, dashArray: "3 3", radius: 7 };
+const DOUBTFUL = { color: "#a86a00", weight: 3.5, dashArray: "4 3", lineCap: "butt", radius: 7 };
 
 export const icon = (className, size, html = "") => L.divIcon({ className, html, iconSize: [size, size] });
 export const launchIcon = () => icon("launch", 34, '<i class="material-icons">anchor</i>');
