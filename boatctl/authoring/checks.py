@@ -142,7 +142,7 @@ def _of_margin(site: Site) -> Iterator[str]:
     margin_m = site.lake.margin_m
     if margin_m < 3:
         yield f"lake.margin_m is {margin_m:g}. GPS and outlines err by a few metres, so the boat may run aground."
-    if (share := site.lake.navigable.area / site.lake.open_water.area) < 0.5:
+    if (share := site.lake.offshore.area / site.lake.open_water.area) < 0.5:
         yield f"lake.margin_m of {margin_m:g} leaves only {share:.0%} of the water to survey."
     if (cove_m := site.reachable.distance(shapely.Point(site.home))) > 2 * margin_m + 5:
         yield f"The launch is {cove_m:.0f} m from open water, and the boat cannot keep its margin on the way there."
@@ -190,7 +190,7 @@ def _of_chart(site: Site, facts: ChartFacts, shallow_share: float) -> Iterator[s
     if facts.coverage < 0.9:
         yield f"The chart covers {facts.coverage:.0%} of the reachable water. Elsewhere a cast needs the sounder."
     if shallow_share > 0.01:
-        yield f"{shallow_share:.0%} of the reachable water is charted under 0.5 m deep. Widen the margin, or add no_go."
+        yield f"{shallow_share:.0%} of the reachable water is charted under 0.5 m deep. Raise lake.min_depth_m."
     if facts.deepest_m is not None and facts.deepest_m > 0.2 * math.sqrt(site.lake.water.area):
         yield f"The chart's {facts.deepest_m:g} m is very deep for a lake of this size. Are these feet, or elevations?"
 

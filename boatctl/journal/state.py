@@ -67,6 +67,8 @@ class RunState:
         """The gaps before resumes since the last launch, which `t_s` leaves out."""
         self.battery_wh: float | None = None
         """The last that was known to be left."""
+        self.uncounted_s = 0.0
+        """The gaps before resumes since that was known."""
         self.sonde_down = False
         """A lowering was announced, and no stowing has been confirmed since."""
         self.stowed_s = -math.inf
@@ -257,7 +259,9 @@ class RunState:
         self.rig = resumed.rig or self.rig
         self.events.append(resumed)
         zero_unix_s = resumed.time.timestamp() - resumed.t_s
-        self.unattended_s += max(0.0, zero_unix_s - self._zero_unix_s)
+        gap_s = max(0.0, zero_unix_s - self._zero_unix_s)
+        self.unattended_s += gap_s
+        self.uncounted_s += gap_s
         self._zero_unix_s = zero_unix_s
         # The stations that the fault cost say nothing against those places, so the planner asks for them again.
         del self.visits[len(self.visits) - self._lost_visits :]
@@ -276,7 +280,7 @@ class RunState:
             taken_over = status.phase != "preflight" and status.mode not in (None, "GUIDED")
             self._enter("overridden" if taken_over else _STATE_IN_PHASE.get(status.phase, "casting"))
         if status.battery_wh is not None:
-            self.battery_wh = status.battery_wh
+            self.battery_wh, self.uncounted_s = status.battery_wh, 0.0
         if status.lat is None or status.lon is None:
             return
         self.position = self.site.lake.frame.to_local(status.lat, status.lon)

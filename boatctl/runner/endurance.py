@@ -47,6 +47,8 @@ class Endurance:
         self._holding_w = _Rate(battery.power_w(0.3) if battery else 0.0)
         self._longest_cast_s = self._site.mission.cast.time_s
         self._gauge = FuelGauge(battery) if battery else None
+        self.knows_charge = False
+        """False until preflight has judged the battery."""
         self._low = False
         self._used_wh: float | None = None
         self._observed_s = recorder.t_s
@@ -66,6 +68,7 @@ class Endurance:
         return self._gauge.capacity_wh * self._battery.reserve_fraction if self._battery and self._gauge else 0.0
 
     def start_from(self, charge: StartingCharge) -> None:
+        self.knows_charge = True
         if self._gauge:
             self._gauge.start(charge)
 

@@ -137,6 +137,7 @@ class Monitor:
         run_state = self._recorder.run_state
         site = run_state.site
         home_m = math.dist(site.lake.frame.to_local(*state.position), site.home) if state.position else 0.0
+        energy_wh = endurance.energy_wh if endurance.knows_charge else None
         drift_cause = self._drift_cause(state, home_m)
         if self.phase != "preflight":
             self._raise_alarms(state, drift_cause)
@@ -155,11 +156,11 @@ class Monitor:
                 line_out_m=rounded(self._guard.winch.line_out_m, 2),
                 sonde_depth_m=rounded(reading.depth_m, 2),
                 do_mg_l=rounded(reading.do_mg_l, 2) if reading.problem is None else None,
-                battery_wh=rounded(endurance.energy_wh, 1),
+                battery_wh=rounded(energy_wh, 1),
                 home_wh=rounded(endurance.home_wh(run_state.position), 1),
-                time_left_s=rounded(endurance.time_left_s, 0),
+                time_left_s=rounded(endurance.time_left_s if endurance.knows_charge else endurance.day_left_s, 0),
                 battery_v=rounded(state.battery_v, 2) if state.battery_age_s <= FRESH_S else None,
-                battery_fraction=rounded(endurance.energy_wh / run_state.rig.battery.capacity_wh, 3),
+                battery_fraction=energy_wh and round(energy_wh / run_state.rig.battery.capacity_wh, 3),
                 gps_fix=state.gps_fix,
                 satellites=state.satellites,
                 armed=state.armed if state.link_age_s <= LINK_FRESH_S else None,

@@ -55,7 +55,9 @@ class Preflight:
         self.settings = Settings()
         self.said_charge: float | None = None
         """A person's word for the battery's charge, from 0 to 1."""
-        self.charge = StartingCharge(0.0)
+        self.counted_charge: float | None = None
+        """What an earlier session of the run counted to be left."""
+        self.charge: StartingCharge | None = None
         """What the last checks concluded."""
         self._deepest_m = float(site.chart.points[:, 2].max()) if site.chart else None
 
@@ -135,7 +137,7 @@ class Preflight:
         if state.other_boats and any(map(tunnel_number, (self._rig.sonde, self._rig.winch))):
             finding = "Another boat is on the link, and would obey every command that is tunnelled to an instrument."
             yield Check("Tunnel", "fail", finding, "Switch that boat off, or give its radios another NETID.")
-        yield self._battery(state, need, ask if self._away_m(state) <= AT_LAUNCH_M else lambda question: None)
+        yield self._battery(state, need, ask)
         yield self.settings.checked("Sounder", lambda: self._sounder(look()))
         limit_h = self._site.mission.limits.duration_h
         if need and limit_h and not need.fits_day:
@@ -172,9 +174,14 @@ class Preflight:
         return Check("Arming", "pass", "The autopilot has no objection.")
 
     def _battery(self, state: BoatState, need: Need | None, ask: AskCharge) -> Check:
-        battery = BatteryCheck(self._rig.battery, state, self.settings, self.said_charge)
-        self._clock.offload(lambda: battery.ask_if_needed(ask))
-        self.said_charge, self.charge = battery.said, battery.charge
+        # Nobody has swapped a battery in mid-lake, and one that is keeping station shows no resting voltage.
+        counted = self.said_charge is None and self.counted_charge is not None and self._away_m(state) > AT_LAUNCH_M
+        said = self.counted_charge if counted else self.said_charge
+        battery = BatteryCheck(self._rig.battery, state, self.settings, said, counted=counted)
+        if not counted:
+            self._clock.offload(lambda: battery.ask_if_needed(ask))
+            self.said_charge = battery.said
+        self.charge = battery.charge
         return battery.check(need.energy_wh if need else None)
 
     def _sounder(self, state: BoatState) -> Check:

@@ -27,10 +27,13 @@ _GUESS_ERROR = 0.1
 
 
 class BatteryCheck:
-    """Concludes what the charge is. `said` is a person's word for it, given beforehand."""
+    """Concludes what the charge is. `said` is a person's word for it or, if `counted`, an earlier session's count."""
 
-    def __init__(self, battery: BatteryRig, state: BoatState, settings: Settings, said: float | None) -> None:
+    def __init__(
+        self, battery: BatteryRig, state: BoatState, settings: Settings, said: float | None, *, counted: bool
+    ) -> None:
         self.said = said
+        self._source = "the run's own count" if counted else "your word"
         self._battery = battery
         self._state = state
         self._capacity_mah = settings.values.get("BATT_CAPACITY", 0.0)
@@ -108,14 +111,14 @@ class BatteryCheck:
         voltage = f"{self._volts:.2f} V on a {' or '.join(map(str, packs))} pack"
         if self.said is None:
             return f"by {voltage}"
-        return f"by your word and {voltage}" if packs else "by your word"
+        return f"by {self._source} and {voltage}" if packs else f"by {self._source}"
 
     def _conflict(self, packs: list[Pack]) -> tuple[str, str] | None:
         """Return where the evidence disagrees, and what to do about it."""
         if not packs:
-            return f"{self._doubt()} Nothing can correct the count.", "Set up and calibrate BATT_MONITOR."
+            return self._doubt(), "Set up and calibrate BATT_MONITOR."
         if self.said is not None and self.said > self._by_voltage(packs).most + _GUESS_ERROR:
-            return f"You said {self.said:.0%}, which the voltage rules out.", "Check the battery, and BATT_VOLT_MULT."
+            return f"The voltage rules out {self.said:.0%}.", "Check the battery, and BATT_VOLT_MULT."
         if self._capacity_mah > _LEAST_CAPACITY_MAH and not self.charge.trusts_percentage:
             volts = packs[0].nominal_v
             finding = (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from boatctl.devices.clock import Clock
 from boatctl.devices.wiring import Devices
@@ -19,6 +19,7 @@ from boatctl.runner.survey import Chooser, Ending, Survey
 from boatctl.runner.vessel import WiredVessel
 
 _MOORED_M = 6.0
+_HOLDING_MPS = 0.3
 _STATUS_S = 2.0
 _NEWS_POLL_S = 0.1
 
@@ -61,9 +62,11 @@ class StartUp:
 
     def conduct(self, planner: Planner, need: Need | None) -> Ending:
         orders = self._operator.orders
-        # Read before the first status of this session replaces it.
-        earlier_wh = self._run_state.battery_wh
         self._preflight.said_charge = self._operator.charge
+        if self._run_state.launches_s and (earlier_wh := self._run_state.battery_wh) is not None:
+            battery = self._run_state.rig.battery
+            left_wh = earlier_wh - battery.power_w(_HOLDING_MPS) * self._run_state.uncounted_s / 3600
+            self._preflight.counted_charge = max(0.0, left_wh / battery.capacity_wh)
         self._preflight.connect()
         monitor, every = self._vessel.monitor, self._clock.every
         status = every(_NEWS_POLL_S, monitor.report_news) if orders.attended else every(_STATUS_S, monitor.report)
@@ -71,7 +74,7 @@ class StartUp:
             self._recover_sonde()
             if self._operator.stow_only:
                 return self._stowed()
-            self._check(need, earlier_wh)
+            self._check(need)
             self._launch()
             chooser = self._operator.chooser
             survey = Survey(self._vessel, planner, self._recorder, self._clock, self._endurance, orders, chooser)
@@ -113,7 +116,7 @@ class StartUp:
             self._ask("The sonde may be down. Wind it in?")
             self._vessel.recover_sonde()
 
-    def _check(self, need: Need | None, earlier_wh: float | None) -> None:
+    def _check(self, need: Need | None) -> None:
         self._heed_stop()
         operator, resuming = self._operator, bool(self._run_state.launches_s)
         ask = (lambda question: None) if operator.home_only else operator.ask_charge
@@ -121,13 +124,8 @@ class StartUp:
         self._heed_stop()
         if operator.home_only and self._is_moored():
             raise _NotStartedError("stopped", "The boat is already at the launch, so it was not armed.")
-        charge = self._preflight.charge
-        if resuming and earlier_wh is not None and not self._vessel.at_launch:
-            # Nobody swapped a battery in mid-lake, and one that is keeping station shows no resting voltage.
-            battery = self._run_state.rig.battery
-            left_wh = earlier_wh - battery.power_w(0.3) * self._run_state.unattended_s / 3600
-            charge = replace(charge, fraction=max(0.0, left_wh / battery.capacity_wh))
-        self._endurance.start_from(charge)
+        if self._preflight.charge is not None:
+            self._endurance.start_from(self._preflight.charge)
         self._vessel.monitor.link_loss_harm = self._preflight.settings.link_loss_harm
         self._clock.offload(lambda: self._operator.show_checks(checks))
         rows = [records.CheckRecord(name=c.name, verdict=c.verdict, finding=c.finding, remedy=c.remedy) for c in checks]

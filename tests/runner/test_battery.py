@@ -97,3 +97,11 @@ def test_a_battery_smaller_than_the_rig_says_is_found_out_and_a_dip_is_not_belie
     for step in range(1, 7):  # down to 40 % of two packs, which hold 532 Wh
         observe(range(20 + 20 * step, 40 + 20 * step), 16.8 - 0.35 * step, spent_wh=53.2)
     assert 150 < gauge.energy_wh < 400
+
+
+def test_in_mid_lake_the_earlier_count_stands_and_nobody_is_asked():
+    dock = Dock(run_with({"capacity_wh": 600, "chemistry": "lifepo4"}, battery_fraction=0.6), start=(40.0, 20.0))
+    dock.preflight.counted_charge = 0.55
+    dock.preflight.connect()
+    checks = dock.preflight.checks(None, lambda question: pytest.fail(question), resuming=True)
+    assert "55% charged, by the run's own count" in next(c.finding for c in checks if c.name == "Battery")

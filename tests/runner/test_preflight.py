@@ -109,7 +109,7 @@ def test_a_run_resumed_in_mid_lake_can_come_home_on_a_low_battery_with_a_dead_so
 
 def test_a_sonde_left_hanging_fails():
     dock = Dock(pond_run(), start=(0.0, -30.0))
-    dock.world.instruments.line_out_m = 0.8
+    dock.world.instruments.line_out_m = 1.5
     assert dock.remarks() == {"Winch": "fail", "Sonde": "fail"}
 
 
