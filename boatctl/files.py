@@ -22,6 +22,10 @@ _MARKS = (
 )
 
 
+class CodePageError(InputError):
+    """A file's words are garbled, though its numbers can be read."""
+
+
 def read_head(path: Path, count: int, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """The first bytes of a file, or all of them for -1, once it is known to be a file of a bearable size."""
     try:
@@ -44,7 +48,7 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, *, words_matter: bool
     text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if is_guess and words_matter and (garbled := _NOT_WESTERN.search(text)):
         line = text.count("\n", 0, garbled.start()) + 1
-        raise InputError(f"{path}:{line}: this text is in an unknown code page. Save the file as UTF-8")
+        raise CodePageError(f"{path}:{line}: this text is in an unknown code page. Save the file as UTF-8")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     if text.startswith("{\\rtf"):
@@ -66,6 +70,13 @@ def _decode(data: bytes) -> tuple[str, bool]:
     for encoding in ("utf-8", locale.getencoding()):  # on Windows, the second is what Excel saves in
         with contextlib.suppress(UnicodeDecodeError):
             return data.decode(encoding), False
+    mixed = data.decode("utf-8", "surrogateescape")
+    stray = len(mixed) - len(data.decode("utf-8", "ignore"))
+    if len(data) - len(mixed) > 2 * stray:  # UTF-8, into which an editor has put a few letters of its own
+        return mixed.translate(
+            {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        ), False
+    del mixed
     return data.decode("cp1252", "replace"), True
 
 

@@ -9,12 +9,12 @@ from itertools import islice
 from pathlib import Path
 
 from boatctl.errors import InputError
-from boatctl.files import read_text
+from boatctl.files import CodePageError, read_text
 from boatctl.readers.archive import MAX_MEMBER_BYTES, is_zip, unzipped
 from boatctl.readers.cast_columns import HEADINGS
 from boatctl.readers.headings import Heading, Wanted
 from boatctl.readers.long_form import LONG_HEADINGS, from_long_form, is_long_form
-from boatctl.readers.table import BLANKS, Table, parse_table, split_lines
+from boatctl.readers.table import BLANKS, MAX_COLUMNS, Table, parse_table, split_lines
 from boatctl.readers.workbook import is_workbook, read_sheets
 
 _WIDE = re.compile(r"(doobs|wtr)_(\d{1,4}(?:\.\d+)?)", re.IGNORECASE)
@@ -38,7 +38,12 @@ def read_cast_tables(path: Path, wanted: Wanted) -> list[Table]:
                 raise InputError(f"{path} holds no table of casts, or too many. Unzip it, and name the files to read")
             tables = [_parse(shown, read_text(copy), wanted) for shown, copy in texts]
     else:
-        tables = [_parse(path, read_text(path), wanted)]
+        try:
+            tables = [_parse(path, read_text(path, words_matter=True), wanted)]
+        except CodePageError:
+            table = _parse(path, read_text(path), wanted)
+            note = f"{path.name} is in an unknown code page, so its names may be garbled. Save it as UTF-8."
+            tables = [replace(table, notes=(*table.notes, note))]
     return [_with_titles(_one_reading_a_row(table)) for table in tables]
 
 
@@ -130,6 +135,8 @@ class _TableText(HTMLParser):
         if tag in ("td", "th", "tr", "table") and self._text is not None:
             self._cells.append(" ".join("".join(self._text).replace('"', "”").split()))
             self._text = None
+            if len(self._cells) > MAX_COLUMNS:
+                raise InputError(f"a row of the page has more than the limit of {MAX_COLUMNS:,} cells")
         if tag in ("tr", "table") and self._cells:
             self.lines.append("\t".join(self._cells))
             self._cells = []

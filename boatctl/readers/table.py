@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -18,6 +19,8 @@ from boatctl.readers.headings import Wanted, length_units, word_set, words
 
 MAX_ROWS = 3_000_000
 MAX_CELLS = 100_000_000
+MAX_COLUMNS = 20_000
+MAX_LINE_CHARACTERS = 1_000_000
 Indices = NDArray[np.intp]
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -71,8 +74,8 @@ class Column:
         numbers: dict[str, int] = {}
         number_of = dict.fromkeys(self.cells, 0)
         for cell in number_of:
-            text = " ".join(cell.replace("\u200b", "").split())
-            number_of[cell] = numbers.setdefault(text.casefold(), len(texts))
+            text = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
+            number_of[cell] = numbers.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), len(texts))
             if len(numbers) > len(texts):
                 texts.append(text)
         return texts, np.fromiter(map(number_of.__getitem__, self.cells), np.intp, len(self.cells))
@@ -220,6 +223,8 @@ def parse_table(path: Path, text: str, wanted: Wanted, *, lenient: bool = False,
 
     If `lenient`, a few rows with too many cells are left out with a note, where otherwise they are an error.
     """
+    if any(len(line) > MAX_LINE_CHARACTERS for line in split_lines(text)):
+        raise InputError(f"{path} has a line of over {MAX_LINE_CHARACTERS:,} characters, and so is no table")
     top = [line[:50_000] for line in islice(split_lines(text), 2 * _TITLE_LINES)]
     layouts = [layout for each in delimiter or _DELIMITERS if (layout := _find_layout(path, top, each, wanted, 2))]
     if not any(layout.merit[0] and layout.merit[1] for layout in layouts):
@@ -323,7 +328,8 @@ def _find_layout(path: Path, top: list[str], delimiter: str, wanted: Wanted, lea
         units = split[first]
         if delimiter == " " and len(units) > len(header):  # as with "deg C"
             units = re.split(r"\s{2,}", top[first].strip())
-        if not counts[first] and not any(units[len(header) :]) and _are_units(units):
+        is_whole_row = top[first].count('"') % 2 == 0  # a quoted cell may run on to the next line
+        if is_whole_row and not counts[first] and not any(units[len(header) :]) and _are_units(units):
             units = units + [""] * len(header)
             header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
             first += 1

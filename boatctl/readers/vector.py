@@ -116,7 +116,10 @@ def _parse(path: Path, text: str, crs: str | None, allowance: Allowance) -> list
 def _read_json(text: str, path: Path, crs: str | None) -> list[VectorLayer]:
     # What each mark of the syntax costs once it is parsed, at the worst.
     costs = {"[": 88, "{": 110, ",": 32, '"': 26, ":": 8}
-    if sys.getsizeof(text) + sum(text.count(mark) * cost for mark, cost in costs.items()) > MAX_JSON_BYTES:
+    if (
+        sys.getsizeof(text) + sum(text.count(mark) * cost for mark, cost in costs.items()) > MAX_JSON_BYTES
+        or text.count("[") > 1.1 * MAX_VERTICES
+    ):
         raise InputError(f"{path} is too large to read as JSON. Save it as a GeoPackage or as CSV, or export less")
     document = parse_json(path, text)
     if isinstance(document, dict) and "elements" in document:

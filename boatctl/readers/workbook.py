@@ -1,21 +1,25 @@
 """The sheets of an Excel workbook as tab-separated text, so that a workbook is read wherever a CSV file is."""
 
+import contextlib
 import datetime as dt
 import io
+import re
 import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 from boatctl.errors import InputError
 from boatctl.files import read_head, read_text
 from boatctl.readers.headings import Wanted
-from boatctl.readers.table import MAX_ROWS, NoTableError, Table, parse_table
+from boatctl.readers.table import MAX_COLUMNS, MAX_ROWS, NoTableError, Table, parse_table
 
 MAX_WORKBOOK_BYTES = 400_000_000
-MAX_SHARED_TEXT_BYTES = 40_000_000  # these parts are held in memory whole, and at many times their size
+MAX_PART_BYTES = 60_000_000
+MAX_HELD_ELEMENTS = 3_000_000
 MAX_CELLS = 20_000_000
 MAX_CHARACTERS = 200_000_000
 MAX_SHEETS = 500
@@ -101,16 +105,53 @@ def _sheets(path: Path) -> Sheets:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
-        members = archive.infolist()
-    whole = sum(member.file_size for member in members if not member.filename.startswith(("xl/worksheets/s", "xl/med")))
-    if (size := sum(member.file_size for member in members)) > MAX_WORKBOOK_BYTES or whole > MAX_SHARED_TEXT_BYTES:
-        raise InputError(f"{path} unzips to {size / 1e6:,.0f} MB, which is too much for a workbook. Save it as CSV")
+        _check_size(path, archive)
     with path.open("rb") as file:  # given a path, the library goes by its suffix
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         for sheet in book.worksheets:
             if sheet.sheet_state == "visible":
                 sheet.reset_dimensions()  # many writers state them wrongly
                 yield sheet.title, (map(_shown, row) for row in sheet.iter_rows())
+
+
+def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
+    """The library holds every part in memory at many times its size, but for the rows of a sheet that it has passed."""
+    too_large = InputError(f"{path} is too large to read as a workbook. Save the sheet that is needed as CSV")
+    held = in_row = 0
+    weight = 1
+
+    def enter(name: str, attributes: dict[str, str]) -> None:
+        nonlocal held, in_row
+        if in_row:
+            in_row += 1 + len(attributes)
+        elif weight == 1 and name.rpartition(":")[2] == "row":
+            held, in_row = held + 1, 1
+        else:
+            held += weight * (1 + len(attributes))
+        if held > MAX_HELD_ELEMENTS or in_row > 10 * MAX_COLUMNS:
+            raise too_large
+
+    def leave(name: str) -> None:
+        nonlocal in_row
+        in_row *= name.rpartition(":")[2] != "row"
+
+    def refuse(*_: object) -> None:
+        raise too_large
+
+    members = archive.infolist()
+    is_packed_oddly = any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members)
+    if is_packed_oddly or sum(member.file_size for member in members) > MAX_WORKBOOK_BYTES:
+        raise too_large
+    for member in members:
+        # Styles and the like become objects of about a kilobyte each.
+        weight = 1 if re.fullmatch(r"xl/(worksheets/[^/]*|sharedStrings\.xml)", member.filename) else 5
+        if member.file_size > MAX_PART_BYTES and not member.filename.startswith(("xl/worksheets/", "xl/media/")):
+            raise too_large
+        if member.file_size > 100_000 and member.filename != "xl/calcChain.xml":
+            parser = expat.ParserCreate()
+            parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = enter, leave, refuse
+            with archive.open(member) as stream, contextlib.suppress(expat.ExpatError):  # a picture is no XML
+                parser.ParseFile(stream)
 
 
 def _shown(cell: Any) -> object:
@@ -131,7 +172,7 @@ def _with_unit(value: float, number_format: str) -> object:
 def _old_sheets(path: Path) -> Sheets:
     import xlrd
 
-    data = read_head(path, -1, MAX_SHARED_TEXT_BYTES)
+    data = read_head(path, -1, MAX_PART_BYTES)
     book = xlrd.open_workbook(
         file_contents=data, logfile=io.StringIO(), on_demand=True, ragged_rows=True, formatting_info=True
     )

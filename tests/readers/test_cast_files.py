@@ -197,6 +197,13 @@ def test_the_order_of_day_and_month_is_never_guessed(read):
     assert read(text + rows("13/8/2031,{z},{do}")).casts[0].date == AUGUST
 
 
+def test_a_name_is_one_name_however_its_accents_were_saved(tmp_path):
+    start = ("site,depth_m,do_mg_l\n" + rows("Étang Léa,{z},{do}", PROFILE[:5])).encode()
+    (tmp_path / "a.csv").write_bytes(start + "E\u0301tang Léa,10,0.3\n".encode() + "Étang Léa,12,0.1".encode("cp1252"))
+    (cast,) = read_casts(tmp_path / "a.csv", CastSettings()).casts
+    assert (cast.station, len(cast.depth_m)) == ("Étang Léa", 7)
+
+
 def test_workbooks_and_archives(tmp_path):
     cast = [("Date", "Depth (m)", "DO (mg/L)"), *((dt.datetime(2031, 8, 1), z, do) for z, do, _ in PROFILE)]
     book = write_workbook(tmp_path / "a.xlsx", Notes=[("Read me",)], North=cast[:4], South=cast)

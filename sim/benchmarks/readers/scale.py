@@ -101,7 +101,7 @@ _WAY = '<osm><node id="1" lat="1" lon="1"/><way id="2">'
 ARCHIVES: dict[str, Callable[[], dict[str, Iterable[str]]]] = {
     "outline-json-lists": lambda: {"a.geojson": _repeated('{"type":"x","a":[', "[],", 49_000_000, "[]]}")},
     "outline-json-objects": lambda: {"a.geojson": _repeated('{"type":"x","a":[', '{"a":1},', 5_000_000, "{}]}")},
-    "outline-json-vertices": lambda: {f"{n}.geojson": _line(7_000_000) for n in range(3)},
+    "outline-json-vertices": lambda: {f"{n}.geojson": _line(2_900_000) for n in range(3)},
     "outline-wide-characters": lambda: {"a.geojson": _repeated('{"😀":"', "\r\n", 74_000_000, '"}')},
     "outline-kml-placemarks": lambda: {"a.kml": _repeated(_KML, _POINT, 330_000, "</Document></kml>")},
     "outline-kml-vertices": lambda: {
