@@ -99,7 +99,8 @@ def attend(run: Callable[[Desk, Operator], Summary], folder: Path, options: Opti
             server.access.save(folder)
             with contextlib.suppress(OSError):
                 _print_addresses(server)
-        if not isinstance(record, records.Status):  # a status line would write over what is being typed
+        # A status line would write over what is being typed, and a crew's skip or finish needs no echo.
+        if not isinstance(record, records.Status | records.Order | records.OrderOutcome):
             display(record, run_state)
 
     operator = Operator(listeners=[show, prompt.follow])

@@ -63,7 +63,11 @@ def connected_gear(rig: Rig) -> Iterator[Gear]:
 
 
 def _open_sonde(rig: Rig, clock: Clock) -> Sonde:
-    settings, driver = rig.sonde, sonde_driver(rig.sonde.driver)
+    settings = rig.sonde
+    try:
+        driver = sonde_driver(settings.driver)
+    except InputError as error:
+        raise InputError(f"{error} For a meter that a person reads, write {TYPED}.") from None
     read_options(driver.OPTIONS, settings)
     if settings.port is None or settings.port.lower().startswith("autopilot"):
         raise InputError(

@@ -229,14 +229,19 @@ class CrewVessel:
         if isinstance(heading, LiveCast) and self._sonde is None:
             raise ConflictError("This run has no live sonde. Type the readings, or name the sonde in a rig file.")
         self._logbook.check(heading)
-        near_m = max(_NEAR_M, _NEAR_SHARE * math.sqrt(self._run_state.site.lake.water.area))
-        point = self._local(heading.lat, heading.lon)
-        if goal and goal.cast and not heading.extra and math.dist(point, goal.point) <= near_m:
+        if goal and goal.cast and not heading.extra and self._answers(self._local(heading.lat, heading.lon), goal):
             self._arrival = ticket
             return True
         self._machine.enter("casting")
         self._make_cast(ticket, records.StationRecord(lat=heading.lat, lon=heading.lon, label="manual"), lambda: None)
         raise Replan
+
+    def _answers(self, point: Point, station: Station) -> bool:
+        """Whether a cast there is meant for the station, and is not a second one at the place of the last."""
+        near_m = max(_NEAR_M, _NEAR_SHARE * math.sqrt(self._run_state.site.lake.water.area))
+        last = self._run_state.casts[-1:]
+        from_last_m = math.dist(point, self._local(last[0].lat, last[0].lon)) if last else math.inf
+        return math.dist(point, station.point) <= min(near_m, _WAYPOINT_M + from_last_m)
 
     def _make_cast(self, ticket: Ticket, station: records.StationRecord, checkpoint: Checkpoint) -> records.Cast:
         heading = ticket.entry

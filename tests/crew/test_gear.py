@@ -1,5 +1,7 @@
 """A GPS and a live sonde."""
 
+import contextlib
+import os
 import socket
 import time
 
@@ -10,7 +12,8 @@ from boatctl.crew import entries
 from boatctl.crew.hand_cast import HandCast
 from boatctl.crew.position import Locator, Receiver
 from boatctl.crew.run import Gear
-from boatctl.devices.clock import VirtualClock
+from boatctl.devices.clock import RealClock, VirtualClock
+from boatctl.devices.ports import open_port
 from sim.benchmarks.crew.nmea import Playback
 from tests.crew.conftest import point
 from tests.instruments.bench import SONDES, Bench, Column, make_rig
@@ -60,6 +63,31 @@ def test_a_plotter_on_the_network_gives_the_track_and_the_casts_depth(day):
             cast = crew.cast(at=point(here), water_depth_m=None).cast
     assert (cast.water_depth_m, cast.depth_source, cast.hypoxic) == (10.0, "sounder", False)
     assert crew.state.evidence().soundings.tolist() == [pytest.approx([-154.9, 111.2, 10.0], abs=0.1)]
+
+
+def place_heard_on(address, send):
+    clock = RealClock()
+    with contextlib.closing(open_port(address, 4800, clock)) as port:
+        receiver = Receiver(port, NmeaRig(port=address), clock)
+        send(sentence(FIX).encode())
+        assert clock.wait_for(lambda: receiver.poll() or receiver.place, 30)
+        return receiver.place.lat, receiver.place.lon
+
+
+def test_a_fix_comes_in_a_datagram():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        to = probe.getsockname()
+    with socket.socket(type=socket.SOCK_DGRAM) as plotter:
+        place = place_heard_on(f"udpin:127.0.0.1:{to[1]}", lambda data: plotter.sendto(data, to))
+    assert place == pytest.approx((46.001, -89.002))
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="there is no pseudo-terminal to stand for a serial port")
+def test_a_fix_comes_over_a_serial_port():
+    ours, theirs = os.openpty()
+    with os.fdopen(ours, "wb", buffering=0) as plotter, os.fdopen(theirs, "rb"):
+        assert place_heard_on(os.ttyname(theirs), plotter.write) == pytest.approx((46.001, -89.002))
 
 
 def lower_by_hand(bench, cast):

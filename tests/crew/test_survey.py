@@ -51,6 +51,14 @@ def test_a_cast_elsewhere_is_the_crews_own_and_the_station_stands(day):
     assert metres(crew.next(), station) < 0.1
 
 
+def test_a_second_cast_at_one_place_does_not_answer_the_next_station(day):
+    crew = day(site_of(planner="grid", resolution_m=20))
+    first = crew.next()
+    crew.cast()
+    assert 30 < metres(crew.next(), first) < 50
+    assert crew.cast(at=point(first)).cast.station.label == "manual"
+
+
 def test_a_skip_that_is_sent_twice_skips_one_station(day):
     crew = day()
     station = crew.next()

@@ -113,7 +113,7 @@ class Played:
     stray_m: float
     """The furthest that a point of the track lies from every reference fix."""
     unlogged_m: float
-    """The same from every position in the log by plain arithmetic, since gpsd reports only one of each second."""
+    """The same from every position in the log by plain arithmetic, since gpsd does not report them all."""
     missed: int
     """Reference fixes that are more than 5 m from the track."""
     soundings: int

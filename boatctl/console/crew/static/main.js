@@ -73,6 +73,7 @@ class Page {
     this.shutOut = status === 401;
     if (this.linked) {
       const wasLive = this.view.briefing.sonde, casts = this.view.casts.length;
+      if (body.briefing.stage === "ended" && this.view.briefing.stage !== "ended") show("home");
       this.view = body;
       this.locator.hear(body.briefing.position);
       if (Boolean(wasLive) !== Boolean(body.briefing.sonde)) show(wasLive ? "home" : "live");
@@ -93,6 +94,7 @@ class Page {
     if (status !== 200) return;
     this.zoneVersion = version;
     this.map.lake.setZone(body.features);
+    for (const layer of ["zone", "unsurveyed"]) $(`key-${layer}`).hidden = !body.features.some(({ properties }) => properties.layer === layer);
     if (this.reported) return;
     setText("zone", body.words);
     setText("outlook", body.outlook);
@@ -123,6 +125,7 @@ class Page {
     const alerts = [
       items.length > waiting && "An entry was not taken. Tap to see it.",
       ended && waiting && "The run ended before this phone had sent everything. It is in the log.",
+      ended && this.entry.draft?.readings.length && "A cast in hand was not saved. It stays on this phone for a resume.",
       this.shutOut && "The laptop has another run now. Open the address that it printed.",
       this.store.failing && "This browser stores nothing, so do not close or reload the page.",
       this.notice,
