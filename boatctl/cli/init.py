@@ -86,5 +86,7 @@ def command(
     if text is not None:
         write_rig(text, rig_path)
         print(f"Wrote {rig_path}. {_RIG_ADVICE}")
+    if position is None:
+        print("The launch is a guess from the outline. Put your real one in the mission before a field day.")
     shown = f'"{output}"' if " " in str(output) else output
     print(f"Wrote {output}. For a dry run: boatctl run {shown} --sim")

@@ -53,7 +53,8 @@ class Range:
 
     @classmethod
     def of(cls, values: Sequence[float]) -> Self:
-        return cls(*np.quantile(values, [0.1, 0.5, 0.9]).tolist())
+        # With few values, the usual interpolation gives a range that holds a new one well under 8 times in 10.
+        return cls(*np.quantile(values, [0.1, 0.5, 0.9], method="weibull").tolist())
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,58 +1,75 @@
-"""How often a wire-level dry run falls within the forecast's 10-90 % range.
+"""How often a dry run on a real bed falls within the 10-90 % ranges of a forecast that had no chart.
 
-python -m sim.benchmarks.forecast LAKES/sparkling LAKES/mendota ...   (folders with shore.geojson and depth.csv)
+python -m sim.benchmarks.forecast LAKES/sparkling LAKES/knox ...   (folders with shore.geojson and depth.csv)
 """
 
 import argparse
 import json
 import tempfile
 import time
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 
+from boatctl.config.mission import CastSection
 from boatctl.config.scenario import Scenario
 from boatctl.devices.wiring import checked_rig
-from boatctl.forecast.ensemble import forecast
+from boatctl.forecast.ensemble import Range, forecast
 from boatctl.runner.start_up import Operator
 from boatctl.simulator.dry_run import DryRun
-from sim.benchmarks.volume import charted_site
+from sim.benchmarks.adaptive.cases import Case
+from sim.benchmarks.adaptive.tables import print_table
+
+_RUNS = {"adaptive": 10, "strips": 20}  # as `boatctl plan` has them
 
 
-def coverage(folders: list[Path], seeds: int, scratch: Path) -> None:
-    """Five strips a side. Even seeds have the real bed and its chart, and odd ones a made-up bed and no chart."""
-    rig, inside = checked_rig(None), []
-    for number, folder in enumerate(folders):
-        charted = charted_site(folder)
-        survey = charted.mission.survey.model_copy(update={"strips": 5})
-        charted = charted.with_mission(charted.mission.model_copy(update={"survey": survey}))
-        sites = (charted, replace(charted, chart=None))
-        forecasts = [forecast(site, rig, runs=40) for site in sites[:seeds]]
-        for index in range(seeds):
-            seed, site, expected = number * seeds + index, sites[index % 2], forecasts[index % 2]
-            out = scratch / f"{folder.name}-{seed}"
-            summary = DryRun(site, rig, Scenario(), seed, report=False).run(out, Operator())
-            scorecard = json.loads((out / "simulation.json").read_text(encoding="utf-8"))
-            time_s, energy_wh = expected.duration_s, expected.energy_wh
-            inside.append(time_s.p10 <= summary.duration_s <= time_s.p90)
-            print(
-                f"{folder.name:16} {'chart' if site.chart else '':5} {summary.status}",
-                f"{summary.duration_s / 3600:5.2f} h {'in ' if inside[-1] else 'OUT'}",
-                f"{time_s.p10 / 3600:.2f}-{time_s.p90 / 3600:.2f} h,",
-                f"{summary.casts} casts for {expected.casts.p10:.0f}-{expected.casts.p90:.0f},",
-                f"{(1 - scorecard['battery_fraction']) * rig.battery.capacity_wh:.0f} Wh",
-                f"for {energy_wh.p10:.0f}-{energy_wh.p90:.0f}",
-                flush=True,
+def trials(
+    folder: Path, planner: str, seeds: list[int], wire: bool, held: list[tuple[bool, bool]]
+) -> Iterator[list[str]]:
+    """The mission is what `boatctl init` writes. For ideal dry runs it also states the time of a cast."""
+    site, rig = Case(folder, "level", 0).site(planner=planner), checked_rig(None)
+    if not wire:
+        site = site.with_mission(site.mission.model_copy(update={"cast": CastSection(time_s=180)}))
+    expected, hours, errors = forecast(site, rig, runs=_RUNS[planner]), [], []
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as scratch:
+            run, out = (
+                DryRun(site, rig, Scenario(depth=folder / "depth.csv"), seed, ideal=not wire, report=False),
+                Path(scratch, "run"),
             )
-    print(f"Time within the range: {sum(inside)} of {len(inside)}. {time.process_time():.0f} s of CPU.")
+            duration_s = run.run(out, Operator()).duration_s
+            error = json.loads((out / "simulation.json").read_text(encoding="utf-8"))["zone_error"]
+        held.append((_holds(expected.duration_s, duration_s), _holds(expected.zone_error, error)))
+        hours.append(f"{duration_s / 3600:.1f}")
+        errors.append(f"{error:.3f}")
+    time_s, error = expected.duration_s, expected.zone_error
+    ranges = f"{time_s.p10 / 3600:.1f} to {time_s.p90 / 3600:.1f}", f"{error.p10:.3f} to {error.p90:.3f}"
+    yield [folder.name, ranges[0], ", ".join(hours), ranges[1], ", ".join(errors)]
+
+
+def _holds(expected: Range, value: float) -> bool:
+    return expected.p10 <= value <= expected.p90
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lakes", nargs="+", type=Path)
-    parser.add_argument("--seeds", type=int, default=2, help="dry runs on each lake")
+    parser.add_argument("--planners", nargs="+", choices=_RUNS, default=_RUNS)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1], help="of the dry runs on each lake")
+    parser.add_argument("--wire", action="store_true", help="dry runs with the bundled rig's devices, not ideal ones")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        coverage(arguments.lakes, arguments.seeds, Path(scratch))
+    for planner in arguments.planners:
+        held: list[tuple[bool, bool]] = []
+        print_table(
+            [f"Lake, {planner}", "Forecast hours", "Hours", "Forecast error", "Error"],
+            (
+                row
+                for folder in arguments.lakes
+                for row in trials(folder, planner, arguments.seeds, arguments.wire, held)
+            ),
+        )
+        times, errors = map(sum, zip(*held, strict=True))
+        print(f"\nOf {len(held)} runs, the time was within its range in {times} and the error in {errors}.")
+    print(f"{time.process_time():.0f} s of CPU")
 
 
 if __name__ == "__main__":

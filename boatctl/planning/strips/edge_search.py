@@ -218,6 +218,11 @@ class Segment:
         return len(self._failures_m) >= _MOST_FAILURES
 
     @property
+    def has_left_origin(self) -> bool:
+        """Whether a cast has been made, or has failed, anywhere but at the near end."""
+        return any(m > self.near_m + _SAME_M for m in (*self._failures_m, *(each.asked_m for each in self.readings)))
+
+    @property
     def reaches_far_end(self) -> bool:
         return self._outward is not None and self._outward.reaches_end
 

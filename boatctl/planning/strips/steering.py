@@ -10,13 +10,18 @@ import numpy as np
 import shapely
 
 from boatctl.lake import Array, Point, Site
+from boatctl.lake.geometry import wet_spans
 from boatctl.mapping.evidence import Evidence
-from boatctl.mapping.layout import SCATTER_M, Strip
+from boatctl.mapping.layout import SCATTER_M, Layout, Strip
 from boatctl.mapping.oxycline import find_oxycline
 
 _SAMPLES = 200
 # The oxycline is known to this share of its depth, and a bed of unknown depth inside the zone is this much deeper.
 _OXYCLINE_ERROR, _INSIDE_DEPTH = 0.015, 1.4
+# How far out each waypoint between two strips lies, as a multiple of the edge's distance from the spine.
+_OUTSIDE, _INSIDE = 1.3, 0.5
+_MOST_TURNS = 3
+_LEAST_WEAVE_M = 80.0  # between strips; a boat cannot usefully weave in less
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +70,22 @@ def guess_edge(
     gap_m = float(np.abs(known_m - centre_m).min(initial=strip.length_m / 8))
     level = np.abs(bed_m - bed_m[index]) <= _OXYCLINE_ERROR * depth_m
     return EdgeGuess(centre_m, gap_m / 2 + level.mean() * abs(np.ptp(bracket_m)) / 2, sounded=gap_m <= resolution_m)
+
+
+def weave(layout: Layout, before: Strip, after: Strip, edge_share: float) -> list[Point]:
+    """Waypoints from one strip to the next, in turn outside and inside an edge that lies at a share of the width."""
+    if layout.spacing_m < _LEAST_WEAVE_M:
+        return []
+    width_m, points = max((before.length_m + after.length_m) / 2, SCATTER_M), []
+    # The narrower the water, the more turns fit in and the less they cost.
+    factors = [_OUTSIDE, _INSIDE] * min(max(round(layout.spacing_m / width_m / 1.5), 1), _MOST_TURNS) + [_OUTSIDE]
+    places_m = np.linspace(layout.sections_m[before.section], layout.sections_m[after.section], len(factors) + 2)[1:-1]
+    for origin, normal, factor in zip(layout.points(places_m), layout.normals(places_m), factors, strict=True):
+        spans = wet_spans(origin, origin + after.side * 3 * width_m * normal, layout.afloat)
+        if spans and spans[0][0] < SCATTER_M:
+            x, y = (origin + after.side * min(factor * edge_share, 0.95) * spans[0][1] * normal).tolist()
+            points += [(x, y)] if shapely.contains_xy(layout.afloat, x, y) else []
+    return points
 
 
 def _measured_along(strip: Strip, evidence: Evidence, within_m: float) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from boatctl.planning.planner import SOUNDINGS
 from boatctl.planning.strips.chart_advice import ChartAdvice
 from boatctl.planning.strips.edge_search import EdgeReading, Hint, Segment
 from boatctl.planning.strips.settings import SearchSettings
-from boatctl.planning.strips.steering import edge_depth_m, guess_edge
+from boatctl.planning.strips.steering import edge_depth_m, guess_edge, weave
 
 # An end of the zone moves less area than an edge on a strip does, so it is found to this share of their spacing.
 _END_TOLERANCE = 0.08
@@ -116,6 +116,8 @@ class Tour:
         if self._asked is None:
             return None
         (line, place_m, station), site = self._asked, self.layout.site
+        if self._steered and isinstance(line, _Part) and (leg := self._sound_on_the_way(line.strip, evidence)):
+            return leg
         search = self._segments[line].searching if self._steered else None
         if not isinstance(line, _Part) or search is None or not search.steerable:
             return station
@@ -123,7 +125,7 @@ class Tour:
             return station
         guess = guess_edge(site, evidence, line.strip, search.bracket_m, depth_m)
         legs = evidence.visits[-_MOST_SOUNDING_LEGS:]
-        may_sound = TravelBudget.of(site, evidence).sounder and any(visit.station.cast for visit in legs)
+        may_sound = TravelBudget.of(site, evidence).sounder and any(leg.station.label != SOUNDINGS for leg in legs)
         if may_sound and not (guess and guess.sounded):
             point = self._point(line, guess.centre_m if guess else place_m)
             if math.dist(point, evidence.position) > 2 * SCATTER_M:
@@ -132,6 +134,20 @@ class Tour:
             return station
         point = self._point(line, search.steered_m(guess.centre_m, guess.spread_m))
         return Station(point, station.label, reason=f"The zone's edge should be near here, at about {depth_m:.1f} m.")
+
+    def _sound_on_the_way(self, strip: Strip, evidence: Evidence) -> Station | None:
+        """With no chart, the boat weaves across the zone's edge between two strips, so that the bed there is known."""
+        site, before = self.layout.site, self.layout.strips.get((strip.section - strip.side, strip.side))
+        if site.chart is not None or before is None or strip in self._passed:
+            return None
+        if (extent := self._extent(before)) is None and not self._origin(strip.section):
+            return None
+        label, labels = f"{self._prefix}{SOUNDINGS} before {strip.name}", [v.station.label for v in evidence.visits]
+        if self._segments[self._parts[strip][0]].has_left_origin or not TravelBudget.of(site, evidence).sounder:
+            return None
+        share = extent.far_m / max(before.length_m, SCATTER_M) if extent else 0.5
+        points = weave(self.layout, before, strip, share)[labels.count(label) :]
+        return Station(points[0], label, cast=False, reason="Sound the bed between two strips.") if points else None
 
     def has_passed(self, strip: Strip) -> bool:
         return strip in self._passed

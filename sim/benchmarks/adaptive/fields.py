@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 from boatctl.config.mission import Mission
@@ -10,6 +11,7 @@ from boatctl.lake import Site
 from boatctl.mapping.lake_map import LakeMap
 from boatctl.mapping.outline import outline_map
 from boatctl.planning.select import make_planner
+from boatctl.planning.strips.spine import find_spine
 from boatctl.simulator.ideal import IdealRig, ideal_survey
 from boatctl.simulator.truth import simulated_lake
 from sim.benchmarks.adaptive.cases import CLEARANCE_M, NOISE_MG_L, THRESHOLD_MG_L, initial_site, real_bed
@@ -20,28 +22,38 @@ SPEED_MPS, CAST_S = 5.0, 1200.0
 
 
 def show(folders: Sequence[Path]) -> None:
-    header = ["Field", "Hours", "Strips: casts", "Outline's error", "Reported error", "Adaptive: casts", "Error"]
+    header = [
+        "Field",
+        "Strips have",
+        "Hours",
+        "Strips: casts",
+        "Outline's error",
+        "Reported error",
+        "Adaptive: casts",
+        "Error",
+    ]
     print_table(header, (row for folder in folders for row in _rows(folder)))
 
 
 def _rows(folder: Path) -> Iterator[list[str]]:
     with (folder / "casts.csv").open(encoding="utf-8", newline="") as file:
         surveys = dict.fromkeys(row["survey"] for row in csv.DictReader(file))
-    strips_site, rig = _site(folder, {"planner": "strips", "strips": 11}), IdealRig(noise_mg_l=NOISE_MG_L)
-    # The time to match is that of one unsteered spine, which is the quickest that 11 strips a side can be.
-    plain = {"spine_m": make_planner(strips_site).choices["spine_m"]}
-    for survey in surveys:
+    charted, rig = _site(folder, {"planner": "strips", "strips": 11}), IdealRig(noise_mg_l=NOISE_MG_L)
+    known = {"a chart": charted, "no chart": Site.build(charted.mission, initial_site(folder).lake)}
+    for survey, (name, strips_site) in product(surveys, known.items()):
         scenario = Scenario(oxygen={"bottom_do_mg_l": folder / "casts.csv", "select": {"survey": survey}})
-        truth = simulated_lake(strips_site, scenario, 0)
-        strips = ideal_survey(strips_site, make_planner(strips_site, choices=plain), truth, rig)
+        truth = simulated_lake(charted, scenario, 0)
+        # The time to match is that of the paper's method: one spine, with no arms and no steering.
+        plain = make_planner(strips_site, choices={"spine_m": find_spine(strips_site).tolist()})
+        strips = ideal_survey(strips_site, plain, truth, rig)
         site = _site(folder, {"planner": "adaptive"}, strips.t_s / 3600)
         adaptive = ideal_survey(site, make_planner(site), truth, rig)
         zones = [
-            outline_map(site, strips.coverage).zone,
-            *(LakeMap(site, r.evidence()).zone for r in (strips, adaptive)),
+            outline_map(strips_site, strips.coverage).zone,
+            *(LakeMap(r.site, r.evidence()).zone for r in (strips, adaptive)),
         ]
         outline, reported, own = (f"{truth.zone_error(zone, CLEARANCE_M, THRESHOLD_MG_L):.3f}" for zone in zones)
-        yield [survey, f"{strips.t_s / 3600:.0f}", len(strips.casts), outline, reported, len(adaptive.casts), own]
+        yield [survey, name, f"{strips.t_s / 3600:.0f}", len(strips.casts), outline, reported, len(adaptive.casts), own]
 
 
 def _site(folder: Path, survey: dict[str, object], duration_h: float | None = None) -> Site:
