@@ -182,6 +182,14 @@ def test_rule_3_feeling_is_slow(bench):
     bench.refuses(lambda: bench.guard.lower(5, 0.0, SOUNDED), "above zero")
 
 
+def test_rule_3_only_water_that_is_surely_free_is_taken_fast(bench):
+    bed = Bed(6.0, "sounder", clear_m=3.0)
+    bench.refuses(lambda: bench.guard.lower(3.0, 0.3, bed), "feel its way")
+    bench.guard.lower(2.0, 0.3, bed)
+    assert bench.winch.sent == [("move_to", 2.0, 0.3)]
+    assert bench.guard.boat_state() == healthy()
+
+
 def test_a_declared_length_stays_within_the_line_and_must_be_read_again(bench):
     bench.guard.winch.set_line_out(20.3)
     assert bench.winch.sent == [("set_line_out", 20.0)]
