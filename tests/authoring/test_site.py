@@ -93,6 +93,12 @@ def test_a_swapped_no_go_area_or_spine_is_refused(tmp_path):
         load_inline(tmp_path, survey={"spine": swapped})
 
 
+def test_a_fixed_station_on_land_is_refused_by_its_number(tmp_path):
+    x, y = shapely.Polygon(ISLAND).centroid.coords[0]
+    with pytest.raises(InputError, match=r"survey\.stations\[1\].* on land"):
+        load_inline(tmp_path, islands=[corners(ISLAND)], survey={"stations": corners([(x, y)])})
+
+
 def test_the_demo_lake_is_the_size_of_the_field_trial():
     site = load_site(example("missions/demo.yaml"))
     assert site.lake.water.area / 4046.856 == pytest.approx(9.4, abs=0.01)
