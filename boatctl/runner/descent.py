@@ -90,7 +90,7 @@ class Descent:
         self._line = LineWatch()
         self._order: tuple[float, float] | None = None
         self._bad_readings = self._refinements = 0
-        self._probing = self._exact = self._out_of_line = False
+        self._probing = self._probed = self._exact = self._out_of_line = False
 
     def read_surface(self) -> str | None:
         """Tare the stowed sonde, and say why it is not fit to be lowered, if it is not."""
@@ -140,13 +140,12 @@ class Descent:
         found, estimate = self.assess(), self._finder.estimate()
         span, depth_m = estimate.span, self._dwell_depth_m()
         believed = span is not None and span.most_m - span.least_m < 3 * _SHORT_M + 0.05 * span.likely_m
+        believed &= not self._passed_bed()
         short = False
         if failure:
             found = replace(found, bottom_do_mg_l=None, flag=Flag.FAIL, note=failure)
         elif found.flag is Flag.PASS and (note := self._shortfall(found, estimate)):
             found, short = replace(found, flag=Flag.SUSPECT, note=note), True
-        if span is not None and self._finder.reached_m > span.most_m + _SHORT_M and not self._finder.touched:
-            believed = False
         rows = oxygen_profile.rows(found.readings)
         update = {"hypoxic_from_m": oxygen_profile.hypoxic_from_m(rows, self._threshold_mg_l)}
         if not self._finder.touched:
@@ -218,7 +217,9 @@ class Descent:
         same_speed = not state.moving or (self._order is not None and self._order[1] == speed_mps)
         if abs(gap_m) < slack_m and same_speed and not self._exact:
             self._out_of_line = not state.moving and line_m > self._rig.winch.line_length_m - 2 * slack_m
-            self._probing &= state.moving
+            if self._probing and not state.moving and not self._passed_bed():
+                self._probing = False  # the line ended first, so back to the clearance
+                return self._steer(state)
             return state.moving
         self._supervisor.lower(target_m, speed_mps, bed)
         self._order, self._exact = (target_m, speed_mps), False
@@ -243,8 +244,8 @@ class Descent:
         wanted = self._needs_test(found, estimate) or (
             doubted and self._may_differ(found, span.most_m, tolerance_m=_SHORT_M)
         )
-        if wanted and self._finder.can_feel and not (self._finder.touched or self._finder.in_plants):
-            self._probing = True
+        if wanted and self._finder.can_feel and not (self._probed or self._finder.touched or self._finder.in_plants):
+            self._probing = self._probed = True
             return True
         bed = self._bed()
         move_m = self._winch.most_line_m(bed) - (state.line_out_m or 0.0)
@@ -289,7 +290,7 @@ class Descent:
         span, depth_m, finder = estimate.span, self._dwell_depth_m(), self._finder
         assert depth_m is not None
         reason = "The line does not reach the bed." if self._out_of_line else estimate.doubt
-        if span is None or (finder.reached_m > span.most_m + _SHORT_M and not finder.touched):
+        if span is None or self._passed_bed():
             return reason or "The bed was not found."
         above_m = span.most_m - depth_m
         further_m = above_m - self._clearance_m
@@ -297,9 +298,15 @@ class Descent:
         hypoxic = (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
         if further_m > _SHORT_M + finder.swell_m / 2 or (further_m > near_m and self._may_differ(found, span.most_m)):
             return reason or f"The sonde may have been {above_m:.1f} m above the bed."
-        if self._out_of_line and estimate.trust is not Trust.PROVED and not hypoxic and finder.can_feel:
+        untouched = self._out_of_line or (self._probed and not finder.touched)
+        if untouched and estimate.trust is not Trust.PROVED and not hypoxic and finder.can_feel:
             return "The line is too short to make sure of the bed."
         return None
+
+    def _passed_bed(self) -> bool:
+        """Whether the sonde has sunk freely to below where the bed was thought to be."""
+        span, finder = self._finder.estimate().span, self._finder
+        return span is not None and not finder.touched and finder.reached_m > span.most_m + 2 * _RETARGET_M
 
     def _dwell_depth_m(self) -> float | None:
         depths_m = [depth_m for index in quality.dwell(self.samples) if (depth_m := self._depth_m(index)) is not None]

@@ -8,13 +8,17 @@ import itertools
 import os
 import random
 import tempfile
-from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
+
 from boatctl.journal import records
+from boatctl.lake import Point
+from boatctl.simulator.dry_run import DryRun
+from boatctl.simulator.truth import simulated_lake
 from boatctl.simulator.world import World
 from sim.benchmarks.cache import Result, cached_map
-from sim.benchmarks.campaign.cases import pond_run, shipped_rigs, visiting
+from sim.benchmarks.campaign.cases import directed, pond_run, shipped_rigs, visiting
 from sim.benchmarks.campaign.verdicts import DEPTH_NOISE_M, wrong_side
 
 CONDITIONS: dict[str, list[dict[str, float]]] = {
@@ -37,8 +41,14 @@ CONDITIONS: dict[str, list[dict[str, float]]] = {
     },
     "soft_bed_and_scale": [{"soft_bed_m": m, "sounder_scale": s} for m, s in ((0.5, 1.05), (1.0, 1.1), (1.5, 1.2))],
 }
-# In 6.0, 4.7, 3.8 and 3.2 m of water. The last two lie either side of the zone's edge, which is at 3.5 m.
-_STATIONS = [(0.0, 15.0), (24.0, 15.0), (33.0, 15.0), (40.0, 15.0)]
+_BEDS_M = (6.0, 4.7, 3.8, 3.2)  # the last two lie either side of the zone's edge, which is at 3.5 m
+
+
+def stations(run: DryRun) -> list[Point]:
+    """Places on a line from the middle of the pond to its east shore."""
+    xy = np.column_stack([np.arange(0.0, 60.0, 0.5), np.full(120, 15.0)])
+    depths_m = simulated_lake(run.site, run.scenario, run.seed).depths_m(xy)
+    return [tuple(xy[np.abs(depths_m - bed_m).argmin()].tolist()) for bed_m in _BEDS_M]
 
 
 def _acts_on(condition: str, sonde: str, sounder: bool) -> bool:
@@ -52,7 +62,7 @@ def _acts_on(condition: str, sonde: str, sounder: bool) -> bool:
 def survey(case: list) -> Result:
     condition, sensors, rig_name, charted, sounder, seed = case
     rig = next(rig for rig in shipped_rigs() if rig.name == rig_name)
-    run = pond_run(seed=seed, rig=rig, charted=charted, sounder=sounder, sensors=sensors)
+    run = directed(pond_run(seed=seed, rig=rig, charted=charted, sounder=sounder, sensors=sensors))
     worlds: list[World] = []
     casts, wrong, strictly_wrong = [], [], []
 
@@ -64,7 +74,7 @@ def survey(case: list) -> Result:
             strictly_wrong.append(wrong_side(record, run.site, worlds[0], 0.0))
 
     # Every other survey meets the shallows first, where a test of the sounder says least.
-    operator = visiting(_STATIONS[:: random.Random(str(case)).choice((1, -1))])
+    operator = visiting(stations(run)[:: random.Random(str(case)).choice((1, -1))])
     operator.listeners.append(hear)
     with tempfile.TemporaryDirectory() as scratch:
         summary = run.run(Path(scratch), operator, inspect=worlds.append)
@@ -74,7 +84,7 @@ def survey(case: list) -> Result:
         "condition": condition,
         "status": summary.status,
         "reason": summary.reason,
-        "finding": summary.finding,
+        "finding": summary.finding.value,
         "casts": len(casts),
         "doubted": sum(cast.flag is not records.Flag.PASS for cast in casts),
         "wrong": [*filter(None, wrong)],
@@ -105,10 +115,10 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="0 only reports what the cache has")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    groups = defaultdict(list)
-    for result in cached_map(
-        survey, cases(arguments.only, arguments.rigs, arguments.seed), arguments.cache, arguments.workers
-    ):
+    chosen = cases(arguments.only, arguments.rigs, arguments.seed)
+    random.Random(0).shuffle(chosen)  # so that a run which is cut short is a fair sample
+    groups: dict[str, list[Result]] = {condition: [] for condition in arguments.only}
+    for result in cached_map(survey, chosen, arguments.cache, arguments.workers):
         groups[result["condition"]].append(result)
     print("condition             surveys  complete,hypoxic  false clear  casts  doubted  wrong (strictly)  strikes")
     for condition, results in groups.items():

@@ -52,6 +52,15 @@ def test_after_switching_on_jog_up_and_zero_with_nothing_else_plugged_in(dock):
     assert "0.00 m (stowed)" in run("winch", "stow").out
 
 
+def test_jogging_up_into_the_cradle_is_no_error(dock):
+    bench, run = dock(unplugged="sonde")
+    bench.truth.line_out_m = 0.4
+    bench.truth.set_fault("winch_reboot", True)
+    finished = run("winch", "jog", "--up", 1)
+    assert (finished.status, "in its cradle" in finished.out, "boatctl winch zero" in finished.out) == (0, True, True)
+    assert bench.truth.line_out_m == 0
+
+
 def test_a_jog_that_meets_a_snag_fails(dock):
     bench, run = dock()
     bench.truth.set_fault("winch_jam", True)

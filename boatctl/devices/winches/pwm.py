@@ -118,7 +118,7 @@ class PwmWinch:
         self._slack = self._wrong_way = False
         self._smoother = _Smoother()
         self._paid_m = 0.0  # reckoned since the last depth
-        self._wound_m: list[float] = []  # the depths since it began to wind in
+        self._wound_m: list[float] = []  # the depths since just before it began to wind in
         self._depth_m: float | None = None  # where the sonde was last seen to follow the line
         self._run_m = 0.0  # reckoned since then
         self._sure_s = -math.inf  # time of the last depth that was believed
@@ -199,7 +199,9 @@ class PwmWinch:
                 self._gauge.read()
 
     def _monitor(self) -> None:
-        if self._target_m is not None and self._clock.now_s() - self._gauge.tried_s > _FRESH_S:
+        starting_up = self._pulse_mps < 0 and len(self._wound_m) < 4  # its direction is still to be proved
+        fresh_s = self._gauge.traits.period_s if starting_up else _FRESH_S
+        if self._target_m is not None and self._clock.now_s() - self._gauge.tried_s > min(fresh_s, _FRESH_S):
             self._look()
 
     def _update(self) -> None:
@@ -242,10 +244,10 @@ class PwmWinch:
     def _check_direction(self, depth_m: float) -> None:
         """Several readings must agree, since a damaged one may be out by any amount."""
         if self._target_m is None or self._pulse_mps >= 0:
-            self._wound_m.clear()
+            self._wound_m = [depth_m]
             return
         self._wound_m.append(depth_m)
-        allowed_m = _WRONG_WAY_M + self._rig.speed_mps * _RUN_ON_S + 2 * self._smoother.waves_m
+        allowed_m = _WRONG_WAY_M + self._rig.speed_mps * _PULSE_S + 2 * self._smoother.waves_m
         first_m, last_m = self._wound_m[:2], self._wound_m[2:][-2:]
         if len(last_m) == 2 and min(last_m) > max(first_m) + allowed_m:
             self._wrong_way = True

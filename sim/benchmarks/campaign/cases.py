@@ -3,6 +3,7 @@
 import random
 import typing
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -83,6 +84,12 @@ def pond_run(
     return DryRun(pond(charted=charted), rig or checked_rig(None), truth, seed, report=False)
 
 
+def directed(run: DryRun) -> DryRun:
+    """The run with no stations of its own, for `visiting`."""
+    survey = run.site.mission.survey.model_copy(update={"planner": "remote"})
+    return replace(run, site=run.site.with_mission(run.site.mission.model_copy(update={"survey": survey})))
+
+
 def visiting(points: Sequence[Point]) -> Operator:
     """An operator who has these places cast in turn, which makes a shorter mission than any planner's."""
 
@@ -126,7 +133,8 @@ def random_case(seed: int) -> DryRun:
         sensors={key: round(rng.uniform(*SENSORS[key]), 2) for key in rng.sample(list(SENSORS), rng.randrange(3))},
     )
     site = with_limit(run.site, rng.uniform(0.08, 0.2)) if rng.random() < 0.15 else run.site
-    return DryRun(site, run.rig, run.scenario, seed, report=False)
+    run = replace(run, site=site)
+    return directed(run) if random_operator(seed).chooser else run
 
 
 def random_operator(seed: int) -> Operator:

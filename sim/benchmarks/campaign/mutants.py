@@ -12,7 +12,7 @@ from boatctl.runner.guard import Guard, WinchGuard
 from boatctl.runner.shoals import ShoalWatch
 from boatctl.simulator import dry_run
 from boatctl.simulator.dry_run import DryRun
-from sim.benchmarks.campaign.cases import pond_run, visiting, with_battery, with_line
+from sim.benchmarks.campaign.cases import directed, pond_run, visiting, with_battery, with_line
 from sim.benchmarks.campaign.judge import Judge, Ruling
 
 Patch = tuple[object, str, object]
@@ -39,7 +39,7 @@ class Mutant:
         with contextlib.ExitStack() as stack:
             for owner, name, value in self.provocation + (() if rule_on else self.switch_off):
                 stack.enter_context(mock.patch.object(owner, name, value))
-            run = self.case()
+            run = directed(self.case())
             if not rule_on:
                 run = replace(run, scenario=run.scenario.model_copy(update={"parameters": dict(self.parameters_off)}))
             return Judge(run, self.watch_s).try_run(folder, visiting(self.stations))
@@ -75,7 +75,7 @@ MUTANTS = (
         "no leg over a shoal",
         "4",
         ((ShoalWatch, "observe", _no_objection),),
-        lambda: pond_run({"kind": "shallow_water", "at_s": 100}, charted=False, draught_m=0.4),
+        lambda: pond_run({"kind": "shallow_water", "at_s": 100}, draught_m=0.4),
         stations=((0.0, 15.0), (-58.0, 15.0)),
     ),
     Mutant(

@@ -1,0 +1,177 @@
+"""Finding the bed when the instruments mislead, judged by where the sonde truly hung."""
+
+import numpy as np
+import pytest
+
+from boatctl.journal.records import BedEvidence, Flag
+from boatctl.runner.bed import BedFinder, Trust
+from boatctl.runner.bed_history import BedHistory
+from boatctl.runner.contact import LineWatch
+from tests.instruments.bench import make_rig
+from tests.instruments.stations import Day
+
+PWM = make_rig("insitu_aquatroll", "pwm")
+STEPPER = make_rig("yosemitech_y504", "tic")
+BLIND = make_rig("yosemitech_y504", "tic", winch_options={"slack_switch": False})
+
+
+def assert_true_to_the_bed(result, within_m=0.2):
+    assert (result.passed, result.struck) == (True, False), result.outcome.assessment.note
+    assert result.above_bed_m == pytest.approx(0.5, abs=within_m)
+    assert (result.do_mg_l < 2) == (result.true_mg_l < 2)
+
+
+def test_a_chart_and_a_sounder_that_agree_need_no_touch():
+    result = Day(chart_error_m=0.0).cast(9.0)
+    assert_true_to_the_bed(result)
+    assert result.contact_speeds_mps == []
+
+
+def test_a_lone_sounder_is_tested_deep_and_shallow_and_then_believed():
+    day = Day(oxycline_m=4.0)
+    results = [day.cast(bed_m) for bed_m in (6.0, 3.0, 4.0)]
+    assert [len(result.contact_speeds_mps) for result in results] == [1, 1, 0]
+    assert_true_to_the_bed(results[-1])
+
+
+def test_an_exo_is_not_steered_by_its_rolling_mean():
+    day = Day(sounder=False, oxycline_m=3.0, depth_filter_s=40)
+    assert_true_to_the_bed(day.cast(4.0))
+    assert 240 in day.bench.truth.sonde.device.codes
+
+
+def test_a_depth_that_is_averaged_after_all_fails_the_cast_and_is_not_taken_for_the_bed():
+    day = Day(sounder=False, depth_filter_s=40)
+    device = day.bench.truth.sonde.device
+    device.codes = [22 if code == 240 else code for code in device.codes]
+    result = day.cast(9.0)
+    assert (result.do_mg_l, "does not follow the line" in result.failure) == (None, True)
+
+
+@pytest.mark.parametrize(("rig", "heave_m"), [(None, 0.1), (None, 0.3), (PWM, 0.2), (STEPPER, 0.2)])
+def test_heave_is_not_taken_for_a_touch(rig, heave_m):
+    result = Day(rig, sounder=False, oxycline_m=4.0, heave_m=heave_m).cast(5.5)
+    assert_true_to_the_bed(result, within_m=0.25)
+    assert result.outcome.water_depth_m == pytest.approx(5.5, abs=0.25)
+
+
+def test_slack_must_come_again_and_again_at_one_length():
+    watch = LineWatch()
+    assert not any(watch.slack_persists(line_m) for line_m in (2.0, 2.6, 3.1, 3.7, 5.0, 5.02))
+    assert watch.slack_persists(5.03)
+
+
+@pytest.mark.parametrize("chart_error_m", [0.0, None], ids=["chart", "no chart"])
+def test_the_sonde_feels_past_a_layer_and_its_echo_is_then_known(chart_error_m):
+    day = Day(oxycline_m=5.0, chart_error_m=chart_error_m, sounder_layer_m=3.0)
+    for bed_m in (7.0, 6.0):
+        assert_true_to_the_bed(day.cast(bed_m))
+    ((least_m, most_m),) = day.history.sounder_check(0).false_echoes_m
+    assert 2.5 < least_m < 3.0 < most_m < 3.5
+
+
+def test_a_line_that_ends_below_a_false_echo_gives_one_short_cast_from_its_end():
+    rig = make_rig()
+    rig = rig.model_copy(update={"winch": rig.winch.model_copy(update={"line_length_m": 5.0})})
+    outcome = Day(rig, sounder_layer_m=4.0).cast(9.0).outcome
+    assert (outcome.short_of_bed, outcome.water_depth_m) == (True, None)
+    assert (outcome.sonde_depth_m, outcome.assessment.note) == (
+        pytest.approx(5, abs=0.1),
+        "The line does not reach the bed.",
+    )
+
+
+def test_a_test_just_above_a_layer_does_not_vouch_for_the_layer():
+    day = Day(oxycline_m=4.5, sounder_layer_m=4.0)
+    for bed_m in (2.5, 3.95):
+        day.cast(bed_m)
+    assert day.cast(6.5).do_mg_l < 2
+
+
+@pytest.mark.parametrize("chart_error_m", [0.0, None], ids=["chart", "no chart"])
+def test_a_rig_that_cannot_feel_does_not_clear_the_bed_under_a_layer(chart_error_m):
+    result = Day(BLIND, oxycline_m=5.0, chart_error_m=chart_error_m, sounder_layer_m=3.0).cast(7.0)
+    assert (result.do_mg_l > 8, result.outcome.short_of_bed, result.outcome.assessment.flag) == (
+        True,
+        True,
+        Flag.SUSPECT,
+    )
+
+
+def test_an_echo_that_leaps_to_the_deep_is_not_followed_at_speed():
+    """A sounder that has lost the bottom, and has no confidence to withdraw."""
+    touches = [BedEvidence(echo_m=depth_m, reached_m=depth_m, touched=True) for depth_m in (40.0, 8.0)]
+    track = np.array([(0, 0, 8.0), (3, 0, 8.1), (6, 0, 45.0), (9, 0, 45.0)])
+    finder = BedFinder(BedHistory(touches, has_depth=True), can_feel=True, track=track)
+    finder.hear(45.0)
+    assert (finder.estimate().clear_m < 7.0, finder.estimate().trust) == (True, Trust.UNTESTED)
+
+
+def test_echoes_that_the_sonde_has_twice_belied_are_dropped():
+    touches = [BedEvidence(echo_m=45.0, reached_m=depth_m, touched=True) for depth_m in (8.0, 9.0)]
+    assert BedHistory(touches[:1], has_depth=True).sounder_check(0).range_m is None
+    assert 9 < BedHistory(touches, has_depth=True).sounder_check(0).range_m < 45
+
+
+@pytest.mark.parametrize(("rig", "offset_m"), [(None, -0.45), (PWM, -0.45), (PWM, 0.3)])
+def test_depth_is_tared_in_the_cradle(rig, offset_m):
+    day = Day(rig, chart_error_m=0.0, depth_offset_m=offset_m, depth_drift_m_per_h=0.6)
+    for _ in range(2):
+        result = day.cast(3.0)
+        assert_true_to_the_bed(result, within_m=0.12)
+        assert result.outcome.sonde_depth_m == pytest.approx(3.0 - result.above_bed_m, abs=0.05)
+        day.bench.clock.sleep(30)
+    assert day.guard.sonde_down() is None
+
+
+@pytest.mark.parametrize("sonde", ["ysi_exo", "yosemitech_y504"])
+def test_the_sensors_offset_is_in_its_depth_and_its_clearance(sonde):
+    rig = make_rig(sonde, winch_options={"slack_switch": False}, sensor_offset_m=0.4)
+    result = Day(rig, chart_error_m=0.0).cast(3.0)
+    assert_true_to_the_bed(result, within_m=0.1)
+    assert result.outcome.sonde_depth_m == pytest.approx(2.5, abs=0.1)
+
+
+def test_a_leaning_line_is_paid_out_further():
+    day = Day(chart_error_m=0.0, wire_angle_deg=25)
+    assert_true_to_the_bed(day.cast(8.7))
+    assert day.bench.deepest_m == pytest.approx(8.2 / np.cos(np.radians(25)), abs=0.25)
+
+
+def test_a_zero_that_is_out_is_noted_and_then_allowed_for():
+    day = Day(oxycline_m=3.0, chart_error_m=0.0, do_offset_mg_l=-0.25)
+    anoxic = day.cast(6.0)
+    assert (anoxic.passed, anoxic.do_mg_l, "calibrate" in anoxic.outcome.assessment.note) == (True, 0, True)
+    assert min(reading.do_mg_l for reading in anoxic.outcome.assessment.readings) < -0.1
+    assert day.cast(1.5).do_mg_l == pytest.approx(8.6, abs=0.1)
+
+
+def test_soft_mud_and_a_long_sounder_are_told_apart_by_the_oxygen():
+    day = Day(oxycline_m=5.0, soft_bed_m=1.0, sounder_scale=1.1)
+    results = [day.cast(bed_m) for bed_m in (3.0, 7.0, 4.5)]
+    assert not any(result.struck for result in results)
+    assert results[0].do_mg_l > 8  # and not the mud's zero
+    assert_true_to_the_bed(results[-1])
+    assert day.history.sounder_check(0).scale == pytest.approx(1.1, abs=0.04)
+
+
+def test_a_cast_on_plants_keeps_its_profile_and_clears_nothing():
+    day = Day(oxycline_m=3.0, weeds_m=2.0)
+    result = day.cast(4.6)
+    assert (result.true_mg_l < 2, result.do_mg_l > 2) == (True, True)
+    assert (result.outcome.short_of_bed, result.outcome.water_depth_m) == (True, None)
+    assert "plants" in result.outcome.assessment.note
+    assert day.history.sounder_check(0).false_echoes_m[0][1] > 2.6
+
+
+def test_a_sonde_that_is_held_far_above_a_tested_sounders_bed_is_not_believed():
+    day = Day(make_rig(winch="tic"), oxycline_m=4.0)
+    for bed_m in (7.0, 3.0):
+        day.cast(bed_m)
+    truth = day.bench.truth
+    day.bench.clock.every(
+        0.2, lambda: truth.set_fault("winch_jam", truth.line_out_m > 2.5 and not day.guard.line_out_m < 2)
+    )
+    result = day.cast(6.0)
+    assert not result.passed
+    assert day.history.sounder_check(0).scale == 1
