@@ -20,8 +20,6 @@ _MOST_KNOWN, _TRIALS, _PARTNERS, _NEIGHBOURS, _MOST_BOUNDS = 300, 100, 36, 8, 50
 _ROUNDS = 7
 # In √area. Each is a third of the last, so that one exponential serves them all.
 _LENGTHS = 0.81 / 3.0 ** np.arange(4)
-# A bed changes faster across the bowl's contours than along them, so from shore to middle counts as this much more.
-_ACROSS = 0.4
 _BOWL_ERROR = 0.18
 _GAP_FACTOR = 4.0
 _KNOTS = 24
@@ -31,9 +29,9 @@ _LEVEL_CHANGE_M = 0.3
 _STRAY_M, _STRAY = 0.3, 0.1
 _BLOCK = 40_000
 
-# Columns of a place: three that distance is measured in; the prior's shape, its spread and its gradient; whether the
+# Columns of a place: x and y in √area; the prior's shape, its spread and its gradient; whether the
 # depth is from an earlier run; then broad trends.
-_SHAPE, _SPREAD, _GRADIENT, _EARLIER, _TRENDS = 3, 4, slice(5, 7), 7, 8
+_SHAPE, _SPREAD, _GRADIENT, _EARLIER, _TRENDS = 2, 3, slice(4, 6), 6, 7
 
 
 class BedPrior:
@@ -42,7 +40,7 @@ class BedPrior:
     def __init__(self, cells: Raster, chart: DepthChart | None) -> None:
         self.cells = cells
         middle, width = cells.basin
-        bowl = middle**1.1 * np.sqrt(width)
+        bowl = middle**1.4 * np.sqrt(width)
         bowl /= bowl.max()
         charted_m = np.full(len(cells), np.nan) if chart is None else chart.depths_m(cells.xy)
         known = np.isfinite(charted_m)
@@ -83,10 +81,9 @@ class BedPrior:
             parts = np.exp(-squared_distances(xy / self._extent_m, self._knots / self._extent_m) * 2)
             parts *= (1.4 * shape / np.sqrt(np.square(parts).sum(axis=1) + 1e-12))[:, None]
             trends = [2 * shape, 1.5 * shape * (1 - guides[0]), 2 * shape * (1 - guides[0]) ** 3, parts]
-        across = shape * (0.0 if self.charted else _ACROSS)
-        spread = 0.25 + 0.75 * np.sqrt(shape) + gaps
+        spread = 0.25 + 0.75 * shape ** 0.5 + gaps
         where = (xy - self._middle) / self.cells.scale_m
-        return np.column_stack([where, across, shape, spread, east, north, none, *trends])
+        return np.column_stack([where, shape, spread, east, north, none, *trends])
 
 
 class BedModel:
@@ -162,14 +159,14 @@ class BedModel:
     def _fit_bowl(self, places: Array, depths_m: Array) -> None:
         shape, trends = places[:, _SHAPE], places[:, _TRENDS:]
         self.deepest_m = max(float((shape @ depths_m + 0.02 * _GUESSED_DEPTH_M) / (shape @ shape + 0.02)), 0.5)
-        ridge = np.eye(len(self._trend)) * (1 + len(places) / 30)
+        ridge = np.eye(len(self._trend)) * (1 + len(places) / 100)
         self._trend = np.linalg.solve(trends.T @ trends + ridge, trends.T @ (depths_m / self.deepest_m - shape))
 
     def _adapted(self, places: Array) -> Array:
         """Where the water proves shallower than the bowl, as at the head of a reservoir, its bed varies less too."""
         if self._trend.any():
             fitted = np.maximum(places[:, _SHAPE] + places[:, _TRENDS:] @ self._trend, 0)
-            places[:, _SPREAD] *= (fitted + 0.2) / (places[:, _SHAPE] + 0.2)
+            places[:, _SPREAD] *= (fitted + 0.08) / (places[:, _SHAPE] + 0.08)
         return places
 
     def _trials(self, known: Indices) -> Indices:
@@ -193,7 +190,7 @@ class BedModel:
             others += [((0.15 * deepest_m, 1.0, 0.3), trends[:, 2:] @ trends[:, 2:].T)]
             fixed = np.zeros(spreads.shape)
         else:
-            rough = [(share * deepest_m, 0.6, 0.5) for share in (0.1, 0.13, 0.04, 0.008)]
+            rough = [(share * deepest_m, 0.6, 0.5) for share in (0.08, 0.13, 0.06, 0.02)]
             # With no chart, a smooth and shallow bed here says little of how deep the far end of the lake is.
             trend_m = _BOWL_ERROR * max(deepest_m, _GUESSED_DEPTH_M)
             others, fixed = [], trend_m**2 * trends @ trends.T
