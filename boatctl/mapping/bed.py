@@ -81,7 +81,7 @@ class BedPrior:
             parts = np.exp(-squared_distances(xy / self._extent_m, self._knots / self._extent_m) * 2)
             parts *= (1.4 * shape / np.sqrt(np.square(parts).sum(axis=1) + 1e-12))[:, None]
             trends = [2 * shape, 1.5 * shape * (1 - guides[0]), 2 * shape * (1 - guides[0]) ** 3, parts]
-        spread = 0.25 + 0.75 * shape ** 0.5 + gaps
+        spread = 0.25 + 0.75 * shape**0.5 + gaps
         where = (xy - self._middle) / self.cells.scale_m
         return np.column_stack([where, shape, spread, east, north, none, *trends])
 

@@ -7,8 +7,8 @@ from boatctl.mapping import student
 from boatctl.mapping.posterior import ImportanceSample, LakePosterior
 
 _DRAWS = 500
-# What the raster itself gets wrong of an area, as a share.
-_RASTER_ERROR = 0.004
+# What the raster and its sample get wrong of an area, and further of a volume, as shares.
+_AREA_ERROR, _VOLUME_ERROR = 0.003, 0.015
 
 
 def draw_lakes(posterior: LakePosterior, sample: ImportanceSample) -> tuple[Array, Array]:
@@ -24,8 +24,8 @@ def draw_lakes(posterior: LakePosterior, sample: ImportanceSample) -> tuple[Arra
         values = prediction.field.mean + student.spreads(count, rng) * errors + prediction.slope * bed_error_m
         bed_m = np.maximum(local.bed.mean + bed_error_m, 0)
         above_m = model.thickness_m(values, local.places, bed_error_m)
-        above_m *= rng.lognormal(0, model.thickness_error, (count, 1))
-        hypoxic = (model.margin(values) > 0) * rng.lognormal(0, _RASTER_ERROR, (count, 1))
+        above_m *= rng.lognormal(0, np.hypot(model.thickness_error, _VOLUME_ERROR), (count, 1))
+        hypoxic = (model.margin(values) > 0) * rng.lognormal(0, _AREA_ERROR, (count, 1))
         areas_m2.append(hypoxic @ sample.area_m2)
         # In the zone, water at the sonde's clearance is hypoxic, so the layer is at least that thick.
         volumes_m3.append((hypoxic * np.minimum(above_m + posterior.clearance_m, bed_m)) @ sample.area_m2)

@@ -20,7 +20,8 @@ from boatctl.mapping.oxycline import ProfileShape, find_oxycline, layer_on_bed, 
 from boatctl.mapping.raster import Mask
 from boatctl.mapping.scales import truncation
 
-_LAYERED_ODDS = 3.0
+# The prior odds of a layered lake, a patchy one and a blend, and the layered model's share in each.
+_ODDS, _LAYERED_SHARES = np.array([3.0, 1.0, 1.0]), np.array([1.0, 0.0, 0.5])
 _MISMATCH_MG_L = 0.25
 _FLIP_CHANCE = 0.03
 _QUANTILES = student.quantile((np.arange(61) + 0.5) / 61)
@@ -167,7 +168,7 @@ class Layered(OxygenModel):
             tilt=(0.8 * sd_m, own, shared),
             basin=(0.6 * sd_m, 1.3, shared),
             smooth=tuple((share * sd_m, own, shared) for share in (0.8, 0.8, 0.4, 0.2)),
-            seiche=(0.015 * usual_m * min(casts.size, 10) ** 0.5, 0.9, 0.4),
+            seiche=(0.03 * usual_m * min(casts.size, 10) ** 0.25, 0.9, 0.4),
             nugget=(0.25 * sd_m, own, shared),
         )
 
@@ -238,7 +239,7 @@ class Patchy(OxygenModel):
             level_sd=0.8,
             depth_m=0.5 * casts.deepest_m,
             deepest_m=casts.deepest_m,
-            slope=0.0 / casts.deepest_m,
+            slope=0.0,
             slope_error=(0.7 / casts.deepest_m, 1.3, 0.0),
             bend=(0.3 * sd, 1.0, shared),
             local_bend=(0.5 * sd, 1.0, shared),
@@ -257,13 +258,8 @@ class OxygenEnsemble:
         self.casts, self.layered = casts, Layered(casts)
         self.models = self.layered, Patchy(casts, self.layered)
         bottom_mg_l = casts.last_mg_l[casts.judged]
-        first, second = (_log_scores(model, bottom_mg_l, casts.top_mg_l) for model in self.models)
-        leads = (first - second)[np.isfinite(bottom_mg_l)]
-        # An oxycline that keeps its depth over beds of different depths is what only a layered lake would show.
-        lead = np.log(_LAYERED_ODDS) + leads.sum() + np.clip(self.layered.field.slope_support, -2, 5)
-        # A lead counts for less the more the casts disagree on it, as another set of casts might reverse it.
-        doubt = 1.0 * len(leads) * float(np.var(leads)) if len(leads) else 0.0
-        weight = float(expit(lead / np.sqrt(1 + doubt)))
+        scores = np.array([_log_scores(model, bottom_mg_l, casts.top_mg_l) for model in self.models])
+        weight = _layered_weight(scores[:, np.isfinite(bottom_mg_l)], self.layered.field.slope_support)
         self.weights = np.array([weight, 1 - weight])
 
     def probability(self, places: Array, bed_variance: Array) -> Array:
@@ -280,6 +276,21 @@ class OxygenEnsemble:
         """The probability of hypoxia at each cast from all the others, with the scales that all of them gave."""
         each = [model.probability(model.held_out[0], np.sqrt(model.held_out[1])) for model in self.models]
         return np.asarray(self.weights @ each)
+
+
+def _layered_weight(scores: Array, slope_support: float) -> float:
+    """Weighs three accounts by their scores at each cast: a layered lake, a patchy one, and an even blend of the two.
+
+    Real water often fits neither model well, and their blend then predicts it better than either.
+    """
+    scores = np.vstack([scores, np.logaddexp(*scores) - np.log(2)])
+    # An oxycline that keeps its depth over beds of different depths is what only a layered lake would show.
+    totals = scores.sum(axis=1) + np.log(_ODDS) + np.clip(slope_support, -2, 5) * _LAYERED_SHARES
+    behind = scores - scores[totals.argmax()]
+    # A lead counts for less the more the casts disagree on it, as another set of casts might reverse it.
+    doubt = np.square(behind - behind.sum(axis=1, keepdims=True) / max(behind.shape[1], 1)).sum(axis=1)
+    odds = np.exp((totals - totals.max()) / np.sqrt(1 + doubt))
+    return float(odds @ _LAYERED_SHARES / odds.sum())
 
 
 def _log_scores(model: OxygenModel, bottom_mg_l: Array, top_mg_l: float) -> Array:
