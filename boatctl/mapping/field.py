@@ -58,6 +58,8 @@ class FieldPrior:
 
     level: float
     level_sd: float
+    wild_sd: float
+    """The spread of a cast that says nothing of its surroundings."""
     depth_m: float
     deepest_m: float
     slope: float
@@ -107,7 +109,7 @@ class CensoredField:
             *((prior.seiche, seiche) for seiche in seiches),
             (prior.nugget, np.eye(len(places))),
         ]
-        readings = Readings(seen.values - self._prior_mean(places), seen.sds**2, seen.sides, 1.5 * prior.level_sd)
+        readings = Readings(seen.values - self._prior_mean(places), seen.sds**2, seen.sides, prior.wild_sd)
         scales, matrices = ScalePrior.of([scale for scale, _ in terms]), np.array([matrix for _, matrix in terms])
         fit = ScaleFit(matrices, np.full(squared.shape, prior.level_sd**2), scales, readings, _ROUNDS)
         self._slope, self._tilt, self._basin, self._bend, self._local_bend, *rest = fit.variances.tolist()

@@ -13,6 +13,9 @@ from boatctl.mapping.lake_map import LakeMap
 from boatctl.mapping.oxycline import find_oxycline
 from boatctl.mapping.support import DeepWater, Support
 
+# A lake is not clear while the interval of its hypoxic area reaches this share of it.
+_MOST_DOUBT = 0.2
+
 
 class Finding(StrEnum):
     HYPOXIC = "hypoxic"
@@ -71,6 +74,8 @@ def _doubt(site: Site, evidence: Evidence, estimate: Estimate, support: Support 
         return f"{units.area(estimate.unsurveyed.area)} of the lake was not surveyed."
     if estimate.fraction_done < 1:
         return "The survey was not finished."
+    if (most_m2 := (estimate.area_interval_m2 or (0, 0))[1]) > _MOST_DOUBT * site.lake.water.area:
+        return f"No cast read hypoxia, but they are too few to rule out {units.area(most_m2)} of it elsewhere."
     if not support.basis.charted_share and not support.basis.soundings and support.basis.casts < 3:
         return "With no chart, no soundings and so few casts, it is not known where the deep water is."
     return None

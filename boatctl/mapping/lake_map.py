@@ -152,6 +152,8 @@ class LakeMap:
         areas_m2, volumes_m3 = self.draws
         low_m2, high_m2 = np.quantile(areas_m2, [0.05, 0.95]).tolist()
         low_m3, volume_m3, high_m3 = np.quantile(volumes_m3, [0.05, 0.5, 0.95]).tolist()
+        if not zone.area:
+            low_m3 = volume_m3 = 0.0
         volume = Volume(volume_m3, _BASIS, (low_m3, high_m3), rough=self.support.basis.charted_share < 0.5)
         if zone.area and not oxycline_depths_m(self._evidence.visits, self._site.mission.hypoxia.below_mg_l):
             volume = Volume(None, "No volume is given, because no profile shows where the hypoxic layer begins.")

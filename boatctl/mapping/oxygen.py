@@ -144,6 +144,10 @@ class Layered(OxygenModel):
         self.field = CensoredField(casts.geography, self._prior(casts, usual_m), seen)
         self.uncensored, self.noise = (-0.6 * aired_m, np.inf), sd_m**2 + self.field.nugget
         self.held_out = self.field.held_out[0][casts.judged], self.field.held_out[1][casts.judged]
+        # Only a layered lake shows an oxycline that keeps its depth over different beds, or one far above the bed.
+        thickest = float(np.max(1 - tops_m[~short] / np.maximum(depth_m[~short], 0.1), initial=0))
+        self.support = float(np.clip(self.field.slope_support + np.interp(thickest, [0.15, 0.3], [0, 3]), -2, 5))
+        """The log of the odds that the profiles give this model, beyond what their last readings do."""
 
     def do_mg_l(self, values: Array) -> Array:
         return self._shape.do_mg_l(values)
@@ -159,6 +163,7 @@ class Layered(OxygenModel):
         return FieldPrior(
             level=0.0,
             level_sd=0.4 * casts.deepest_m,
+            wild_sd=0.6 * casts.deepest_m,
             depth_m=usual_m,
             deepest_m=casts.deepest_m,
             slope=1.0,
@@ -236,10 +241,11 @@ class Patchy(OxygenModel):
         own, shared, sd = 0.7, 0.4, 0.4
         return FieldPrior(
             level=-0.5,
-            level_sd=0.8,
+            level_sd=2.0,
+            wild_sd=1.2,
             depth_m=0.5 * casts.deepest_m,
             deepest_m=casts.deepest_m,
-            slope=0.0,
+            slope=1.0 / casts.deepest_m,
             slope_error=(0.7 / casts.deepest_m, 1.3, 0.0),
             bend=(0.3 * sd, 1.0, shared),
             local_bend=(0.5 * sd, 1.0, shared),
@@ -259,7 +265,7 @@ class OxygenEnsemble:
         self.models = self.layered, Patchy(casts, self.layered)
         bottom_mg_l = casts.last_mg_l[casts.judged]
         scores = np.array([_log_scores(model, bottom_mg_l, casts.top_mg_l) for model in self.models])
-        weight = _layered_weight(scores[:, np.isfinite(bottom_mg_l)], self.layered.field.slope_support)
+        weight = _layered_weight(scores[:, np.isfinite(bottom_mg_l)], self.layered.support)
         self.weights = np.array([weight, 1 - weight])
 
     def probability(self, places: Array, bed_variance: Array) -> Array:
@@ -278,14 +284,13 @@ class OxygenEnsemble:
         return np.asarray(self.weights @ each)
 
 
-def _layered_weight(scores: Array, slope_support: float) -> float:
+def _layered_weight(scores: Array, support: float) -> float:
     """Weighs three accounts by their scores at each cast: a layered lake, a patchy one, and an even blend of the two.
 
     Real water often fits neither model well, and their blend then predicts it better than either.
     """
     scores = np.vstack([scores, np.logaddexp(*scores) - np.log(2)])
-    # An oxycline that keeps its depth over beds of different depths is what only a layered lake would show.
-    totals = scores.sum(axis=1) + np.log(_ODDS) + np.clip(slope_support, -2, 5) * _LAYERED_SHARES
+    totals = scores.sum(axis=1) + np.log(_ODDS) + support * _LAYERED_SHARES
     behind = scores - scores[totals.argmax()]
     # A lead counts for less the more the casts disagree on it, as another set of casts might reverse it.
     doubt = np.square(behind - behind.sum(axis=1, keepdims=True) / max(behind.shape[1], 1)).sum(axis=1)

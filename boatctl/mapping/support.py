@@ -137,7 +137,8 @@ class Support:
     @cached_property
     def _feared_m(self) -> Array:
         """How deep the water may well be. Where a cast or the sounder failed to find the bed, that is deeper."""
-        feared_m = self._bed_m + np.where(self._lost | self._false_echoes, 2.0, 0.5) * self._bed_sd_m
+        blind = not (self._charted.any() or len(self._evidence.soundings) or len(self._site.earlier.soundings))
+        feared_m = self._bed_m + np.where(self._lost | self._false_echoes, 2.0, 1.3 if blind else 0.5) * self._bed_sd_m
         for visit in self._evidence.visits:
             if visit.short_of_bed and visit.water_depth_m is None and len(visit.profile):
                 near = np.hypot(*(self._cells.xy - visit.position).T) < _NEAR * self._cells.scale_m
