@@ -76,6 +76,10 @@ class FieldPrior:
     """Its height at the ends of the lake."""
     nugget: Scale
     """Local noise: what two casts side by side would not share."""
+    aired_m: float = 0.0
+    """In water shallower than this, the field also changes steadily towards the surface."""
+    airing: tuple[float, float] = (0.0, 0.0)
+    """The mean and standard deviation of that change, in all."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -111,7 +115,8 @@ class CensoredField:
         ]
         readings = Readings(seen.values - self._prior_mean(places), seen.sds**2, seen.sides, prior.wild_sd)
         scales, matrices = ScalePrior.of([scale for scale, _ in terms]), np.array([matrix for _, matrix in terms])
-        fit = ScaleFit(matrices, np.full(squared.shape, prior.level_sd**2), scales, readings, _ROUNDS)
+        fixed = prior.level_sd**2 + prior.airing[1] ** 2 * np.outer(self._aired(places), self._aired(places))
+        fit = ScaleFit(matrices, fixed, scales, readings, _ROUNDS)
         self._slope, self._tilt, self._basin, self._bend, self._local_bend, *rest = fit.variances.tolist()
         *self._smooth, own_mode, by_wind, self.nugget = rest
         self.seiche_variance = own_mode + by_wind
@@ -135,13 +140,19 @@ class CensoredField:
         squared = squared_distances(places[:, where], seen[:, where])
         steepness *= self._bend + self._local_bend * _smooth(squared, LENGTHS[1])
         straight = self._prior.slope + self._slope * (seen[:, 0] - self._middle_m) @ weights
+        airing = self._prior.airing[0] + self._prior.airing[1] ** 2 * self._aired(seen) @ weights
+        straight = straight - airing * (places[:, 0] < self._prior.aired_m) / max(self._prior.aired_m, 1e-9)
         return np.asarray(straight + steepness @ weights / (2 * self._height(places) * self._prior.deepest_m))
 
     def seiche_shape(self, places: Array) -> Array:
         return self._geography.seiche_shape(places)
 
     def _prior_mean(self, places: Array) -> Array:
-        return self._prior.level + self._prior.slope * (places[:, 0] - self._prior.depth_m)
+        prior = self._prior
+        return prior.level + prior.slope * (places[:, 0] - prior.depth_m) + prior.airing[0] * self._aired(places)
+
+    def _aired(self, places: Array) -> Array:
+        return np.maximum(1 - places[:, 0] / max(self._prior.aired_m, 1e-9), 0)
 
     def _height(self, places: Array) -> Array:
         return np.asarray(np.sqrt(places[:, 0] / self._prior.deepest_m + 0.05))
@@ -150,6 +161,7 @@ class CensoredField:
         """Columns whose products make the terms of low rank."""
         return np.column_stack([
             np.full(len(places), self._prior.level_sd),
+            self._prior.airing[1] * self._aired(places),
             self._slope**0.5 * (places[:, 0] - self._middle_m),
             self._tilt**0.5 / self._geography.radius * places[:, self._geography.where],
             self._basin**0.5 * places[:, self._geography.basins],

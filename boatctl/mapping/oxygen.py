@@ -28,6 +28,8 @@ _QUANTILES = student.quantile((np.arange(61) + 0.5) / 61)
 _ANOXIC_MG_L = 0.25
 _CUSHION_MG_L = 2.0
 _LEAST_PROFILES = 4
+# A hypoxic layer is a skin on the bed up to the first share of the water's depth, and surely not from the second.
+_LOFTY = (0.15, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,23 @@ class CastTable:
     @cached_property
     def top_mg_l(self) -> float:
         return surface_mg_l(self.visits, self.threshold_mg_l)
+
+    @cached_property
+    def lofty(self) -> float:
+        """From 0 if all hypoxia is a thin skin that may follow the bed, to 1 if some reaches far above it."""
+        tops = [layer_on_bed(visit, self.threshold_mg_l) for visit in self.visits]
+        pairs = zip(tops, self.places[:, 0], strict=True)
+        shares = [(depth_m - max(top.depth_m, 0) - top.gap_m / 2) / max(depth_m, 2.0) for top, depth_m in pairs if top]
+        return float(np.interp(max(shares, default=0.0), _LOFTY, [0, 1]))
+
+    @cached_property
+    def aired_m(self) -> float:
+        """A depth above which the profiles found only good water, as the wind keeps it. 0 if they do not show one."""
+        if self.hypoxic.any() and self.lofty < 0.3:
+            return 0.0
+        tops_m = [top.depth_m for visit in self.visits if (top := find_oxycline(visit, self.threshold_mg_l))]
+        deepest_m = max((visit.profile[-1, 0] for visit in self.visits if len(visit.profile) > 1), default=0.0)
+        return float(0.85 * max(min([*tops_m, *self.places[self.hypoxic, 0], deepest_m]), 0.0))
 
     @property
     def size(self) -> float:
@@ -145,8 +164,7 @@ class Layered(OxygenModel):
         self.uncensored, self.noise = (-0.6 * aired_m, np.inf), sd_m**2 + self.field.nugget
         self.held_out = self.field.held_out[0][casts.judged], self.field.held_out[1][casts.judged]
         # Only a layered lake shows an oxycline that keeps its depth over different beds, or one far above the bed.
-        thickest = float(np.max(1 - tops_m[~short] / np.maximum(depth_m[~short], 0.1), initial=0))
-        self.support = float(np.clip(self.field.slope_support + np.interp(thickest, [0.15, 0.3], [0, 3]), -2, 5))
+        self.support = float(np.clip(self.field.slope_support + 3 * casts.lofty, -2, 5))
         """The log of the odds that the profiles give this model, beyond what their last readings do."""
 
     def do_mg_l(self, values: Array) -> Array:
@@ -245,7 +263,7 @@ class Patchy(OxygenModel):
             wild_sd=1.2,
             depth_m=0.5 * casts.deepest_m,
             deepest_m=casts.deepest_m,
-            slope=1.0 / casts.deepest_m,
+            slope=0.0,
             slope_error=(0.7 / casts.deepest_m, 1.3, 0.0),
             bend=(0.3 * sd, 1.0, shared),
             local_bend=(0.5 * sd, 1.0, shared),
@@ -254,6 +272,8 @@ class Patchy(OxygenModel):
             smooth=tuple((share * sd, own, shared) for share in (0.7, 1.0, 0.8, 0.35)),
             seiche=(0.1 * sd, own, shared),
             nugget=(0.35 * sd, 1.0, shared),
+            aired_m=casts.aired_m,
+            airing=(-4.0, 2.0),
         )
 
 
