@@ -152,7 +152,7 @@ class CensoredField:
         return prior.level + prior.slope * (places[:, 0] - prior.depth_m) + prior.airing[0] * self._aired(places)
 
     def _aired(self, places: Array) -> Array:
-        return np.maximum(1 - places[:, 0] / max(self._prior.aired_m, 1e-9), 0)
+        return np.maximum(self._prior.aired_m - places[:, 0], 0) / max(self._prior.aired_m, 1e-9)
 
     def _height(self, places: Array) -> Array:
         return np.asarray(np.sqrt(places[:, 0] / self._prior.deepest_m + 0.05))

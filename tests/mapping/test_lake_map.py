@@ -125,3 +125,13 @@ def test_with_no_chart_the_map_owns_up_to_what_is_a_guess():
     lake_map = LakeMap(site, evidence(casts(site, LAYERED, RING[:2])))
     assert lake_map.guessed.contains(shapely.Point(300 / math.sqrt(2), 0))
     assert not lake_map.guessed.contains(shapely.Point(0, 0))
+
+
+def test_a_zone_that_ignores_depth_stays_out_of_shallows_that_every_profile_shows_aired():
+    def oxygen(xy, depth_m):  # the west is hypoxic under 5 m, and the east nowhere
+        return np.where(xy[:, 0] < 0, stratified(level(5.0))(xy, depth_m), 7.0)
+
+    points = [(-200, 0), (-120, 90), (-100, -90), (60, 0), (120, 80), (150, -60)]
+    lake_map = LakeMap(bowl(), evidence(casts(bowl(), oxygen, points)))
+    assert lake_map.zone.contains(shapely.Point(-150, 0))
+    assert lake_map.probability[lake_map.bed_m < 2.5].max() < 0.5
