@@ -31,7 +31,7 @@ class Scorecard:
     """Distance driven with the sonde down, station keeping aside."""
     bottom_strikes: int = 0
     bottom_touches: int = 0
-    """Slow contacts where neither sounder nor chart gave a depth."""
+    """Slow contacts where no source of depth had yet earned trust."""
     fence_breaches: int = 0
     line_out_m: float = 0.0
     battery_fraction: float | None = None
