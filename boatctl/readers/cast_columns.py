@@ -34,6 +34,7 @@ DEPTH = QuantityHeading(
         ("depth_m", "sample depth", "sampling depth", "reading depth", "depth", "dep", "tiefe", "profondeur"),
         ("profundidad", "profundidade", "profondita", "diepte", "djup", "dybde", "syvyys", "glebokosc", "深度"),
         ("z",),
+        ("pressure dbar", "pressure db", "pressure decibar", "pres dbar"),
     ),
     rival=WATER_DEPTH,
     shown="depth_m or depth",

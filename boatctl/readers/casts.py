@@ -120,8 +120,15 @@ def _add_table(
     if not len(usable):
         return
     labels = find_labels(readings, usable) if usable.any() else []
-    if readings.depth_m is None:
-        _check_bottom_values(readings, labels)
+    if readings.depth_m is None and not _are_bottom_values(readings, labels):
+        if "water_depth" not in readings.used or len(np.unique(readings.water_depth_m)) < 2:
+            table.require("depth")
+        index = readings.used["water_depth"]
+        found.notes.append(
+            f"{table.path.name}: {table.header[index]} changes within a cast, so is each reading's depth."
+        )
+        _add_table(found, read_readings(table.naming("depth", index), settings), settings, select, sheets)
+        return
     every = split_casts(readings, labels, usable)
     if len(every) > MAX_CASTS:
         raise InputError(f"{table.path} has {len(every):,} casts, and the limit is {MAX_CASTS:,}")
@@ -143,18 +150,16 @@ def _add_table(
         found.understood.append(_describe(readings, labels, casts, sum(map(len, chosen)), blank, unused))
 
 
-def _check_bottom_values(readings: Readings, labels: list[Label]) -> None:
-    """With no depths, each row must plainly be the bottom value of a cast of its own."""
-    table = readings.table
-    rows = np.flatnonzero(readings.usable)
+def _are_bottom_values(readings: Readings, labels: list[Label]) -> bool:
+    """Return whether each row of a table with no depths is plainly the bottom value of a cast of its own."""
+    header, rows = readings.table.header, np.flatnonzero(readings.usable)
+    if "bottom" in words(header[readings.used["oxygen"]]):
+        return True
     has_places = any(label.role in ("station", "cast") for label in labels) or "latitude" in readings.used
-    places = [readings.lon_lat[rows], np.floor(row_days(readings)[rows]), *(label.which[rows] for label in labels)]
+    places = [readings.lon_lat[rows], row_days(readings)[rows], *(label.which[rows] for label in labels)]
     distinct = len(np.unique(np.nan_to_num(np.column_stack(places)), axis=0))
-    says_bottom = "bottom" in words(table.header[readings.used["oxygen"]])
-    if not says_bottom and not (has_places and distinct > 0.6 * len(rows) and "water_depth" in readings.used):
-        if has_places and distinct > 0.6 * len(rows) and not any("dep" in name.casefold() for name in table.header):
-            return
-        table.require("depth")
+    unknown_depths = "water_depth" not in readings.used and any("dep" in name.casefold() for name in header)
+    return has_places and distinct > 0.6 * len(rows) and not unknown_depths
 
 
 def _selected(

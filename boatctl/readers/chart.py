@@ -1,6 +1,7 @@
 """Depth charts from files. What a file leaves open about unit or sign is asked, never guessed."""
 
 import copy
+import re
 from pathlib import Path
 from typing import Literal
 
@@ -12,7 +13,7 @@ from shapely import Polygon
 from boatctl import units
 from boatctl.errors import InputError
 from boatctl.lake import Array, DepthChart, Frame
-from boatctl.readers.chart_columns import DEPTHS, ChartSettings, Origin, Soundings
+from boatctl.readers.chart_columns import DEPTHS, HEIGHTS, ChartSettings, Origin, Soundings
 from boatctl.readers.false_soundings import false_zeros, spikes
 from boatctl.readers.headings import METRES_PER, length_units, words
 from boatctl.readers.soundings import read_soundings
@@ -49,7 +50,8 @@ def read_chart(
 ) -> DepthChart:
     """Read a chart, and cut it to the water if that is given. What was dropped or assumed is added to `notes`."""
     notes = [] if notes is None else notes
-    soundings = read_soundings(path, frame, water, settings or ChartSettings(), notes)
+    settings = settings or ChartSettings()
+    soundings = read_soundings(path, frame, water, settings, notes)
     rows = _with_values(path, soundings, bool(surface_elevation_m), notes)
     far = len(rows)
     rows, afloat = _near_lake(path, rows, frame, water)
@@ -64,7 +66,9 @@ def read_chart(
                 "For a lake that stands above or below its chart, set lake.water_level_m instead"
             )
         depths_m, how = surface_elevation_m - values_m, f"as heights under a surface at {surface_elevation_m:g} m"
-    elif (sign or _infer_sign(path, soundings, values_m[afloat])) == "positive":
+    elif not sign and _deepens_offshore(soundings, rows[afloat], water):
+        depths_m, how = values_m, "as depths, since they grow away from the shore"
+    elif (sign or _infer_sign(path, soundings, values_m[afloat], bool(settings.column))) == "positive":
         depths_m, how = values_m, "as depths"
     else:
         depths_m, how = -values_m, "as negative depths"
@@ -163,15 +167,28 @@ def _says_depth(soundings: Soundings) -> bool:
     return soundings.is_depth or bool(DEPTHS.find([soundings.name]))
 
 
-def _infer_sign(path: Path, soundings: Soundings, values_m: Array) -> Sign:
+def _deepens_offshore(soundings: Soundings, rows: Array, water: Polygon | None) -> bool:
+    """Return whether positive values are plainly depths, in a column or a band that has no name."""
+    if water is None or _says_depth(soundings) or not re.fullmatch(r"(column|band) \d+", soundings.name):
+        return False
+    x, y, values = rows[:: len(rows) // 300 + 1].T
+    if len(values) < 10 or not 0 <= np.quantile(values, 0.05) < 0.5 * np.quantile(values, 0.9):
+        return False
+    offshore_m = shapely.distance(water.boundary, shapely.points(x, y))
+    ranks = [np.argsort(np.argsort(each)) for each in (offshore_m, values)]
+    return bool(np.corrcoef(*ranks)[0, 1] > 0.5)
+
+
+def _infer_sign(path: Path, soundings: Soundings, values_m: Array, is_named: bool) -> Sign:
     above, below = int((values_m > 0).sum()), int((values_m < 0).sum())
     is_depth = _says_depth(soundings)
     # The surface of a lake below sea level, or a chart's datum, may be far from zero.
     from_surface = is_depth or np.abs(values_m).min() <= 0.5 * np.abs(values_m).max()
     if below and above <= 0.05 * below and from_surface:
         return "negative"
+    says_height = bool(HEIGHTS.find([soundings.name])) or words(soundings.name)[:1] == ("z",)
     starts_at_shore = values_m.min() == 0 and not {"contour", "isobath"}.isdisjoint(words(soundings.name))
-    if below <= 0.05 * above and (is_depth or starts_at_shore):
+    if below <= 0.05 * above and (is_depth or starts_at_shore or (is_named and from_surface and not says_height)):
         return "positive"
     raise UnsettledChartError(
         f"{path}: {soundings.name} runs from {values_m.min():g} to {values_m.max():g} m, which could be depths or "

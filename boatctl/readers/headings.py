@@ -21,9 +21,9 @@ ABOUT_A_VALUE = word_set(
     "sd source status std stdev type uncertainty unit units uom valid"
 )
 _HARMLESS = word_set(
-    "actual adj adjusted average avg cal calibrated con conc concentration corr corrected deg degrees dissolved field "
-    "final in local mean measure measured measurement obs observed of per probe raw reading result sensor sonde val "
-    "value values water"
+    "actual adj adjusted average avg cal calibrated con conc concentration corr corrected deg degrees diss "
+    "dissolved field final in local mean measure measured measurement obs observed of per probe raw reading result "
+    "sensor sonde val value values water"
 )
 _RUN_TOGETHER = re.compile(
     r"([olr]?do|oxygen|oxy)(mgl|mg|ppm|sat|pct|perc|percent|conc|obs)|(depth|dep|elev|contour)(m|ft|feet|meters|metres)"
@@ -161,7 +161,7 @@ class QuantityHeading(Heading):
         return min(fits, default=None)
 
 
-_UNIT_WORDS = word_set("mg l ml g m kg ug μg umol μmol mmol mol liter litre milligrams f")
+_UNIT_WORDS = word_set("mg l ml g m u μ kg ug μg umol μmol mmol mol liter litre milligrams f")
 
 
 @lru_cache(maxsize=100_000)

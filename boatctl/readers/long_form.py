@@ -124,7 +124,7 @@ class _LongForm:
         value, unit = _cell(row, self._result), _cell(row, self._unit)
         if not value and re.search("not detected|below", _cell(row, self._condition), re.IGNORECASE):
             return f"<{_cell(row, self._limit) or 0}", _cell(row, self._limit_unit) or unit or "mg/L"
-        return value, unit
+        return value, unit or _unit_in(row[self.characteristic])
 
     def depth(self, row: Cells) -> tuple[str, str] | None:
         return _length(row, self._depths)
@@ -155,6 +155,11 @@ def _length(row: Cells, columns: Sequence[tuple[int, int | None, str]]) -> tuple
         if value := _cell(row, index):
             return value, _cell(row, unit) or "".join(DEPTH.units(name))
     return None
+
+
+@lru_cache(maxsize=4096)
+def _unit_in(characteristic: str) -> str:
+    return "".join(OXYGEN.units(characteristic) or TEMPERATURE.units(characteristic) or DEPTH.units(characteristic))
 
 
 @lru_cache(maxsize=4096)

@@ -57,6 +57,7 @@ class Readings:
 
 
 def read_readings(table: Table, settings: CastSettings) -> Readings:
+    table = _with_moving_depth(table)
     reader = _Reader(table, settings)
     oxygen = table.require("oxygen")
     salinity = table.wanted.find("salinity", table.header)
@@ -82,6 +83,15 @@ def read_readings(table: Table, settings: CastSettings) -> Readings:
         doubts.append(str(error))
     found = (reader.used, reader.understood, reader.unreadable, reader.assumed, doubts)
     return Readings(table, depth_m, do_mg_l, temp_c, water_depth_m, lon_lat, times, *found)
+
+
+def _with_moving_depth(table: Table) -> Table:
+    """Pass over a Vertical Position that was not recorded, and is the same in every row, for the Depth beside it."""
+    found = [] if "depth" in table.wanted.named else DEPTH.find(table.header)
+    if len(found) != 1 or words(table.header[found[0]])[0] != "vertical" or len(set(table.column(found[0]).cells)) > 1:
+        return table
+    others = DEPTH.find(["" if index in found else name for index, name in enumerate(table.header)])
+    return table.naming("depth", others[0]) if len(others) == 1 else table
 
 
 def _check_zeroed(table: Table, depth_m: Array, do_mg_l: Array) -> None:
@@ -117,7 +127,7 @@ class _Reader:
 
     def length_m(self, role: str, psu: Array, unreadable: dict[int, str]) -> Array:
         index = self._table.index(role)
-        if index is None or (role != "depth" and not self._table.is_filled(index)):
+        if index is None or (role != "depth" and (index == self.used.get("depth") or not self._table.is_filled(index))):
             return np.full(len(psu), np.nan)
         column, values, rows_in = self._measure(role, index, DEPTH, "m", unreadable)
         for unit, rows in rows_in.items():
@@ -197,6 +207,8 @@ class _Reader:
         if len(said := stated.union(given)) > 1:
             raise InputError(f"{column.path}: {column.name} is said to be in both {' and '.join(sorted(said))}")
         units = self._table.unit_column(index)
+        if units is None and not said and (anywhere := self._table.unit_column(index, only_quantity=True)):
+            units = anywhere if any(map(heading.units, anywhere.distinct()[0][:100])) else None
         texts, which = units.distinct() if units else ([""], np.zeros(len(values), dtype=np.intp))
         listed = {unit for text in texts for unit in heading.units(text)}
         rows_in: dict[str, NDArray[np.bool_]] = {}

@@ -5,6 +5,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ def _soundings(path: Path, frame: Frame, values: "array[float]", name: str, unit
 def parse_gpx_depths(path: Path, text: str, frame: Frame) -> Soundings | None:
     """Return the depths in the extensions of waypoints, tracks and routes, if there are any. Garmin's are in metres."""
     found: dict[str, array[float]] = defaultdict(lambda: array("d"))
+    heights = array("d")
     garmin = {"gpxx", "gpxtpx", "wptx1", *_GARMIN.findall(text[:20_000])}
     point: tuple[float, float] | None = None
 
@@ -53,12 +55,16 @@ def parse_gpx_depths(path: Path, text: str, frame: Frame) -> Soundings | None:
         local = name.rpartition(":")[2]
         if local in _GPX_POINTS:
             point = None
+        elif point and local == "ele":
+            heights.extend((*point, _number(content)))
         elif point and local.casefold() in ("depth", "waterdepth"):
             found[name].extend((*point, _number(content)))
 
     walk(path, text, enter, leave)
     if not found:
-        return None
+        # Mapping programs write a depth as a negative elevation. Any other elevation is the receiver's own.
+        are_depths = 2 * np.count_nonzero(np.array(heights)[2::3] < 0) > len(heights) / 3
+        return replace(_soundings(path, frame, heights, "ele", "m"), is_depth=False) if are_depths else None
     # Garmin writes a waypoint's depth twice, under two of its schemas.
     names = [name for name in found if name.partition(":")[0] in garmin]
     names = [name for name in names if not name.startswith("wptx1")] or names

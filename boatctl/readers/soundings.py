@@ -118,7 +118,7 @@ def _from_table(table: Table, frame: Frame, settings: ChartSettings, notes: list
             invalid[np.array([cell.casefold() in _FALSE for cell in table.column(flags).cells])] = np.nan
     rows = np.column_stack([frame.to_local_array(np.nan_to_num(lon_lat)), values])
     rows[np.isnan(lon_lat[:, 0]), :2] = np.nan
-    is_depth = not table.header and table.width > 3 and (bool(settings.column) or _is_log(table))
+    is_depth = not table.header and _is_log(table)
     return Soundings(rows, column.name, unit, Origin.LOG if _is_log(table) else Origin.POINTS, is_depth)
 
 
@@ -126,7 +126,9 @@ def _is_log(table: Table) -> bool:
     if table.header:
         return any(_OF_A_LOG.search(name) for name in table.header)
     # Deeper writes lat, lon, depth, and then the time in milliseconds, with or without a temperature.
-    return table.width in (4, 5) and any(re.fullmatch(r"[12]\d{12}", cell.strip()) for cell in next(table.rows())[3:])
+    return table.width in (4, 5) and any(
+        re.fullmatch(r"[12]\d{9}(\d{3})?", cell.strip()) for cell in next(table.rows())[3:]
+    )
 
 
 def _bare_depth_column(table: Table) -> int:

@@ -65,11 +65,15 @@ def find_labels(readings: Readings, kept: NDArray[np.bool_]) -> list[Label]:
         if index in seen or not ABOUT_A_VALUE.difference(["id", "code", "source"]).isdisjoint(words(name)):
             continue
         label = read_label("other", table.column(index))
-        if not 1 < len(label.texts) <= len(kept) / 2 or _is_measurement(label.texts):
+        if not 1 < len(label.texts) <= len(kept) / 2:
             continue
         parted = _combine([group, label.which[rows]])
         left, spans_m, alone = _muddle(parted, depths_m)
-        if left <= muddle / 2 and spans_m > 1.02 * span_m and alone <= 0.05 * len(rows):
+        if (
+            left <= (0 if _is_measurement(label.texts) else muddle / 2)
+            and spans_m > 1.02 * span_m
+            and alone <= 0.05 * len(rows)
+        ):
             labels.append(label)
             group, muddle, span_m = parted, left, spans_m
     return labels
@@ -108,19 +112,27 @@ def split_casts(readings: Readings, labels: list[Label], kept: NDArray[np.bool_]
         if is_timed:
             part = part[::-1] if (steps_s <= 0).all() else part[np.argsort(seconds[part], kind="stable")]
         for place in _by_position(part, readings.lon_lat, seconds, is_named):
-            if _has_each_depth_once(readings.depth_m[place]):
-                casts.append(place)
-                continue
+            dips: list[Indices] = []
             for visit in _by_pause(place, seconds, readings.depth_m) if is_timed else [place]:
                 is_log = len(visit) > LOG_ROWS or (is_timed and 0 < np.ptp(seconds[visit]) < _LOG_STEP_S * len(visit))
-                casts += [visit[dip] for dip in _dips(readings.depth_m[visit], is_timed, bool(is_log))]
+                dips += [visit[dip] for dip in _dips(readings.depth_m[visit], is_timed, bool(is_log))]
+            is_whole = len(dips) == 1 and len(dips[0]) == len(place)
+            casts += [place] if is_whole or _is_one_profile(readings.depth_m, place, dips, is_timed) else dips
     return sorted(casts, key=lambda cast: int(cast.min()))
 
 
-def _has_each_depth_once(depths_m: Array) -> bool:
-    """Return whether rows make up just one profile, whatever their order and their times, which people mistype."""
-    steps_m = np.diff(np.sort(depths_m))
-    return len(depths_m) <= 2 * LOG_ROWS and bool((steps_m < 3 * _SAME_DEPTH_M).sum() <= 0.1 * len(steps_m))
+def _is_one_profile(depth_m: Array, rows: Indices, dips: list[Indices], is_timed: bool) -> bool:
+    """Return whether rows only seem to be several casts, since people type them out of order and mistype times.
+
+    They then have each depth once, and do not fall into even, orderly runs through the same water.
+    """
+    steps_m = np.diff(np.sort(depth_m[rows]))
+    if len(rows) > 2 * LOG_ROWS or (steps_m < 3 * _SAME_DEPTH_M).sum() > 0.1 * len(steps_m):
+        return False
+    runs_m = [depth_m[dip] for dip in dips if len(dip) >= (2 if is_timed else 4)]
+    runs_m = [run for run in runs_m if (np.diff(run) >= 0).all() or (np.diff(run) <= 0).all()]
+    runs_m = [run for run in runs_m if is_timed or np.abs(np.diff(run)).max() <= 4 * np.median(np.abs(np.diff(run)))]
+    return sum(map(len, runs_m)) < 0.8 * len(rows) or sum(np.ptp(run) for run in runs_m) < 1.2 * steps_m.sum()
 
 
 def row_days(readings: Readings) -> Array:

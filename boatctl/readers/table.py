@@ -207,6 +207,10 @@ class Table:
         stated = {unit for line in self.titles for word in _TITLED.findall(line[:500]) for unit in length_units(word)}
         return stated.pop() if len(stated) == 1 and not length_units(name) else ""
 
+    def naming(self, role: str, index: int) -> Self:
+        """Return the table with one column settled as having a role."""
+        return replace(self, wanted=replace(self.wanted, named={**self.wanted.named, role: str(index + 1)}))
+
     def with_column(self, name: str, cell: str) -> Self:
         """Add a column that has the same cell in every row."""
         counts = [block.count("\0") + 1 for block in self._columns[0]]

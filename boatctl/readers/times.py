@@ -70,6 +70,8 @@ class Times:
 def read_times(table: Table, order: DateOrder | None, order_key: str, unreadable: dict[int, str]) -> Times:
     """Read the times from a date, a time, both, or columns of year, month and day."""
     found = {role: index for role in TIME_HEADINGS if (index := _first(table, role)) is not None}
+    if "year" not in found:
+        found = {role: index for role, index in found.items() if role not in ("month", "day", "day_of_year")}
     day, clock_s, offset_s = np.full((3, len(table.lines)), np.nan)
     doubt = ""
     for index in dict.fromkeys(found[role] for role in ("date", "time") if role in found):

@@ -36,6 +36,10 @@ PORTAL = (
 )
 CASTS = {
     "a column of units": "Date,Depth,Depth Units,DO,DO Units,Temp\n" + rows("2031-08-01,{ft},FEET,{do},mg/L,{t}"),
+    "one column of units": "Units,Date,Depth,DO mg/L,Temp\n" + rows("ft,2031-08-01,{ft},{do},{t}"),
+    "called water depth": "Date,Water Depth (ft),Diss. O2 (mg/L),Temp\n" + rows("2031-08-01,{ft},{do},{t}"),
+    "units in the variable's name": "date,depth_m,variable,value\n"
+    + "".join(rows("2031-08-01,{z}," + pair) for pair in ("do_sat,90", "do_mg_l,{do}", "temp_c,{t}")),
     "units in a title": "Depths in feet\ndate,depth,do_mg_l,temp_c\n" + rows("2031-08-01,{ft},{do},{t}"),
     "raw and saturation": "sampledate,depth,wtemp,do_raw,do_sat\n" + rows("2031-08-01,{z},{t},{do},9{n}"),
     "year, month and day": "Year,Month,Day,Depth.m,Dissolved.Oxygen.mg.L,Temp.C\n" + rows("2031,8,1,{z},{do},{t}"),
@@ -100,6 +104,9 @@ CHARTS = {
         "<trk><trkseg>"
         + lines('<trkpt lat="{lat}" lon="{lon}"><ele>28{n}</ele>' + GARMIN.format("TrackPoint") + "</trkpt>")
         + "</trkseg></trk>"
+    ),
+    "elevations.gpx": gpx(
+        "<trk><trkseg>" + lines('<trkpt lat="{lat}" lon="{lon}"><ele>-{m}</ele></trkpt>') + "</trkseg></trk>"
     ),
     "humminbird.csv": "record_num,time_s,lon,lat,e_err_m,inst_dep_m\n" + lines("{n},{n}.5,{lon},{lat},2.5,{m}"),
     "keel.csv": "Latitude,Longitude,KeelDepth[ft],Altitude[ft],Depth[ft]\n" + lines("{lat},{lon},1.5,1620,{ft}"),

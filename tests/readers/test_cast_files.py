@@ -69,7 +69,14 @@ def test_two_dates_in_columns_of_year_month_and_day_are_two_profiles(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("header", "first", "second"), [("Boat", "Ada", "Bea"), ("Run", 1, 2), ("lat,lon", "46,-89.7", "46.01,-89.7")]
+    ("header", "first", "second"),
+    [
+        ("Boat", "Ada", "Bea"),
+        ("Run", 1, 2),
+        ("Month", 5, 8),
+        ("Decimal day", 121.5, 213.5),
+        ("lat,lon", "46,-89.7", "46.01,-89.7"),
+    ],
 )
 def test_any_column_tells_casts_apart_even_when_their_rows_alternate(read, header, first, second):
     lines = rows(f"{first},{{z}},{{do}}", MIXED).splitlines(), rows(f"{second},{{z}},{{do}}").splitlines()
@@ -82,6 +89,12 @@ def test_any_column_tells_casts_apart_even_when_their_rows_alternate(read, heade
 def test_casts_that_nothing_labels_are_parted_where_the_depth_starts_again(read, step):
     casts = read("depth_m,do_mg_l\n" + rows("{z},{do}", MIXED[::step]) + rows("{z},{do}", PROFILE[::step])).casts
     assert [cast.do_mg_l[-1] for cast in casts] == [10.5, 0.1]
+
+
+@pytest.mark.parametrize("times", [("", ""), ("09:00", "15:00")])
+def test_two_casts_at_different_depths_are_still_two(read, times):
+    text = rows(times[0] + ",{z}.9,{do}", MIXED) + rows(times[1] + ",{z},{do}")
+    assert_profile(read("time,depth_m,do_mg_l\n" + text).casts[1])
 
 
 def test_casts_that_cannot_be_parted_are_not_averaged(tmp_path):

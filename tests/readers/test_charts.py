@@ -57,6 +57,13 @@ def test_deepers_file_has_no_header_and_is_half_lost_fixes(tmp_path, rest):
     assert "37 row(s) with no position, or at 0,0" in notes
 
 
+def test_three_bare_columns_are_depths_only_if_they_grow_offshore(tmp_path):
+    assert_pond(read(write(tmp_path / "a.csv", lines("{lat},{lon},{m}")), unit="m")[0])
+    heights = "".join(f"{lat},{lon},{12.5 - m}\n" for lat, lon, m in soundings())
+    with pytest.raises(InputError, match="depths or heights"):
+        read(write(tmp_path / "a.csv", heights), unit="m")
+
+
 def test_any_column_can_be_named(tmp_path):
     path = write(tmp_path / "a.csv", lines("{lat};{lon};18;{m}"))
     with pytest.raises(InputError, match=r"3: 18, 4: 0.*lake\.depth_column|3: 18, 4: 1.*lake\.depth_column"):
