@@ -6,7 +6,7 @@ oxygen is a field of its own, which may or may not follow depth.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,7 @@ _QUANTILES = student.quantile((np.arange(61) + 0.5) / 61)
 _ANOXIC_MG_L = 0.25
 _CUSHION_MG_L = 2.0
 _LEAST_PROFILES = 4
+_LEAST_SLOPE = 0.7
 # A hypoxic layer is a skin on the bed up to the first share of the water's depth, and surely not from the second.
 _LOFTY = (0.15, 0.3)
 
@@ -160,7 +161,12 @@ class Layered(OxygenModel):
             sds=np.hypot(sd_m, np.where(short, min(vague, 0.5) * height_m, 0.15 * gaps_m)),
             sides=np.where(short & ~told, np.where(casts.hypoxic, 1.0, -1.0), 0.0),
         )
-        self.field = CensoredField(casts.geography, self._prior(casts, usual_m), seen)
+        prior = self._prior(casts, usual_m)
+        self.field = CensoredField(casts.geography, prior, seen)
+        if casts.lofty and casts.aired_m and self.field.slope(casts.places).mean() < _LEAST_SLOPE:
+            # An oxycline that rises with the bed would otherwise be carried on up to the beach.
+            prior = replace(prior, aired_m=casts.aired_m, airing=(-1.5 * casts.aired_m, 0.5 * casts.aired_m))
+            self.field = CensoredField(casts.geography, prior, seen)
         self.uncensored, self.noise = (-0.6 * aired_m, np.inf), sd_m**2 + self.field.nugget
         self.held_out = self.field.held_out[0][casts.judged], self.field.held_out[1][casts.judged]
         # Only a layered lake shows an oxycline that keeps its depth over different beds, or one far above the bed.

@@ -56,10 +56,6 @@ class SurveyMap:
             return _fallback(self._site, self._evidence, self._coverage, error), None
 
 
-def model_map(site: Site, evidence: Evidence) -> Estimate:
-    return LakeMap(site, evidence).estimate
-
-
 def map_zone(site: Site, evidence: Evidence, coverage: Coverage, guides: Guides) -> Estimate:
     """The planner's own map, which for strips is the paper's outline. The model stands in for one that has none."""
     survey_map = SurveyMap(site, evidence, coverage, guides)

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from scipy.special import ndtr
 
 from boatctl.config.mission import Mission
 from boatctl.lake import Array, Frame, Lake, Site
@@ -22,7 +21,7 @@ from boatctl.readers.chart import read_chart
 SETS = ("clear_lake", "chesapeake_bay", "gulf_of_mexico", "erie_central_eccc")
 FURTHER_SETS = ("erie_epa", "clear_lake_moorings")
 """Bottom readings alone, which played no part in the model's design."""
-_MOORING_HOURS = 40
+_MOORING_HOURS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +89,8 @@ def by_model(survey: RealSurvey, shown: Array, asked: Array) -> Array:
     return lake_map.probability_at(places[:, :2], places[:, 2])
 
 
-def by_kriging(survey: RealSurvey, shown: Array, asked: Array, *, root: bool = False) -> Array:
-    """Universal kriging of bottom oxygen, or of its square root, with scikit-learn.
+def by_kriging(survey: RealSurvey, shown: Array, asked: Array, power: float) -> Array:
+    """Rows of mean and standard deviation, by universal kriging of a power of bottom oxygen with scikit-learn.
 
     The trend is linear in depth, with a vague prior. Length, sill and nugget of a Matérn 3/2 covariance maximise the
     marginal likelihood, from three starts.
@@ -111,7 +110,7 @@ def by_kriging(survey: RealSurvey, shown: Array, asked: Array, *, root: bool = F
         def diag(self, a):
             return super().diag(a[:, 2:])
 
-    places, power = survey.places, 0.5 if root else 1.0
+    places = survey.places
     places = (places - places[shown].mean(axis=0)) / [*[survey.site.lake.water.area**0.5] * 2, places[shown, 2].std()]
     fits = []
     with warnings.catch_warnings():
@@ -122,10 +121,10 @@ def by_kriging(survey: RealSurvey, shown: Array, asked: Array, *, root: bool = F
             regressor = GaussianProcessRegressor(kernel, normalize_y=True)
             fits.append(regressor.fit(places[shown], survey.bottom_mg_l[shown] ** power))
     mean, sd = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_).predict(places[asked], return_std=True)
-    return ndtr((survey.site.mission.hypoxia.below_mg_l**power - mean) / sd)
+    return np.column_stack([mean, sd])
 
 
 def left_out(survey: RealSurvey, predict) -> Array:
-    """The probability at each station from all the others."""
+    """The prediction at each station from all the others."""
     everything = np.arange(len(survey.visits))
     return np.array([predict(survey, np.delete(everything, number), [number])[0] for number in everything])

@@ -1,13 +1,8 @@
-"""Time and memory of one decision of the adaptive planner, late in a long survey.
+"""Time and memory of one decision of the adaptive planner, late in a long survey."""
 
-python -m sim.benchmarks.decision LAKES/mendota   (a folder with shore.geojson and depth.csv)
-"""
-
-import argparse
+import resource
 import time
-import tracemalloc
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,19 +10,16 @@ import numpy as np
 import shapely
 
 from boatctl.mapping.evidence import Evidence, Station
-from boatctl.mapping.zone import model_map
+from boatctl.mapping.lake_map import LakeMap
 from boatctl.planning.adaptive import AdaptivePlanner
-from boatctl.planning.select import replayed_map
 from boatctl.simulator.ideal import IdealRig
 from sim.benchmarks.adaptive.cases import NOISE_MG_L, Case
 
 CASTS, SOUNDINGS = 200, 20_000
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lake", type=Path)
-    case = Case(parser.parse_args().lake, "undulating", 5)
+def show(lake: Path) -> None:
+    case = Case(lake, "undulating", 5)
     site, rng = case.site(target_error=1e-3), np.random.default_rng(0)
     xy = rng.uniform(site.reachable.bounds[:2], site.reachable.bounds[2:], (50 * CASTS, 2))
     points = [(x, y) for x, y in xy[shapely.contains_xy(site.reachable, *xy.T)][:CASTS].tolist()]
@@ -41,16 +33,10 @@ def main() -> None:
     for name, work in (
         ("First decision after a resume", planner.next_station),
         ("A later decision", planner.next_station),
-        ("The map, with its intervals", partial(model_map, site)),
+        ("The map, with its intervals", lambda fresh: LakeMap(site, fresh).estimate),
     ):
         fresh = replace(evidence, visits=[replace(visit) for visit in visits])  # so that nothing of them is cached
         wall_s, cpu_s = time.perf_counter(), time.process_time()
         work(fresh)
         print(f"{name}: {time.process_time() - cpu_s:.2f} CPU-s, {time.perf_counter() - wall_s:.2f} s")
-    tracemalloc.start()
-    replayed_map(site, AdaptivePlanner(site), evidence)
-    print(f"Most memory allocated by a decision and a map: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
-
-
-if __name__ == "__main__":
-    main()
+    print(f"Peak memory of the process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")  # on Linux
