@@ -28,7 +28,6 @@ _QUANTILES = student.quantile((np.arange(61) + 0.5) / 61)
 _ANOXIC_MG_L = 0.25
 _CUSHION_MG_L = 2.0
 _LEAST_PROFILES = 4
-_LEAST_SLOPE = 0.7
 # A hypoxic layer is a skin on the bed up to the first share of the water's depth, and surely not from the second.
 _LOFTY = (0.15, 0.3)
 
@@ -163,7 +162,8 @@ class Layered(OxygenModel):
         )
         prior = self._prior(casts, usual_m)
         self.field = CensoredField(casts.geography, prior, seen)
-        if casts.lofty and casts.aired_m and self.field.slope(casts.places).mean() < _LEAST_SLOPE:
+        shoaled = np.column_stack([np.full(len(depth_m), casts.aired_m / 2), casts.places[:, 1:]])
+        if casts.lofty and casts.aired_m and self.field.predict(shoaled).mean.max() > 0:
             # An oxycline that rises with the bed would otherwise be carried on up to the beach.
             prior = replace(prior, aired_m=casts.aired_m, airing=(-1.5 * casts.aired_m, 0.5 * casts.aired_m))
             self.field = CensoredField(casts.geography, prior, seen)

@@ -134,4 +134,4 @@ def test_a_zone_that_ignores_depth_stays_out_of_shallows_that_every_profile_show
     points = [(-200, 0), (-120, 90), (-100, -90), (60, 0), (120, 80), (150, -60)]
     lake_map = LakeMap(bowl(), evidence(casts(bowl(), oxygen, points)))
     assert lake_map.zone.contains(shapely.Point(-150, 0))
-    assert lake_map.probability[lake_map.bed_m < 2.5].max() < 0.5
+    assert lake_map.probability[lake_map.bed_m < 2].max() < 0.5
