@@ -101,7 +101,7 @@ def read_casts(path: Path, settings: CastSettings) -> CastFile:
         except _NothingSelectedError as miss:
             misses.append(miss)
     if not found.casts:
-        raise misses[0] if misses else InputError(f"{path} holds no readings of oxygen. {' '.join(found.notes)}")
+        raise misses[0] if misses else InputError(f"{path} holds no usable readings. {' '.join(found.notes)}")
     return found
 
 
@@ -119,6 +119,9 @@ def _add_table(
     table, usable = readings.table, readings.usable
     if not len(usable):
         return
+    if readings.depth_m is not None and np.isnan(readings.depth_m).all() and not np.isnan(readings.do_mg_l).all():
+        key = settings.keys.column.format("depth")
+        found.notes.append(f"No oxygen in {table.path.name} has a depth. If a column gives one, name it with {key}.")
     labels = find_labels(readings, usable) if usable.any() else []
     if readings.depth_m is None and not _are_bottom_values(readings, labels):
         if "water_depth" not in readings.used or len(np.unique(readings.water_depth_m)) < 2:

@@ -113,6 +113,7 @@ CASES = [
         "not zeroed",
     ),
     Case("DOI-USGS+dataretrieval-python/tests/data/wqp3_results.txt", casts(), "It has: Specific conductance"),
+    Case("DOI-USGS+dataretrieval-python/tests/data/samples_results.txt", casts(), "has a depth"),
     Case("jaywt+GEOSC413_Fall2018/narrowresult.xlsx", casts(), "It has: Chloride"),
     Case("okadate+sensor_raw_parser/test_data/AAQ.csv", casts(), "needs a header"),
     Case("SignalK+signalk-server/samples/plaka.log", chart(60, 23.5), {"deepest_m": 38.05}),
