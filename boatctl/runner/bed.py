@@ -42,8 +42,6 @@ class Charted(NamedTuple):
     depth_m: float
     relief_m: float
     """How much shallower it is within a metre, which the position may be out by."""
-    least_m: float
-    """The shallowest that the boat may swing over."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,7 +126,7 @@ class BedFinder:
         if self._touch is not None:
             return self._doubted_touch or self._by_touch(self._touch)
         if self.given_m is not None:
-            return BedEstimate(Span(self.given_m, self.given_m, self.given_m), "chart", _tested_clear_m(self.given_m))
+            return BedEstimate(Span(self.given_m, self.given_m, self.given_m), "chart", _doubted_clear_m(self.given_m))
         if echo_m is None or echo_m >= self.history.sounder_range_m:
             return self._by_chart(0.0)
         if self.history.is_layer(echo_m):
@@ -181,7 +179,7 @@ class BedFinder:
         tested = history.sounder_tested(echo_m)
         clear_m = span.least_m if history.sounder_spanned() else min(span.least_m, echo_m)
         if not tested or history.may_hide_mud():
-            clear_m = _tested_clear_m(clear_m) if tested else _untested_clear_m(clear_m)
+            clear_m = _doubted_clear_m(clear_m) if tested else _untested_clear_m(clear_m)
         proved = tested and span.most_m - span.least_m < _WIDE_M + 0.02 * echo_m
         may_be_layer = self._is_deepest(echo_m) and not history.borne_out_at(echo_m)
         if chart:
@@ -194,14 +192,14 @@ class BedFinder:
             if self.reached_m > span.most_m + _SURPRISE_M:  # the sonde has gone past the echo
                 clear_m = max(clear_m, self._by_chart(0.0).clear_m)
         if self._jump_m and abs(echo_m - self._jump_m[1]) < 0.5 + 0.05 * echo_m:
-            clear_m, proved = min(clear_m, _tested_clear_m(self._jump_m[0])), False
+            clear_m, proved = min(clear_m, _doubted_clear_m(self._jump_m[0])), False
         if not proved or (may_be_layer and self._level_for(echo_m, self._track_m[-_APPROACH_SOUNDINGS:])):
             return BedEstimate(span, "sounder", clear_m, Trust.UNTESTED)
         return BedEstimate(span, "sounder", clear_m, Trust.UNLESS_CLEARING if may_be_layer else Trust.PROVED)
 
     def _level_for(self, echo_m: float, track_m: Array) -> bool:
         """Whether the echo has stood at this depth over some way of the track, as a layer's does."""
-        return np.count_nonzero(np.abs(track_m - echo_m) < 0.06 + 1.2 * self.swell_m) >= _LEVEL_SOUNDINGS
+        return int(np.count_nonzero(np.abs(track_m - echo_m) < 0.06 + 1.2 * self.swell_m)) >= _LEVEL_SOUNDINGS
 
     def _by_untestable_sounder(self, echo_m: float) -> BedEstimate:
         """With no way to find out, the sonde keeps above both sounder and chart, and a disagreement stands."""
@@ -228,8 +226,8 @@ class BedFinder:
             return BedEstimate(None, "felt", floor_m, trust=Trust.UNTESTED, doubt=_LAYER if floor_m else "")
         span = self._chart_span(self.charted)
         tested = self.history.chart_tested(self.charted.depth_m) or not self.can_feel
-        shallowest_m = span.likely_m - (self.charted.depth_m - self.charted.least_m)
-        clear_m = _tested_clear_m(shallowest_m) if tested else _untested_clear_m(shallowest_m)
+        # Even a chart that has been right so far may be wrong here, or the water may have fallen.
+        clear_m = 0.97 * span.least_m - 1.1 if tested else _untested_clear_m(span.least_m)
         trust = Trust.PROVED if tested else Trust.UNTESTED
         span = Span(*(max(depth_m, floor_m) for depth_m in span))
         return BedEstimate(span, "chart", max(min(clear_m, span.least_m), floor_m), trust)
@@ -281,8 +279,7 @@ def _untested_clear_m(depth_m: float) -> float:
     return 0.7 * depth_m - 1.0
 
 
-def _tested_clear_m(depth_m: float) -> float:
-    """Even a chart that has been right so far may be wrong here."""
+def _doubted_clear_m(depth_m: float) -> float:
     return 0.85 * depth_m - 1.0
 
 

@@ -17,9 +17,9 @@ from boatctl.lake import Array
 
 _MOST_TOUCHES = 10
 _SLOPES = np.exp(np.arange(-100, 101) * 0.005)[:, None, None]  # true depth for each metre of echo
-_DRAUGHTS_M = np.arange(4)[None, :, None] * 0.1
+_DRAUGHTS_M: Array = np.linspace(0.0, 0.3, 4)[None, :, None]
 _DRAUGHT_PRIOR = np.array([0.8, 0.1, 0.06, 0.04])[None, :, None]
-_SINKINGS_M = np.arange(26) * 0.1
+_SINKINGS_M: Array = np.linspace(0.0, 2.5, 26)
 _SINKING_PRIOR = np.append(0.9, 0.008 * np.exp(-_SINKINGS_M[1:] / 1.5))
 _QUANTILES = (0.1, 0.5, 0.9)
 _FALSE_ECHO_PER_M = 0.006
@@ -148,7 +148,7 @@ class BedHistory:
                 misfit_m = touch.reached_m - _SINKINGS_M - _SLOPES * touch.echo_m - _DRAUGHTS_M
                 floor = np.where(misfit_m > 0, _FALSE_ECHO_PER_M, _FALSE_TOUCH / max(touch.echo_m, 5.0))
                 weights = weights * (_normal(misfit_m, _touch_sd_m(touch)) + floor)
-        return weights / weights.sum()
+        return np.asarray(weights / weights.sum())
 
     def _is_stuck(self, touch: BedEvidence) -> bool:
         """Whether this very echo has come back from beds of quite different depths."""
@@ -253,7 +253,7 @@ class BedHistory:
             mean = covariance @ terms.T @ errors_m / noise_m2
             squares_m2 = float(np.square(errors_m - terms @ mean).sum())
             noise_m2 = (_CHART_NOISE_M**2 + squares_m2) / max(len(errors_m) - 1, 1)
-        return mean, covariance, noise_m2
+        return mean, np.asarray(covariance, dtype=float), noise_m2
 
 
 def _covers(levels: Sequence[tuple[float, float]], depth_m: float) -> bool:

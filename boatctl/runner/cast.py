@@ -28,8 +28,6 @@ _SONDE_REST_S = 10.0
 _BLIND_S = 10.0
 # Beyond the autopilot's usual loiter circle, from one side of it to the other.
 _DRIFT_M = 7.0
-# A chart is read at its shallowest this far round the boat, which wanders as it keeps station.
-_SWING_M = 3.0
 _GPS_ERROR_M = 1.0
 _RECHART_M = 0.3
 _PING_S = 1.0
@@ -127,10 +125,8 @@ class CastSequence:
         self._position, chart = self._guard.position(state), self._run_state.site.chart
         if chart is not None and math.dist(self._position, self._charted_at) > _RECHART_M:
             self._charted_at, depth_m = self._position, chart.depth_m(self._position)
-            near_m, least_m = (chart.least_depth_m(self._position, radius_m) for radius_m in (_GPS_ERROR_M, _SWING_M))
-            self._finder.charted = None
-            if depth_m is not None and near_m is not None and least_m is not None:
-                self._finder.charted = Charted(depth_m, depth_m - near_m, least_m)
+            near_m = chart.least_depth_m(self._position, _GPS_ERROR_M)
+            self._finder.charted = None if depth_m is None or near_m is None else Charted(depth_m, depth_m - near_m)
         if self._finder.follows_boat:
             self._known_at = self._position
 

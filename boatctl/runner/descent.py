@@ -292,10 +292,11 @@ class Descent:
         reason = "The line does not reach the bed." if self._out_of_line else estimate.doubt
         if span is None or self._passed_bed():
             return reason or "The bed was not found."
-        above_m = span.most_m - depth_m
+        hypoxic = (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
+        # A margin of error alone casts no doubt on hypoxia, which a deeper bed would only confirm.
+        above_m = (span.likely_m if hypoxic and not estimate.doubt else span.most_m) - depth_m
         further_m = above_m - self._clearance_m
         near_m = 2 * _RETARGET_M + finder.swell_m / 2
-        hypoxic = (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
         if further_m > _SHORT_M + finder.swell_m / 2 or (further_m > near_m and self._may_differ(found, span.most_m)):
             return reason or f"The sonde may have been {above_m:.1f} m above the bed."
         untouched = self._out_of_line or (self._probed and not finder.touched)

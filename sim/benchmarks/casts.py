@@ -103,7 +103,7 @@ def cast(station: Station, stated: Rig, real: Rig, seed: int, fault: str | None 
     guard.open()
     finder = BedFinder(BedHistory([], has_depth=True), can_feel=True)
     finder.hear(station.depth_m())
-    finder.charted = Charted(station.depth_m(), 0.0, station.depth_m())  # so that the echo needs no test
+    finder.charted = Charted(station.depth_m(), 0.0)  # so that the echo needs no test
     descent = Descent(sonde, guard, SteadyBed(guard), finder, clock, stated, THRESHOLD_MG_L)
     began_s = clock.now_s()
     descent.read_surface()

@@ -87,7 +87,7 @@ class Day:
         track = np.array(self._track).reshape(-1, 3)
         self._finder = BedFinder(self.history, can_feel=can_feel(sonde, self.rig), track=track)
         if self._chart_error_m is not None:
-            self._finder.charted = Charted(bed_m + self._chart_error_m, 0.1, bed_m + self._chart_error_m - 0.3)
+            self._finder.charted = Charted(bed_m + self._chart_error_m, 0.1)
         self._speeds_mps, began_s = [], clock.now_s()
         descent = Descent(sonde, self.guard, self, self._finder, clock, self.rig, 2.0, self.zero_mg_l)
         assert descent.read_surface() is None

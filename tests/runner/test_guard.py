@@ -259,6 +259,8 @@ def test_rule_6_at_its_limits(bench):
     assert bench.guard.stale(state) is None
     assert bench.guard.sounding_m(state) == 6.0
     assert bench.guard.sounding_m(replace(state, water_depth_age_s=4.01)) is None
+    assert bench.guard.sounding_m(replace(state, water_depth_confidence=0.5)) == 6.0
+    assert bench.guard.sounding_m(replace(state, water_depth_confidence=0.49)) is None
 
 
 def test_rule_7_follows_the_journal(bench):
