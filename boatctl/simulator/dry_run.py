@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from boatctl.config.rig import Rig
-from boatctl.config.scenario import Scenario
+from boatctl.config.scenario import Scenario, SensorsSection
 from boatctl.devices.clock import VirtualClock
 from boatctl.devices.wiring import wire
 from boatctl.errors import InputError
@@ -77,6 +77,10 @@ class DryRun:
         """`inspect` is given the simulated world before anything moves, so that a judge can follow it."""
         if self.ideal and self.scenario.faults:
             raise InputError("The scenario has faults, and --ideal has no devices to fail. Leave out one or the other.")
+        if self.ideal and self.scenario.sensors != SensorsSection():
+            raise InputError(
+                "The scenario has `sensors`, and --ideal has only perfect ones. Leave out one or the other."
+            )
         simulation = _Simulation(self, None)
         if simulation.world:
             inspect(simulation.world)
