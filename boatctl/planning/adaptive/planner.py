@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import shapely
 from pydantic import JsonValue
+from scipy.spatial.distance import cdist
 
-from boatctl.lake import Point, Site
+from boatctl.lake import Array, Point, Site
 from boatctl.mapping.estimate import Coverage, Guides
 from boatctl.mapping.evidence import Evidence, Station
 from boatctl.mapping.field import NEIGHBOURHOOD
@@ -30,6 +31,8 @@ _LEAST_GAIN = 0.002
 _LONGEST_LEG = 0.4
 # Water this far from every cast, in √area, is untested. It matters if it is this share of the lake.
 _FAR, _LEAST_UNTESTED = 0.55, 0.008
+# A shelf is at least this share of the edge's depth, this far from every cast, and this share of the zone's area.
+_SHELF_DEPTH, _SHELF_FAR, _LEAST_SHELF = 0.85, 0.2, 0.08
 
 
 class AdaptivePlanner:
@@ -88,6 +91,8 @@ class AdaptivePlanner:
         # A model that is sure of itself must still be put to the test: in every deep part, and often enough.
         if len(untested := _untested(belief)):
             yield Move(belief.nearest(untested), True, "No cast has been made in this part of the deep water.")
+        if len(shelf := _untested_shelf(belief)):
+            yield Move(belief.nearest(shelf), True, "This wide shelf lies only just above the oxycline.")
         if len(posterior.casts) < _LEAST_CASTS:
             yield from _moves_of(belief, _lookahead(belief, replace(budget, sounder=False)))
             yield Move(belief.nearest(belief.station_cells), True, f"A map needs at least {_LEAST_CASTS} casts.")
@@ -134,15 +139,34 @@ def _cut_short(belief: Belief, end: Point) -> Point:
 
 def _untested(belief: Belief) -> Indices:
     """The heart of the deep or hypoxic water far from every cast. A basin may have an oxycline of its own."""
-    tried = np.array([visit.position for visit in belief.evidence.visits if visit.station.cast]).reshape(-1, 2)
     local = belief.overview
     deep = local.bed.mean > 0.6 * local.bed.mean.max()
-    suspect = belief.travel.open[local.cells] & ((local.probability > 0.5) | deep)
-    if len(tried):
-        suspect &= belief.travel.distances_m(tried, local.cells).min(axis=0) > _FAR * belief.cells.scale_m
+    suspect = belief.travel.open[local.cells] & ((local.probability > 0.5) | deep) & (_uncast(belief) > _FAR)
     if suspect.mean() < _LEAST_UNTESTED:
         return local.cells[:0]
     return np.asarray(local.cells[suspect & (local.bed.mean >= np.quantile(local.bed.mean[suspect], 0.7))])
+
+
+def _untested_shelf(belief: Belief) -> Indices:
+    """The heart of wide water that is nearly as deep as the edge. A slight error in the oxycline would add it all."""
+    local = belief.overview
+    if not (hypoxic := local.probability > 0.5).any():
+        return local.cells[:0]
+    shelf = ~hypoxic & (local.bed.mean > _SHELF_DEPTH * np.quantile(local.bed.mean[hypoxic], 0.05))
+    shelf &= belief.may_cast(local.cells) & (_uncast(belief) > _SHELF_FAR)
+    xy = belief.cells.xy[local.cells[shelf]]
+    around = (cdist(xy, xy) < _SHELF_FAR * belief.cells.scale_m).sum(axis=1)
+    return np.asarray(local.cells[shelf][around >= max(_LEAST_SHELF * hypoxic.sum(), 5, around.max(initial=0))])
+
+
+def _uncast(belief: Belief) -> Array:
+    """How far each cell of the overview is from the nearest cast, over water and in √area."""
+    tried = [visit.position for visit in belief.evidence.visits if visit.station.cast]
+    if not tried:
+        return np.full(len(belief.overview.cells), np.inf)
+    return np.asarray(
+        belief.travel.distances_m(np.array(tried), belief.overview.cells).min(axis=0) / belief.cells.scale_m
+    )
 
 
 def _fits(site: Site, budget: TravelBudget, station: Station) -> bool:

@@ -20,7 +20,7 @@ def main() -> None:
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES[:3])
     parser.add_argument("--knowledge", nargs="+", choices=KNOWLEDGE, default=["chart", "sounder"])
     parser.add_argument("--planners", nargs="+", default=["adaptive", "strips"], help="for day")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[2, 6], help="100 and up were used for tuning")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[3, 7], help="100 and up were used for tuning")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="saves each run here, and repeats none that it finds")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="for race")
     arguments = parser.parse_args()
