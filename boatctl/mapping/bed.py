@@ -267,7 +267,8 @@ def _materns(distance: Array) -> Array:
 
 def _binned(prior: BedPrior, evidence: Evidence, earlier: Array | None) -> tuple[Array, Array]:
     """Places and depths, averaged over squares the size of a cell. Those of earlier runs are kept apart."""
-    soundings = evidence.soundings[np.isfinite(evidence.soundings).all(axis=1)]
+    # No boat floats in no water: a depth of zero is a sounder that has lost the bed.
+    soundings = evidence.soundings[np.isfinite(evidence.soundings).all(axis=1) & (evidence.soundings[:, 2] > 0)]
     if len(soundings):  # a fish or a weed bed gives a stray echo
         steady_m = ndimage.median_filter(soundings[:, 2], size=5, mode="nearest")
         soundings = soundings[np.abs(soundings[:, 2] - steady_m) < _STRAY_M + _STRAY * steady_m]

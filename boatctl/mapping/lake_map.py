@@ -15,7 +15,7 @@ from boatctl.mapping.draws import draw_lakes
 from boatctl.mapping.estimate import Estimate, Volume
 from boatctl.mapping.evidence import Evidence, Visit
 from boatctl.mapping.oxycline import oxycline_depths_m
-from boatctl.mapping.posterior import LakePosterior, lake_prior
+from boatctl.mapping.posterior import MOST_CASTS, LakePosterior, lake_prior
 from boatctl.mapping.raster import Mask, even_points
 from boatctl.mapping.support import LEAST_SHARE, Support
 
@@ -27,6 +27,7 @@ _VOLUME = (
     "The volume is the water between the bed and the oxycline, the depth at which hypoxia begins, summed over the zone."
 )
 _BASIS = f"{_VOLUME} Its value and both intervals come from many lakes drawn at random from the model."
+_THINNED = f"The oxygen is fitted to {MOST_CASTS} of the casts, spread over the lake and closest near the threshold."
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -105,14 +106,18 @@ class LakeMap:
     @cached_property
     def held_out(self) -> list[HeldOut]:
         """The leave-one-out check, in the order of the casts. Few casts sway the scales, so those are then refitted."""
-        posterior = self._posterior
-        chances = posterior.oxygen.held_out()
-        if len(posterior.casts) <= _MOST_REFITS:
-            for number, cast in enumerate(posterior.casts):
+        posterior, oxygen = self._posterior, self._posterior.oxygen
+        fitted = [visit for visit in posterior.read if visit.hypoxic is not None]
+        chances = dict(zip(fitted, oxygen.held_out().tolist(), strict=True))
+        if len(fitted) <= _MOST_REFITS:
+            for cast in fitted:
                 others = posterior.prior.fit_oxygen(tuple(visit for visit in posterior.read if visit is not cast))
-                place = posterior.oxygen.casts.places[[posterior.read.index(cast)]]
-                chances[number] = others.probability(place, np.zeros(1))[0]
-        return [HeldOut(*pair) for pair in zip(posterior.casts, chances.tolist(), strict=True)]
+                place = oxygen.casts.places[[posterior.read.index(cast)]]
+                chances[cast] = float(others.probability(place, np.zeros(1))[0])
+        if unused := [cast for cast in posterior.casts if cast not in chances]:
+            rows = np.array([(*cast.position, cast.water_depth_m) for cast in unused], dtype=float)
+            chances |= zip(unused, self.probability_at(rows[:, :2], rows[:, 2]).tolist(), strict=True)
+        return [HeldOut(cast, chances[cast]) for cast in posterior.casts]
 
     @cached_property
     def support(self) -> Support:
@@ -161,6 +166,7 @@ class LakeMap:
         return Estimate(
             zone,
             unsurveyed,
+            caveat=_THINNED if len(posterior.casts) > MOST_CASTS else "",
             area_interval_m2=(min(low_m2, zone.area), max(min(high_m2, self.cells.scale_m**2), zone.area)),
             volume=volume,
             expected_error=wrong_m2 / posterior.zone_m2(posterior.sample(_SAMPLE)),

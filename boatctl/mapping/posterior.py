@@ -14,6 +14,8 @@ from boatctl.mapping.gaussian_process import Prediction
 from boatctl.mapping.oxygen import CastTable, OxygenEnsemble, OxygenModel
 from boatctl.mapping.raster import Indices, Raster, raster_of
 
+MOST_CASTS = 600
+"""The oxygen is fitted to no more than these, as the time goes with the cube of their number."""
 _NEGLIGIBLE = 0.01
 # Zone error is a share of the zone, so there has to be some zone to divide by: these shares of the lake, at least.
 _LEAST_ZONE, _UNSEEN_ZONE = 0.005, 0.2
@@ -108,7 +110,9 @@ class LakePosterior:
         self.casts = tuple(visit for visit in evidence.visits if visit.hypoxic is not None)
         """Those that tell of the oxygen on the bed."""
         self.read = tuple(v for v in evidence.visits if v.hypoxic is not None or (v.short_of_bed and len(v.profile)))
-        """Those, and the ones that stopped short of the bed in good water."""
+        """Those that the oxygen is fitted to, with the ones that stopped short of the bed in good water."""
+        if len(self.read) > MOST_CASTS:
+            self.read = _most_telling(self.read, prior.mission.hypoxia.below_mg_l)
         self.oxygen = prior.oxygen(self.read)
         self.bed = bed or BedModel(prior.bed_prior, evidence, prior.earlier_soundings)
 
@@ -149,3 +153,15 @@ class LakePosterior:
         misclassification = np.minimum(probability.max(axis=0), 1 - probability.min(axis=0)).clip(0, 0.3)
         importance = np.sqrt(misclassification) + 0.03
         return np.asarray(importance / importance.sum())
+
+
+def _most_telling(visits: tuple[Visit, ...], threshold_mg_l: float) -> tuple[Visit, ...]:
+    """Casts chosen each the furthest from those before it, with distance doubled for a reading near the threshold."""
+    xy = np.array([visit.position for visit in visits])
+    worth = np.array([1.0 + (abs((visit.last_mg_l or 0.0) - threshold_mg_l) < 2.5) for visit in visits])
+    away_m, chosen = np.full(len(xy), np.inf), []
+    for _ in range(MOST_CASTS):
+        chosen.append(int((away_m * worth).argmax()))
+        away_m = np.minimum(away_m, np.hypot(*(xy - xy[chosen[-1]]).T))
+        away_m[chosen[-1]] = -1
+    return tuple(visits[number] for number in sorted(chosen))

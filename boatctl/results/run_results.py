@@ -40,7 +40,7 @@ class Summary(BaseModel):
     hypoxic_area_interval_m2: tuple[float, float] | None = None
     """The 90 % interval. It is left out of the file when the map is not the model's."""
     hypoxic_volume_m3: float | None
-    """None where depths do not allow one."""
+    """None if no profile shows the top of the hypoxic layer."""
     hypoxic_volume_interval_m3: tuple[float, float] | None = None
     expected_zone_error: float | None = None
     """This and the volume's interval come only from a model of the lake, and are otherwise left out of the file."""

@@ -135,3 +135,11 @@ def test_a_zone_that_ignores_depth_stays_out_of_shallows_that_every_profile_show
     lake_map = LakeMap(bowl(), evidence(casts(bowl(), oxygen, points)))
     assert lake_map.zone.contains(shapely.Point(-150, 0))
     assert lake_map.probability[lake_map.bed_m < 2].max() < 0.5
+
+
+def test_more_casts_than_can_be_fitted_are_thinned_and_all_are_checked(monkeypatch):
+    monkeypatch.setattr("boatctl.mapping.posterior.MOST_CASTS", 18)
+    lake_map = LakeMap(bowl(), evidence(casts(bowl(), LAYERED, GRID)))
+    assert error(lake_map) < 0.02
+    assert len(lake_map.held_out) == len(GRID) > 18
+    assert np.mean([(held.probability - held.cast.hypoxic) ** 2 for held in lake_map.held_out]) < 0.03
