@@ -47,7 +47,7 @@ class BedPrior:
         self.charted = bool(known.mean() >= _LEAST_CHARTED and charted_m[known].max() > 0)
         self._chart = chart if self.charted else None
         self.deepest_m, shape, gaps = _GUESSED_DEPTH_M, bowl, np.zeros(len(cells))
-        guides = [middle]
+        guides = [middle]  # what the trends are made from
         if self.charted:
             fitted_m = bowl * charted_m[known].sum() / bowl[known].sum()
             depth_m = np.maximum(fitted_m + cells.fill(charted_m - fitted_m), 0.0)
@@ -98,7 +98,8 @@ class BedModel:
         self._trend = np.zeros(places.shape[1] - _TRENDS)
         if not prior.charted:
             self._fit_bowl(places[known], depths_m[known])
-        self._places, self._misfit_m = self._adapted(places), depths_m - self.deepest_m * places[:, _SHAPE]
+        places = self._adapted(places)
+        self._places, self._misfit_m = places, depths_m - self.deepest_m * places[:, _SHAPE]
         self._fit_scales(self._trials(known))
         kernel, noise = Kernel(self._covariance, self._variance), np.full(len(known), self.noise_m2)
         self._process = GaussianProcess(kernel, places[known], self._misfit_m[known], noise)
@@ -165,6 +166,7 @@ class BedModel:
     def _adapted(self, places: Array) -> Array:
         """Where the water proves shallower than the bowl, as at the head of a reservoir, its bed varies less too."""
         if self._trend.any():
+            places = places.copy()
             fitted = np.maximum(places[:, _SHAPE] + places[:, _TRENDS:] @ self._trend, 0)
             places[:, _SPREAD] *= (fitted + 0.08) / (places[:, _SHAPE] + 0.08)
         return places

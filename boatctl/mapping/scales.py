@@ -99,15 +99,15 @@ class ScaleFit:
         odds /= odds.sum(axis=0)
         self.disbelief = odds[-1]
 
-        # Each site moves the mean as the mixture of its kinds would, and takes as much from the variance.
+        # Each site takes as much from the variance as the mixture of its kinds would. A bound's moves the mean too.
         shift, shrink = truncation(-readings.sides * surprise)
-        moved = (odds * np.where(exact, surprise, readings.sides * shift) / sd).sum(axis=0)
+        moved = (odds * readings.sides * shift / sd).sum(axis=0)
         gain = (odds * np.where(exact, 1.0, shrink) / sd**2).sum(axis=0)
         precision = np.maximum(gain / np.maximum(1 - gain * variance, 1e-9), self._least)
         target = mean + moved * (variance + 1 / precision)
         self._precision = self._precision + _DAMPING * (precision - self._precision)
         self._pull = self._pull + _DAMPING * (precision * target - self._pull)
-        # A precise site is large, so damping would take many rounds to let go of it.
+        # An exact value stays where it is. Its precision is large, so is damped further on a logarithmic scale.
         self._precision[exact] = np.sqrt(self._precision * precision)[exact]
         self._pull[exact] = (self._precision * readings.values)[exact]
 
