@@ -32,7 +32,7 @@ _LONGEST_LEG = 0.4
 # Water this far from every cast, in √area, is untested. It matters if it is this share of the lake.
 _FAR, _LEAST_UNTESTED = 0.55, 0.008
 # A shelf is at least this share of the edge's depth, this far from every cast, and this share of the zone's area.
-_SHELF_DEPTH, _SHELF_FAR, _LEAST_SHELF = 0.85, 0.2, 0.08
+_SHELF_DEPTH, _SHELF_FAR, _LEAST_SHELF = 0.75, 0.2, 0.1
 
 
 class AdaptivePlanner:
