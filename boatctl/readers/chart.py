@@ -175,8 +175,8 @@ def _deepens_offshore(soundings: Soundings, rows: Array, water: Polygon | None) 
     if len(values) < 10 or not 0 <= np.quantile(values, 0.05) < 0.5 * np.quantile(values, 0.9):
         return False
     offshore_m = shapely.distance(water.boundary, shapely.points(x, y))
-    ranks = [np.argsort(np.argsort(each)) for each in (offshore_m, values)]
-    return bool(np.corrcoef(*ranks)[0, 1] > 0.5)
+    ranks = np.array([np.argsort(np.argsort(each)) for each in (offshore_m, values)], dtype=float)
+    return bool(np.corrcoef(ranks)[0, 1] > 0.5)
 
 
 def _infer_sign(path: Path, soundings: Soundings, values_m: Array, is_named: bool) -> Sign:

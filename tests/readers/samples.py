@@ -139,11 +139,15 @@ def tlog(kind):
     return data
 
 
+_GRID = "ncols 3\nnrows 3\nxllcorner -89.703\nyllcorner 45.997\ncellsize 0.002\nNODATA_value -9999\n" + "-1 -5 -2\n" * 3
+
+
 def charts(folder):
     """Return the bytes of a chart of each kind."""
     log = "".join(f"{nmea_fix(lat, lon)}\n{sentence(f'SDDPT,{m},0.4')}\n" for lat, lon, m in soundings())
     texts = CHARTS | {
         "a.nmea": log,
+        "a.asc": _GRID,
         "bands.geojson": OUTLINES["bands.geojson"],
         "lines.geojson": OUTLINES["lines.geojson"],
     }

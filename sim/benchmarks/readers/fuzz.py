@@ -40,7 +40,9 @@ def _casts(path: Path) -> None:
 
 
 def _chart(path: Path) -> None:
-    assert np.isfinite(read_chart(path, samples.FRAME, samples.WATER).points).all()
+    assert np.isfinite(
+        read_chart(path, samples.FRAME, samples.WATER, unit="m" if path.suffix == ".asc" else None).points
+    ).all()
 
 
 def _outline(path: Path) -> None:

@@ -1,18 +1,17 @@
 """Time and memory to read a million rows, and archives that are made to be as costly as the limits allow.
 
-python -m sim.benchmarks.readers.scale [rows | archives] [NAME ...]   (Linux or macOS)
+python -m sim.benchmarks.readers.scale [rows | archives] [NAME ...]   (Linux)
 
 Each file is read in a process of its own, whose start-up counts in the memory and not in the time.
 """
 
 import datetime as dt
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from boatctl.errors import InputError
@@ -47,6 +46,14 @@ def _chart_nmea(count: int) -> Iterator[str]:
         yield f"$GPGLL,{int(lat)}{lat % 1 * 60:08.5f},N,0{int(-lon)}{-lon % 1 * 60:08.5f},W,101010,A\n$SDDPT,{m},0.3\n"
 
 
+def _chart_geojson(count: int) -> Iterator[str]:
+    yield '{"type":"FeatureCollection","features":['
+    for n, lat, lon, m in _track(count):
+        geometry = f'{{"type":"Point","coordinates":[{lon},{lat}]}}'
+        yield f'{"," * bool(n)}{{"type":"Feature","properties":{{"depth_m":{m}}},"geometry":{geometry}}}'
+    yield "]}"
+
+
 def _sonde_log(count: int) -> Iterator[str]:
     yield "Date Time,Latitude,Longitude,Depth m,ODO % sat,ODO mg/L,Temp °C\n"
     for n in range(count):
@@ -63,6 +70,7 @@ def _profiles(count: int) -> Iterator[str]:
 ROWS: dict[str, Callable[[int], Iterator[str]]] = {
     "chart.csv": _chart_csv,
     "chart.gpx": _chart_gpx,
+    "chart.geojson": _chart_geojson,
     "chart.nmea": _chart_nmea,
     "casts-log.csv": _sonde_log,
     "casts-profiles.csv": _profiles,
@@ -95,10 +103,36 @@ def _workbook(strings: Iterable[str], cells: Iterable[str]) -> dict[str, Iterabl
     return parts
 
 
+def _raster(**layout: object) -> dict[str, Iterable[bytes]]:
+    """Make a GeoTIFF of 400 million pixels, none of which is stored."""
+    import rasterio
+
+    place = rasterio.Affine(1e-6, 0, -89.71, 0, -1e-6, 46.01)
+    shape = {"width": 20_000, "height": 20_000, "count": 1, "dtype": "float64", "crs": "EPSG:4326", "transform": place}
+    with rasterio.MemoryFile() as file:
+        file.open(driver="GTiff", sparse_ok=True, compress="deflate", **shape, **layout).close()
+        return {"a.tif": [file.read()]}
+
+
+def _shapefile(vertices: int) -> dict[str, Iterable[bytes]]:
+    import numpy as np
+    import pyogrio.raw
+    import shapely
+
+    line = np.array([shapely.to_wkb(shapely.linestrings(np.ones((vertices, 2))))], dtype=object)
+    with tempfile.TemporaryDirectory() as folder:
+        pyogrio.raw.write(Path(folder, "a.shp"), line, [], [], crs="EPSG:4326", geometry_type="LineString")
+        return {path.name: [path.read_bytes()] for path in Path(folder).iterdir()}
+
+
 _KML = '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>'
 _POINT = "<Placemark><Point><coordinates>1,2</coordinates></Point></Placemark>"
 _WAY = '<osm><node id="1" lat="1" lon="1"/><way id="2">'
-ARCHIVES: dict[str, Callable[[], dict[str, Iterable[str]]]] = {
+ARCHIVES: dict[str, Callable[[], Mapping[str, Iterable[str | bytes]]]] = {
+    "chart-million-rows": lambda: {"a.csv": _chart_csv(1_000_000)},
+    "chart-raster-tiles": lambda: _raster(tiled=True),
+    "chart-raster-one-block": lambda: _raster(blockysize=20_000),
+    "outline-shapefile-vertices": lambda: _shapefile(9_300_000),
     "outline-json-lists": lambda: {"a.geojson": _repeated('{"type":"x","a":[', "[],", 49_000_000, "[]]}")},
     "outline-json-objects": lambda: {"a.geojson": _repeated('{"type":"x","a":[', '{"a":1},', 5_000_000, "{}]}")},
     "outline-json-vertices": lambda: {f"{n}.geojson": _line(2_900_000) for n in range(3)},
@@ -138,7 +172,8 @@ def _read(path: Path) -> None:
             outcome = f"{read_outline(path).water.area:.0f} m²"
     except InputError as error:
         outcome = "Refused: " + str(error).replace(str(path), "it")
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    # The system's own count of the peak would start from that of the process that made the file.
+    peak_mb = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
     print(f"{time.process_time() - start_s:6.1f} s {peak_mb:5.0f} MB  {outcome[:110]}", flush=True)
 
 
@@ -163,7 +198,7 @@ def main() -> None:
             with zipfile.ZipFile(Path(folder, name), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                 for member, pieces in ARCHIVES[name]().items():
                     with archive.open(member, "w") as stream:
-                        stream.writelines(piece.encode() for piece in pieces)
+                        stream.writelines(piece if isinstance(piece, bytes) else piece.encode() for piece in pieces)
             _measure(name, Path(folder, name))
 
 
