@@ -1,6 +1,6 @@
 # The least that does the job: an optical probe with no depth sensor, a stepper winch, and a Raspberry Pi on a small
 # hull. Depths come from the length of line and are marked so. A stepper cannot feel a stall, so two switches stand in.
-# The boat needs a depth sounder or a chart, since this probe cannot feel for the bed.
+# The slack switch is how it feels for the bed, which is slow: fit a depth sounder, or bring a chart.
 # Wiring, parts and controller settings: README.md in this folder.
 name: low-cost
 

@@ -25,6 +25,8 @@ class SondeTraits:
     """Standard deviation of one reading."""
     period_s: float
     """Shortest time between fresh readings."""
+    delay_s: float = 0.0
+    """How old a reading may be when it arrives, because measuring takes time."""
 
 
 class Sonde(Protocol):

@@ -98,10 +98,10 @@ class BedFinder:
     def touch(self, depth_m: float, oxygen_m: float | None, *, abruptly: bool) -> None:
         """The sonde has stopped sinking at this depth, having last found oxygen at `oxygen_m`."""
         self._touch, self._doubted_touch, self.history = None, None, self._earlier
-        self.reached_m = depth_m
+        deeper_m, self.reached_m = self.reached_m, depth_m
         update = {"touched": True, "oxygen_m": oxygen_m, "oxygen_fell_abruptly": abruptly}
         touch = self.evidence().model_copy(update=update)
-        self._doubted_touch = self._doubt(touch)
+        self._doubted_touch = self._doubt(touch, deeper_m)
         self._touch = touch.model_copy(update={"held": self._doubted_touch is not None})
         self.history = self._earlier.including(self._touch)
 
@@ -254,8 +254,11 @@ class BedFinder:
             return self.charted.depth_m - touch.charted_m
         return None
 
-    def _doubt(self, touch: BedEvidence) -> BedEstimate | None:
-        """A touch well above the expected bed may be a log, plants or a stalled winch, unless it is borne out."""
+    def _doubt(self, touch: BedEvidence, deeper_m: float) -> BedEstimate | None:
+        """A touch well above the expected bed may be a log, plants or a stalled winch, unless it is borne out.
+
+        `deeper_m` is how deep the sonde had already been in this cast.
+        """
         history, chart, stopped_m = self._earlier.including(touch), self.charted, touch.reached_m
         near_m = _SURPRISE_M + self.swell_m
         charted = self._chart_span(chart) if chart else None
@@ -269,6 +272,8 @@ class BedFinder:
             expected_m, witness = before.likely_m, "sounder"
         elif chart and charted and chart.depth_m < PLANTS_M and stopped_m < charted.least_m:
             expected_m, witness = charted.likely_m, "chart"
+        elif stopped_m < deeper_m - near_m:
+            expected_m, witness = deeper_m, "cast itself"
         else:
             return None
         doubt = f"The sonde was stopped at {stopped_m:.1f} m, where the {witness} has {expected_m:.1f} m."

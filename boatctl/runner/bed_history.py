@@ -71,7 +71,9 @@ class BedHistory:
         mean, covariance, noise_m2 = self._chart_fit
         terms = np.array([1.0, charted_m])
         likely_m, doubt_m = charted_m + float(terms @ mean), 1.5 * math.sqrt(terms @ covariance @ terms + noise_m2)
-        return Span(likely_m - doubt_m, likely_m, likely_m + doubt_m)
+        # What the touches took for a higher water level may be mud, unless a sounder has borne it out.
+        mud_m = 0.0 if self._sounder_levels else self._sinking_m.most_m - self._sinking_m.likely_m
+        return Span(likely_m - doubt_m - mud_m, likely_m, likely_m + doubt_m)
 
     def sounder_tested(self, echo_m: float) -> bool:
         return _covers(self._sounder_levels, echo_m)

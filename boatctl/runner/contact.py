@@ -46,14 +46,14 @@ class LineWatch:
             # A sonde cannot hang deeper than its line is long, so if it says so the winch undercounts.
             self.stretch = max(line_m / depth_m, _STRETCHES[0]) if depth_m > line_m else self.stretch
 
-    def contact_m(self, speed_mps: float, waves_m: float) -> float | None:
+    def contact_m(self, trailing_m: float, waves_m: float) -> float | None:
         """The depth at which the sonde has stayed while more line was paid out than any wave could take up."""
         waves_m = max(waves_m, _UNKNOWN_WAVES_M) if self.waves_m is None else waves_m
         line_m, depths_m = self._trail[-1][0], []
         for earlier_m, depth_m in reversed(self._trail):
             depths_m.append(depth_m)
             paid_m = line_m - earlier_m
-            if paid_m >= _CONTACT_LINE_M + speed_mps + 3.2 * waves_m and len(depths_m) >= 3:
+            if paid_m >= _CONTACT_LINE_M + trailing_m + 3.2 * waves_m and len(depths_m) >= 3:
                 still = max(depths_m) - min(depths_m) < _CONTACT_SHARE * paid_m
                 return statistics.median_high(depths_m) if still else None
         return None

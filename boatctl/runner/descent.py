@@ -348,14 +348,23 @@ class Descent:
         if depth_m is not None and has_depth:
             self._line.note(line_m, depth_m - self._offset_m, moving=state.moving)
             self._finder.waves_m = self._line.waves_m
-            contact_m = self._line.contact_m(self._order[1] if self._order else 0.0, self._finder.swell_m)
+            contact_m = self._line.contact_m(self._trailing_m, self._finder.swell_m)
         if depth_m is not None and depth_m < line_m + self._offset_m + 1.0:
             self._finder.reached_m = max(self._finder.reached_m, depth_m - self._finder.swell_m)
         if contact_m is not None:
             return self._touch(contact_m + self._offset_m, line_m)
         if state.slack and self._line.slack_persists(line_m):
             return self._touch(min(line_m + self._offset_m, math.inf if depth_m is None else depth_m), line_m)
-        return _NOT_FOLLOWING if has_depth and depth_m is not None and depth_m < 0.5 * line_m - 1.5 else None
+        return (
+            _NOT_FOLLOWING
+            if has_depth and depth_m is not None and depth_m < 0.5 * line_m - 1.0 - self._trailing_m
+            else None
+        )
+
+    @property
+    def _trailing_m(self) -> float:
+        """How far a moving sonde's depth may seem to trail the line, for being read earlier."""
+        return (self._order[1] if self._order else 0.0) * (1.0 + 1.5 * self._sonde.traits.delay_s)
 
     def _touch(self, depth_m: float, line_m: float) -> str | None:
         if depth_m - self._offset_m < _LEAST_BED_M or depth_m < 0.5 * line_m - 1.0:

@@ -56,4 +56,6 @@ def oxygen_ends(samples: Sequence[tuple[float, float, float]], traits: SondeTrai
     end = max(oxygenated, key=lambda index: smooth[index][0])
     before = smooth[max(end - 2, 0) : end + 1]
     abrupt = any(do_mg_l > _AMPLE_MG_L and smooth[end][0] - depth_m < _ABRUPT_M / 2 for depth_m, do_mg_l in before)
-    return round(smooth[end][0], 2), abrupt and smooth[-1][1] <= _SOME_MG_L
+    # With readings far apart, any oxycline would look abrupt.
+    resolved = end + 1 < len(smooth) and smooth[end + 1][0] - smooth[end][0] < _ABRUPT_M
+    return round(smooth[end][0], 2), abrupt and resolved and smooth[-1][1] <= _SOME_MG_L

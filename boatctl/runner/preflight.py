@@ -16,6 +16,7 @@ from boatctl.errors import DeviceError, NoRouteError
 from boatctl.lake import Site
 from boatctl.runner import quality
 from boatctl.runner.battery import StartingCharge
+from boatctl.runner.descent import can_feel
 from boatctl.runner.guard import ASHORE_M, DEPTH_FRESH_S, STOWED_M
 from boatctl.runner.preflight_battery import AskCharge, BatteryCheck
 from boatctl.runner.preflight_parameters import Check, Settings, check_fence, check_parameters, fence_obstacle
@@ -185,15 +186,14 @@ class Preflight:
         return battery.check(need.energy_wh if need else None)
 
     def _sounder(self, state: BoatState) -> Check:
-        can_feel = self._devices.sonde.traits.has_depth
         if state.water_depth_age_s > DEPTH_FRESH_S:
             remedy = "Check the sounder's cable, RNGFND1_TYPE and RNGFND1_ORIENT."
             if self._site.chart:
                 return Check("Sounder", "warn", "No depth is coming in, so the chart will be trusted.", remedy)
-            if can_feel:
+            if can_feel(self._devices.sonde, self._rig):
                 finding = "No depth is coming in, so the sonde will feel for the bed, and nothing warns of a shoal."
                 return Check("Sounder", "warn", finding, remedy)
-            finding = "No depth is coming in, there is no chart, and this sonde cannot feel for the bed."
+            finding = "No depth is coming in, there is no chart, and this rig cannot feel for the bed."
             return Check("Sounder", "fail", finding, remedy)
         range_m = self.settings["RNGFND1_MAX_CM"] / 100
         needed_m = self._deepest_m or self._rig.winch.line_length_m

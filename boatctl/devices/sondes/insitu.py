@@ -91,7 +91,8 @@ class _InSitu(SondeDriver):
 
         measuring_s = self.link.retry(attempt, attempts=2)
         self._modbus.reply_s = max(_REPLY_S, 1.5 * measuring_s + 0.5)
-        self.traits = replace(self.traits, period_s=max(self.TRAITS.period_s, self._rest_s + measuring_s))
+        period_s = max(self.TRAITS.period_s, self._rest_s + measuring_s)
+        self.traits = replace(self.traits, period_s=period_s, delay_s=measuring_s)
         self._answered_s = self._measured_s = clock.now_s()
 
     def read(self) -> Reading:

@@ -118,6 +118,7 @@ class PwmWinch:
         self._slack = self._wrong_way = False
         self._smoother = _Smoother()
         self._paid_m = 0.0  # reckoned since the last depth
+        self._payments: deque[tuple[float, float]] = deque(maxlen=200)  # the time and length of each reckoning
         self._wound_m: list[float] = []  # the depths since just before it began to wind in
         self._depth_m: float | None = None  # where the sonde was last seen to follow the line
         self._run_m = 0.0  # reckoned since then
@@ -212,11 +213,13 @@ class PwmWinch:
             paid_m = self._pulse_mps * (self._moved_s - self._reckoned_s)
             self._run_m += paid_m
             self._paid_m += paid_m
+            self._payments.append((self._moved_s, paid_m))
             self._seated &= paid_m <= 0
         self._reckoned_s = now_s
         if self._gauge.depth_s > self._taken_s:
             self._taken_s = self._gauge.depth_s
-            self._fold_in(self._gauge.depth_m)
+            measured_s = self._taken_s - self._gauge.traits.delay_s  # a slow sonde's depth is old on arrival
+            self._fold_in(self._gauge.depth_m + sum(paid_m for at_s, paid_m in self._payments if at_s > measured_s))
 
     @property
     def _blind_s(self) -> float:
@@ -289,7 +292,9 @@ class PwmWinch:
             self._pulse(math.copysign(speed_mps, to_go_m), min(_PULSE_S, abs(to_go_m) / speed_mps))
         elif blind_s > _PATIENCE_S + self._blind_s - _BLIND_S:
             self._end("the sonde gives no depth to steer by")
-        elif abs(to_go_m) <= arrived_m and self._sure_s > self._pulse_end_s + _SETTLE_S:  # seen at rest
+        elif (
+            abs(to_go_m) <= arrived_m and self._sure_s > self._pulse_end_s + _SETTLE_S + self._gauge.traits.delay_s
+        ):  # seen at rest
             if self._run_m >= -2 * _FOLLOWS_M - self._smoother.waves_m:
                 self._end(None)
             else:

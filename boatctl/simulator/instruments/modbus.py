@@ -72,7 +72,7 @@ class _InSituEmulator(_Slave):
         if self.now_s - max(self._heard_s, self.busy_until_s) > 10:
             self._awake_s = self.now_s + 0.8
         self._heard_s = self.now_s
-        if self.now_s >= max(self._awake_s, self.busy_until_s):
+        if self.now_s >= max(self._awake_s, self.busy_until_s - 1e-6):
             super().receive(data)
 
     def answer(self, function: int, address: int, count: int, data: bytes) -> bytes:
