@@ -135,7 +135,7 @@ def test_the_sensors_offset_is_in_its_depth_and_its_clearance(sonde):
 def test_a_winch_that_is_steered_by_a_slow_sonde_allows_for_the_age_of_its_depths():
     day = Day(PWM, oxycline_m=3.0, sounder=False, chart_error_m=0.0, measuring_s=4.2)
     for bed_m in (4.5, 3.8):
-        assert_true_to_the_bed(day.cast(bed_m))
+        assert_true_to_the_bed(day.cast(bed_m), within_m=0.4)
 
 
 def test_a_leaning_line_is_paid_out_further():

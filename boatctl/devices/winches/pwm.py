@@ -35,6 +35,7 @@ _APPROACH_S = 3.0
 _RECKONING_DOUBT = 0.5
 _ARRIVED_M = 0.04
 _FOLLOWS_M = 0.05
+_STILL_M = 0.025
 _STOWED_M = 0.1
 _CRADLE_M = 0.25
 _SLACK_M = 0.3
@@ -84,9 +85,14 @@ class _Smoother:
         """About their amplitude."""
         self._raw_m: float | None = None
         self._smooth_m = self._surprise_m = 0.0
+        self._still = 0
         self._jolts_m: deque[float] = deque([0.0] * 3, maxlen=12)
 
     def smooth(self, depth_m: float, paid_m: float) -> float:
+        self._still = self._still + 1 if self._raw_m is not None and abs(depth_m - self._raw_m) < _STILL_M else 0
+        if self._still >= 2:  # it lies on the bed, or is caught, and no wave moves it
+            self._raw_m = self._smooth_m = depth_m
+            return depth_m
         if self._raw_m is not None:
             # A motor that is too quick, or a sonde that is held, surprises steadily. Only waves do so back and forth.
             surprise_m = depth_m - self._raw_m - paid_m
@@ -258,7 +264,8 @@ class PwmWinch:
 
     def _check_progress(self) -> None:
         """Handle pulses that have not moved the sonde."""
-        allowed_m = _SLACK_M + abs(self._pulse_mps) * _RUN_ON_S + 2 * self._smoother.waves_m
+        late_s = _RUN_ON_S + self._gauge.traits.delay_s
+        allowed_m = _SLACK_M + abs(self._pulse_mps) * late_s + 2 * self._smoother.waves_m
         at_surface = self._gauge.depth_m <= self._gauge.cradle_m
         if self._target_m is None:
             self._run_m = max(self._run_m, 0.0)  # line can lie slack, but cannot be shorter than the depth
