@@ -163,7 +163,7 @@ class MavlinkConnection:
     def is_for_us(self, message: Message) -> bool:
         return message.target_system in (0, self.address[0]) and message.target_component in (0, self.address[1])
 
-    def open(self, timeout_s: float, abandoned: Callable[[], bool]) -> None:
+    def open(self, timeout_s: float, abandoned: Callable[[], bool] = lambda: False) -> None:
         """Start the heartbeats and choose the boat."""
         if not self._tasks:
             self.every(PUMP_PERIOD_S, self._pump)
