@@ -87,7 +87,7 @@ def _out_of_reach_m2(run_state: RunState) -> float | None:
     site, lake = run_state.site, run_state.site.lake
     if run_state.start.sources:
         return None
-    area_m2 = (lake.water.area - lake.open_water.area) + (lake.navigable.area - site.reachable.area)
+    area_m2 = (lake.water.area - lake.open_water.area) + (lake.offshore.area - site.reachable.area)
     return area_m2 if area_m2 > 0.05 * lake.water.area else None
 
 
