@@ -17,6 +17,13 @@ def pytest_runtest_setup(item):
         pytest.skip("the real data in ../shared is absent")
 
 
+@pytest.fixture(autouse=True)
+def _figures_only_where_looked_at(request, monkeypatch):
+    """Drawing takes most of a short run's time, so pages have blank figures unless the test is marked `figures`."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("boatctl.results.figures.as_svg", lambda name, draw: "<svg></svg>")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data. Mark the test `realdata`."""

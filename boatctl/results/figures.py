@@ -1,6 +1,7 @@
 """The report's figures, each as SVG to be set straight into the page."""
 
 import io
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -37,6 +38,7 @@ from boatctl.results.run_results import RunResults
 from boatctl.results.section import OxygenSection
 
 MOST_PROFILES = 60
+MOST_NUMBERED = 250
 ZONE_STYLE: dict[str, Any] = {"facecolor": ("#f2a977", 0.8), "edgecolor": VERMILION, "zorder": 3.5}
 UNSURVEYED_STYLE: dict[str, Any] = {
     "facecolor": ("white", 0.6),
@@ -151,7 +153,8 @@ def cast_map(results: RunResults, section: OxygenSection | None) -> Figure:
             box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": GREY, "linewidth": 0.5}
             axes.text(x, y, name, ha="center", va="center_baseline", weight="bold", bbox=box, zorder=6)
     add_graticule(axes, frame)
-    label_points(axes, xy, [str(cast.number) for cast in casts])
+    every = math.ceil(len(casts) / MOST_NUMBERED)
+    label_points(axes, xy[::every], [str(cast.number) for cast in casts[::every]])
     return _with_casts(axes, results)
 
 

@@ -17,6 +17,7 @@ from boatctl.results.run_results import RunResults
 from boatctl.results.section import OxygenSection
 
 _ACRE_M2 = 4046.8564224
+_MOST_ROWS = 1000
 _CALLS = (0.0, 0.05, 0.5, 0.95, 1.0)
 
 
@@ -54,7 +55,8 @@ def render_report(results: RunResults) -> str:
         check=_leave_one_out(model) if model else None,
         layers=monitoring.stratification(profiles, results.model),
         casts=[
-            _CastRow(cast, _when(cast, run_state), monitoring.station_name(cast, run_state)) for cast in run_state.casts
+            _CastRow(cast, _when(cast, run_state), monitoring.station_name(cast, run_state))
+            for cast in run_state.casts[:_MOST_ROWS]
         ],
         hypoxic_casts=sum(cast.hypoxic is True for cast in run_state.casts),
         flagged=sum(cast.hypoxic is None or cast.short_of_bed for cast in run_state.casts),

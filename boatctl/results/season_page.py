@@ -15,9 +15,9 @@ from matplotlib.patches import Patch
 from boatctl.errors import InputError
 from boatctl.files import WriteError, replacing
 from boatctl.lake import Array
-from boatctl.results import pages
+from boatctl.results import figures, pages
 from boatctl.results.basemap import FONT_PT, GREY, INK, SHORE, VERMILION, WATER, WIDTH_IN, fill
-from boatctl.results.figures import UNSURVEYED_STYLE, ZONE_STYLE, as_svg, mark_simulated, shade_oxygen
+from boatctl.results.figures import UNSURVEYED_STYLE, ZONE_STYLE, mark_simulated, shade_oxygen
 from boatctl.results.monitoring import ExtentBelow, Interval
 from boatctl.results.season import LONG_GAP_DAYS, Season, SeasonSurvey
 
@@ -46,9 +46,9 @@ def _render(season: Season) -> str:
         mission=season.surveys[-1].site.mission,
         largest=max(season.surveys, key=lambda survey: survey.hypoxic.area_m2),
         most_maps=_MOST_MAPS,
-        maps_svg=as_svg("maps", partial(small_maps, season)),
-        trend_svg=as_svg("trend", partial(extent_over_time, season)),
-        oxygen_svg=as_svg("oxygen", partial(oxygen_by_date, season)) if profiled else None,
+        maps_svg=figures.as_svg("maps", partial(small_maps, season)),
+        trend_svg=figures.as_svg("trend", partial(extent_over_time, season)),
+        oxygen_svg=figures.as_svg("oxygen", partial(oxygen_by_date, season)) if profiled else None,
     )
 
 

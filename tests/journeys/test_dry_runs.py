@@ -34,6 +34,7 @@ def assert_complete_and_safe(folder):
     return scorecard
 
 
+@pytest.mark.figures
 def test_the_demo_leaves_the_whole_run_folder(tmp_path, boatctl):
     demo = boatctl("demo", "--out", tmp_path)
     assert (demo.status, "SIMULATED" in demo.out, "\x1b" in demo.out) == (0, True, False)
@@ -79,7 +80,7 @@ def test_a_dry_run_cut_off_in_mid_cast_resumes(tmp_path, boatctl, ideal):
 @pytest.mark.parametrize(
     ("options", "scenario", "cause"),
     [
-        ([], None, "--rig FILE for hardware, or --sim"),
+        ([], None, "--rig FILE for hardware, --crew for your own boat, or --sim"),
         (["--ideal", "--rig", "r.yaml"], None, "belongs to a dry run"),
         (["--sim", "--rig", "missing.yaml"], None, "missing.yaml"),
         (["--sim", "--speedup", "nan"], None, "--speedup"),

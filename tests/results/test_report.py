@@ -40,6 +40,7 @@ def page(run):
     return Page(run.folder)
 
 
+@pytest.mark.figures
 def test_a_whole_survey(run, boatctl):
     run.survey().add(records.Event, level="warning", message="The link was lost.").failed_cast().end()
     finished = boatctl("report", run.folder)
@@ -67,6 +68,7 @@ def test_a_whole_survey(run, boatctl):
     assert not re.search(r"https?:|@import|url\((?!#)", report.source)
 
 
+@pytest.mark.figures
 def test_a_real_run_with_one_shallow_cast(tmp_path, fixed_map):
     fixed_map.result = Estimate(shapely.Polygon())
     report = page(Run(tmp_path, bowl(charted=False), simulated=False).launch().sail((0, -160)).cast().end())
@@ -75,6 +77,7 @@ def test_a_real_run_with_one_shallow_cast(tmp_path, fixed_map):
     assert "simulat" not in report.text.lower()
 
 
+@pytest.mark.figures
 def test_part_of_a_survey_is_not_passed_off_as_the_whole(run, fixed_map):
     fixed_map.result = Estimate(disc(100), unsurveyed=disc(190).difference(disc(100)), fraction_done=0.4)
     report = page(run.survey().end("stopped", "the battery ran low"))
@@ -84,6 +87,7 @@ def test_part_of_a_survey_is_not_passed_off_as_the_whole(run, fixed_map):
     assert "Not surveyed" in report.text
 
 
+@pytest.mark.figures
 def test_crowded_casts_are_numbered_on_a_closer_map_and_closed_water_is_owned_up_to(tmp_path, fixed_map):
     fixed_map.result = Estimate(disc(12))
     run = Run(tmp_path, bowl(no_go=disc(60, (100, 0)))).launch()
@@ -96,6 +100,7 @@ def test_crowded_casts_are_numbered_on_a_closer_map_and_closed_water_is_owned_up
     assert {*map(str, range(1, 15)), "10 m", "46.0000° N", "89.7000° W"} <= set(labels)
 
 
+@pytest.mark.figures
 def test_failed_casts_are_no_clean_bill_of_health(run, fixed_map):
     fixed_map.result = Estimate(shapely.Polygon())
     report = page(run.launch().sail((0, 0)).failed_cast().end())
@@ -129,6 +134,7 @@ def test_events_keep_the_time_of_day_across_a_resume_and_an_alarm_is_never_crowd
     assert "42 more" in report.text
 
 
+@pytest.mark.figures
 def test_what_a_reviewer_asks_for_follows_the_first_page(tmp_path):
     keys = {"organisation": "Lake Trust", "lake_id": "WBIC 1881900", "time_zone": "America/Chicago"}
     run = Run(tmp_path, bowl(report=keys), simulated=False).add(records.Instruments, sonde="EXO2", sonde_serial="24F7")

@@ -43,12 +43,6 @@ def bed_m(xy):
     return DEEPEST_M * (1 - math.hypot(*xy) / RADIUS_M)
 
 
-@pytest.fixture(autouse=True)
-def _no_reports(monkeypatch):
-    """The surveys' own reports are tested elsewhere, and would take most of the time here."""
-    monkeypatch.setattr("boatctl.results.report.render_report", lambda results: "")
-
-
 def test_the_factors_of_a_rising_oxycline(boatctl, tmp_path):
     def oxycline_m(day):
         return 15 - day / 7.5
@@ -92,6 +86,7 @@ def test_the_oxygen_demand_leaves_out_dates_after_oxygen_ran_out(boatctl, tmp_pa
     assert "longest gap between surveys is 60 days" in season["notes"][0]
 
 
+@pytest.mark.figures
 def test_other_lakes_are_refused_and_dry_runs_are_marked(boatctl, tmp_path):
     here = Run(tmp_path / "here").survey().end().folder
     next_door = Run(tmp_path / "next", bowl(origin=(46.003, -89.7))).survey().end().folder
