@@ -2,9 +2,10 @@
 
 import json
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -19,7 +20,24 @@ _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError,
 @dataclass(slots=True)
 class _Feature:
     geometry: Any
-    properties: Any
+    keys: tuple[str, ...] = ()
+    values: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, item: dict[str, Any]) -> Self:
+        properties = item.get("properties")
+        if not isinstance(properties, dict):
+            return cls(item.get("geometry"))
+        return cls(item.get("geometry"), _shared(tuple(properties)), tuple(properties.values()))
+
+    def get(self, key: str) -> Any:
+        return self.values[self.keys.index(key)] if key in self.keys else None
+
+
+@lru_cache(maxsize=64)
+def _shared(keys: tuple[str, ...]) -> tuple[str, ...]:
+    """Return one copy of the keys that many features have."""
+    return keys
 
 
 def parse_json(path: Path, text: str) -> Any:
@@ -34,11 +52,11 @@ def parse_json(path: Path, text: str) -> Any:
 
 
 def _compact(item: dict[str, Any]) -> Any:
-    """Turn a point into a tuple and a feature into two slots, so that a million soundings fit in memory."""
+    """Turn a point into a tuple and a feature into three slots, so that a million soundings fit in memory."""
     if item.get("type") == "Point" and isinstance(item.get("coordinates"), list):
         return tuple(item["coordinates"][:3])
     if item.get("type") == "Feature" and "crs" not in item:
-        return _Feature(item.get("geometry"), item.get("properties"))
+        return _Feature.of(item)
     return item
 
 
@@ -50,12 +68,13 @@ def parse_geojson(path: Path, document: Any, crs: str | None) -> VectorLayer:
     try:
         items = document.pop("features") if document["type"] == "FeatureCollection" else [document]
         features = [_as_feature(item) for item in items]
-        keys = list(islice(dict.fromkeys(key for feature in features for key in feature.properties or ()), 200))
+        keys = list(islice(dict.fromkeys(key for feature in features for key in feature.keys), 200))
         Allowance(path).spend(len(features), len(features) * len(keys))
-        fields: dict[str, Any] = {key: [(f.properties or {}).get(key) for f in features] for key in keys}
+        fields: dict[str, Any] = {key: [f.get(key) for f in features] for key in keys}
         raw = [feature.geometry for feature in features]
         del items, features
         geometries = _geometries(raw)
+        del raw
         stated = document.get("crs") or {}
         stated = stated if isinstance(stated, str) else stated.get("properties", {}).get("name")
     except (*_MALFORMED, RecursionError) as error:
@@ -66,8 +85,8 @@ def parse_geojson(path: Path, document: Any, crs: str | None) -> VectorLayer:
 
 def _as_feature(item: Any) -> _Feature:
     if isinstance(item, dict) and "geometry" in item:
-        return _Feature(item["geometry"], item.get("properties"))
-    return item if isinstance(item, _Feature) else _Feature(item, None)
+        return _Feature.of(item)
+    return item if isinstance(item, _Feature) else _Feature(item)
 
 
 def _geometries(raw: list[Any]) -> Geometries:

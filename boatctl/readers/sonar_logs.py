@@ -17,7 +17,7 @@ from boatctl.files import read_head
 from boatctl.lake import Frame
 from boatctl.readers.chart_columns import Origin, Soundings
 from boatctl.readers.layer import MAX_VERTICES, to_degrees
-from boatctl.readers.markup import walk
+from boatctl.readers.markup import root_name, walk
 
 _NMEA = re.compile(rb"[$!][A-Z]{5},")
 _GPX_POINTS = ("wpt", "trkpt", "rtept")
@@ -40,6 +40,8 @@ def _soundings(path: Path, frame: Frame, values: "array[float]", name: str, unit
 
 def parse_gpx_depths(path: Path, text: str, frame: Frame) -> Soundings | None:
     """Return the depths in the extensions of waypoints, tracks and routes, if there are any. Garmin's are in metres."""
+    if not text[:2000].lstrip().startswith("<") or root_name(text) != "gpx":
+        return None
     found: dict[str, array[float]] = defaultdict(lambda: array("d"))
     heights = array("d")
     garmin = {"gpxx", "gpxtpx", "wptx1", *_GARMIN.findall(text[:20_000])}

@@ -17,7 +17,6 @@ from boatctl.readers.chart_columns import ChartSettings, Origin, Soundings
 from boatctl.readers.contours import are_bands, band_edges, feature_depths, one_unit
 from boatctl.readers.headings import best_matches, words
 from boatctl.readers.layer import VectorLayer
-from boatctl.readers.markup import root_name
 from boatctl.readers.positions import bare_position_columns, read_positions
 from boatctl.readers.raster import NoRasterError, is_text_grid, read_raster
 from boatctl.readers.sonar_logs import is_nmea, is_tlog, parse_gpx_depths, read_nmea_log, read_tlog
@@ -77,16 +76,14 @@ def _read_file(
         except NoRasterError:
             if path.is_dir() or is_text_grid(head) or _is_binary(head):
                 raise
-    text = read_text(path)
-    is_gpx = text[:2000].lstrip().startswith("<") and root_name(text) == "gpx"
-    if is_gpx and "depth" in words(settings.column or "depth") and (found := parse_gpx_depths(shown, text, frame)):
+    is_gpx = b"gpx" in head.replace(b"\0", b"") and "depth" in words(settings.column or "depth")
+    if is_gpx and (found := parse_gpx_depths(shown, read_text(path), frame)):
         return found
-    layers_or_text = read_layers(path, settings.crs, text=text, shown=shown)
+    layers_or_text = read_layers(path, settings.crs, shown)
     if not isinstance(layers_or_text, str):
-        del text
         return _from_layers(shown, layers_or_text, frame, water, settings)
-    table = parse_table(shown, _without_torn_line(text), settings.wanted)
-    del text, layers_or_text  # each may be 250 MB
+    table = parse_table(shown, _without_torn_line(layers_or_text), settings.wanted)
+    del layers_or_text  # it may be 250 MB
     return _from_table(table, frame, settings, notes)
 
 

@@ -28,20 +28,18 @@ _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE, _SQLITE = b"\x00\x00\x27\x0a", b"SQLite format 3"
 
 
-def read_layers(
-    path: Path, crs: str | None, *, text: str | None = None, shown: Path | None = None
-) -> list[VectorLayer] | str:
+def read_layers(path: Path, crs: str | None, shown: Path | None = None) -> list[VectorLayer] | str:
     """Return the layers of a GIS or ground-station file. For any other text file, return its text: it may be a table.
 
-    `text` is the file's, if it has been read. `shown` is the name for messages, if it is a member of an archive.
+    `shown` is the name for messages, if it is a member of an archive.
     """
     shown = shown or path
-    if text is None and is_gis_file(path):
+    if is_gis_file(path):
         return read_members(shown, [(shown, path)], crs)
-    if text is None and is_zip(path):
+    if is_zip(path):
         with unzipped(path) as members:
             return read_members(shown, [each for each in members if each[1].suffix in VECTOR_SUFFIXES], crs)
-    return _parse(shown, read_text(path) if text is None else text, crs, Allowance(shown))
+    return _parse(shown, read_text(path), crs, Allowance(shown))
 
 
 def is_gis_file(path: Path) -> bool:
@@ -100,7 +98,9 @@ def _parse(path: Path, text: str, crs: str | None, allowance: Allowance) -> list
             return _read_xml(text, path, crs, allowance)
         layers = parse_osm_xml(path, text)
     elif start.startswith("{") or suffix in (".geojson", ".json", ".plan"):
-        layers = _read_json(text, path, crs)
+        document = _load_json(text, path)
+        del text  # it may be 250 MB
+        layers = _from_json(document, path, crs)
     elif start.startswith("QGC WPL"):
         layers = [parse_waypoints(path, text)]
     elif suffix in (".poly", ".fen"):
@@ -113,15 +113,16 @@ def _parse(path: Path, text: str, crs: str | None, allowance: Allowance) -> list
     return layers
 
 
-def _read_json(text: str, path: Path, crs: str | None) -> list[VectorLayer]:
+def _load_json(text: str, path: Path) -> Any:
     # What each mark of the syntax costs once it is parsed, at the worst.
     costs = {"[": 88, "{": 110, ",": 32, '"': 26, ":": 8}
-    if (
-        sys.getsizeof(text) + sum(text.count(mark) * cost for mark, cost in costs.items()) > MAX_JSON_BYTES
-        or text.count("[") > 1.1 * MAX_VERTICES
-    ):
+    size = sys.getsizeof(text) + sum(text.count(mark) * cost for mark, cost in costs.items())
+    if size > MAX_JSON_BYTES or text.count("[") > 1.1 * MAX_VERTICES:
         raise InputError(f"{path} is too large to read as JSON. Save it as a GeoPackage or as CSV, or export less")
-    document = parse_json(path, text)
+    return parse_json(path, text)
+
+
+def _from_json(document: Any, path: Path, crs: str | None) -> list[VectorLayer]:
     if isinstance(document, dict) and "elements" in document:
         return parse_overpass(path, document["elements"])
     is_plan = isinstance(document, dict) and ("geoFence" in document or document.get("fileType") == "Plan")
