@@ -9,6 +9,9 @@ from boatctl.mapping.posterior import ImportanceSample, LakePosterior
 _DRAWS = 500
 # What the raster and its sample get wrong of an area, and further of a volume, as shares.
 _AREA_ERROR, _VOLUME_ERROR = 0.003, 0.015
+# These two were set on simulated surveys. One that is shorter than a seiche sees only part of its swing. And the
+# layered model's heavy tails are those of single places, which a whole lake seldom shares.
+_SWING, _LAYERED_NARROWING = 2.0, 0.2
 
 
 def draw_lakes(posterior: LakePosterior, sample: ImportanceSample) -> tuple[Array, Array]:
@@ -20,7 +23,8 @@ def draw_lakes(posterior: LakePosterior, sample: ImportanceSample) -> tuple[Arra
     for prediction, bed_error_m in zip(local.predictions, np.split(deeper_m, ends), strict=True):
         model, count = prediction.model, len(bed_error_m)
         errors = prediction.field.draws(count, rng) + rng.normal(0, model.field.nugget**0.5, bed_error_m.shape)
-        errors += rng.normal(0, model.field.seiche_variance**0.5, (count, 1)) * model.field.seiche_shape(local.places)
+        lifts = rng.normal(0, _SWING * model.field.seiche_variance**0.5, (count, 1))
+        errors += lifts * model.field.seiche_shape(local.places)
         values = prediction.field.mean + student.spreads(count, rng) * errors + prediction.slope * bed_error_m
         bed_m = np.maximum(local.bed.mean + bed_error_m, 0)
         above_m = model.thickness_m(values, local.places, bed_error_m)
@@ -29,4 +33,6 @@ def draw_lakes(posterior: LakePosterior, sample: ImportanceSample) -> tuple[Arra
         areas_m2.append(hypoxic @ sample.area_m2)
         # In the zone, water at the sonde's clearance is hypoxic, so the layer is at least that thick.
         volumes_m3.append((hypoxic * np.minimum(above_m + posterior.clearance_m, bed_m)) @ sample.area_m2)
-    return np.concatenate(areas_m2), np.concatenate(volumes_m3)
+    drawn = np.array([np.concatenate(areas_m2), np.concatenate(volumes_m3)])
+    drawn -= _LAYERED_NARROWING * posterior.oxygen.weights[0] * (drawn - np.median(drawn, axis=1, keepdims=True))
+    return drawn[0], drawn[1]
