@@ -180,8 +180,9 @@ class BedFinder:
         clear_m = span.least_m if history.sounder_spanned() else min(span.least_m, echo_m)
         if not tested or history.may_hide_mud():
             clear_m = _doubted_clear_m(clear_m) if tested else _untested_clear_m(clear_m)
-        proved = tested and span.most_m - span.least_m < _WIDE_M + 0.02 * echo_m
-        may_be_layer = self._is_deepest(echo_m) and not history.borne_out_at(echo_m)
+        borne_out = history.borne_out_at(echo_m)  # more touches at this depth would teach nothing
+        proved = tested and (borne_out or span.most_m - span.least_m < _WIDE_M + 0.02 * echo_m)
+        may_be_layer = self._is_deepest(echo_m) and not borne_out
         if chart:
             charted = self._chart_span(chart)
             if charted.most_m < span.least_m - tolerance_m:

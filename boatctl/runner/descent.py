@@ -258,9 +258,10 @@ class Descent:
         clearing = (found.bottom_do_mg_l or 0.0) >= self._threshold_mg_l
         if estimate.trust is Trust.UNTESTED or (estimate.trust is Trust.UNLESS_CLEARING and clearing):
             return True
-        return (
-            self._finder.history.may_hide_mud() and oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)[1]
-        )
+        if not self._finder.history.may_hide_mud():
+            return False
+        oxygen_m, abruptly = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)
+        return abruptly and self._finder.reached_m - (oxygen_m or 0.0) < 2 * _SHORT_M  # it may be in mud now
 
     def _dwell_stands(self) -> bool:
         """Whether the touch has shown that the dwell before it was in the right place."""

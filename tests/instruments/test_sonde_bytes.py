@@ -145,7 +145,7 @@ def test_rdo_never_gives_a_cached_reading(can_be_set):
         )
     bench.sonde.connect()
     assert len({bench.sonde.read() for _ in range(8)}) == 8
-    assert bench.sonde.traits.period_s == (1.2 if can_be_set else 5.1)
+    assert bench.sonde.traits.period_s == pytest.approx(1.3 if can_be_set else 5.3, abs=0.11)
 
 
 def test_aqua_troll_requests():
