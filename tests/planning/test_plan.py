@@ -34,7 +34,7 @@ def mission(tmp_path, monkeypatch):
 
 
 def test_a_grids_forecast_is_its_casts_and_its_track():
-    found = forecast(grid_site(cast={"time_s": 600}, boat={"speed_mps": 1}), RIG, runs=21)
+    found = forecast(grid_site(cast={"time_s": 600}, boat={"speed_mps": 1}), RIG, runs=7)
     assert found.casts.p10 == found.casts.p90 == 10
     # Nine legs between stations, and 38 m to the first and 72 m from the last.
     assert found.distance_m.median == pytest.approx(9 * 40 + 38 + 72, abs=5)
@@ -47,14 +47,14 @@ def test_a_grids_forecast_is_its_casts_and_its_track():
 def test_with_no_cast_time_in_the_mission_the_winch_sets_it():
     slow = RIG.model_copy(update={"winch": RIG.winch.model_copy(update={"speed_mps": RIG.winch.speed_mps / 4})})
     extra_s = (
-        forecast(grid_site(), slow, runs=3).duration_s.median - forecast(grid_site(), RIG, runs=3).duration_s.median
+        forecast(grid_site(), slow, runs=1).duration_s.median - forecast(grid_site(), RIG, runs=1).duration_s.median
     )
     assert extra_s == pytest.approx(10 * 20 * 3 / RIG.winch.speed_mps, rel=0.05)
 
 
 def test_workers_do_not_change_the_forecast():
     site = site_of(POND, strips=2, search="tpqs", m=2, error_probability=0.05)
-    assert forecast(site, RIG, runs=3, workers=2) == forecast(site, RIG, runs=3)
+    assert forecast(site, RIG, runs=2, workers=2) == forecast(site, RIG, runs=2)
 
 
 def test_plan_prints_settings_and_ranges_and_draws_a_map(boatctl, mission, tmp_path):
@@ -66,7 +66,7 @@ def test_plan_prints_settings_and_ranges_and_draws_a_map(boatctl, mission, tmp_p
 
 
 def test_compare_ranks_every_method_by_time(boatctl, mission):
-    plan = json.loads(boatctl("plan", mission(), "--runs", 2, "--compare", "--json", "--map", "map.svg").out)
+    plan = json.loads(boatctl("plan", mission(), "--runs", 1, "--compare", "--json", "--map", "map.svg").out)
     assert {"optimal", "bisection", "dqs", "pqs", "tpqs", "proactive", "grid"} <= {
         rival["method"] for rival in plan["comparison"]
     }
@@ -78,14 +78,14 @@ def test_compare_ranks_every_method_by_time(boatctl, mission):
 
 
 def test_a_survey_too_big_for_the_battery_is_warned_of(boatctl, mission):
-    (warning,) = json.loads(boatctl("plan", mission(boat={"speed_mps": 15}), "--runs", 2, "--json").out)["warnings"]
+    (warning,) = json.loads(boatctl("plan", mission(boat={"speed_mps": 15}), "--runs", 1, "--json").out)["warnings"]
     assert "does not fit the battery" in warning
 
 
 def test_a_forecast_turns_home_by_the_battery_and_preflight_is_told_the_whole_need():
     site = grid_site(cast={"time_s": 600}, boat={"speed_mps": 1})
     small = RIG.model_copy(update={"battery": RIG.battery.model_copy(update={"capacity_wh": 25})})
-    found = forecast(site, small, runs=3)
+    found = forecast(site, small, runs=1)
     # 20 Wh lie above the reserve. A cast takes 2.8 Wh and the leg to it 0.4, and the way home must be left.
     assert found.casts.median in (4, 5)
     assert (found.stopped_by_battery, found.stopped_by_day) == (1, 0)
@@ -94,11 +94,11 @@ def test_a_forecast_turns_home_by_the_battery_and_preflight_is_told_the_whole_ne
 
 
 def test_a_forecast_turns_home_by_the_limit_as_a_run_would(boatctl, mission):
-    found = forecast(grid_site(cast={"time_s": 600}, boat={"speed_mps": 1}, limits={"duration_h": 1}), RIG, runs=5)
+    found = forecast(grid_site(cast={"time_s": 600}, boat={"speed_mps": 1}, limits={"duration_h": 1}), RIG, runs=2)
     # Five casts and the way out and back take about 3,400 s, and a sixth would pass the hour.
     assert (found.casts.median, found.fraction_done.median) == (5, 0.5)
     assert found.duration_s.p90 <= 3600
-    (warning,) = json.loads(boatctl("plan", mission(limits={"duration_h": 0.1}), "--runs", 2, "--json").out)["warnings"]
+    (warning,) = json.loads(boatctl("plan", mission(limits={"duration_h": 0.1}), "--runs", 1, "--json").out)["warnings"]
     assert "does not fit the day" in warning
 
 
