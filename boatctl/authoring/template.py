@@ -46,7 +46,7 @@ class Suggestion:
 
 
 def suggest(outline: Outline, planner: PlannerName | None = None) -> Suggestion:
-    """Unless a planner is named it is the adaptive one, whose map after a day is the better on every lake tried."""
+    """Unless a planner is named it is the adaptive one, which makes the most of a day on the lakes tried."""
     water = outline.water
     size_m = math.sqrt(water.area)
     lake = _with_fitting_margin(Lake(outline.frame, water), size_m)

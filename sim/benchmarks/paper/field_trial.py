@@ -3,6 +3,7 @@
 from boatctl.config.load import load_scenario
 from boatctl.examples import example
 from boatctl.planning.select import make_planner
+from boatctl.planning.strips.spine import find_spine
 from boatctl.readers.site import load_site
 from boatctl.simulator.truth import simulated_lake
 from sim.benchmarks.paper.erie import sail, with_settings
@@ -23,7 +24,8 @@ def print_table() -> None:
         hours = []
         for name, settings in _METHODS.items():
             site = with_settings(demo, 300, 0.1, resolution_m=resolution_m, **settings)
-            last, error = sail(site, make_planner(site), lake)
+            paper = {"spine_m": find_spine(site).tolist()}  # one spine, with no arms and no steering
+            last, error = sail(site, make_planner(site, choices=paper), lake)
             hours.append(last.survey_s / 3600)
             figures = f"{len(last.casts)} | {hours[-1]:.1f} | {error:.2f} | {hours[0] / hours[-1]:.1f}"
             print(f"| ± {resolution_m:g} m | {name} | {figures} |", flush=True)
