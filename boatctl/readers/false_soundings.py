@@ -1,5 +1,7 @@
 """Soundings that are not of the bed: the zeros of a sounder that has lost it, and spikes."""
 
+import copy
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -22,12 +24,15 @@ def false_zeros(points: Array, water: Polygon | None) -> Mask:
     false = np.zeros(len(points), dtype=bool)
     if water is None or not zero.any() or len(points) <= _NEIGHBOURS:
         return false
-    offshore = water.buffer(-_SHORE_M, quad_segs=2)
     rows = np.flatnonzero(zero)
-    rows = rows[shapely.contains_xy(offshore, points[rows, 0], points[rows, 1])]
+    rows = rows[shapely.contains_xy(copy.copy(water), points[rows, 0], points[rows, 1])]
+    shapely.prepare(shore := water.boundary)  # shrinking a ragged outline instead can take a gigabyte
+    rows = rows[~shapely.dwithin(shore, shapely.points(points[rows, :2]), _SHORE_M)]
     if not len(rows):
         return false
-    distances_m, nearest = map(np.asarray, KDTree(points[:, :2]).query(points[rows, :2], _NEIGHBOURS + 1))
+    distances_m, nearest = map(
+        np.asarray, KDTree(points[:, :2], balanced_tree=False).query(points[rows, :2], _NEIGHBOURS + 1)
+    )
     around_m = points[nearest, 2]
     is_abrupt = np.median(around_m, axis=1) > np.maximum(1.5, _GENTLE_SLOPE * distances_m[:, -1])
     false[rows] = ((around_m == 0).sum(axis=1) <= 3) & is_abrupt
