@@ -243,7 +243,10 @@ class BedFinder:
         return BedEstimate(Span(top_m, top_m, math.inf), "sounder", top_m, doubt=_PLANTS)
 
     def _by_touch(self, touch: BedEvidence) -> BedEstimate:
-        span = self.history.by_touch(touch.reached_m).shifted(self._drift_m(touch) or 0.0)
+        span = self.history.by_touch(touch.reached_m)
+        if not self.history.mud_is_evident():
+            span = span._replace(most_m=touch.reached_m)
+        span = span.shifted(self._drift_m(touch) or 0.0)
         return BedEstimate(span, "felt", span.least_m, doubt=_SOFT if span.most_m - span.least_m > 0.15 else "")
 
     def _drift_m(self, touch: BedEvidence) -> float | None:

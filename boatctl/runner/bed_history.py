@@ -85,6 +85,10 @@ class BedHistory:
         """Whether it has been borne out at two distinct depths, which no layer could do."""
         return _spanned([echo_m for echo_m, _ in self._sounder_levels])
 
+    def mud_is_evident(self) -> bool:
+        """Whether more speaks for mud than touches below one echo, which a layer over beds of one depth gives too."""
+        return self.sounder_spanned() or any(cast.oxygen_fell_abruptly for cast in self._touches)
+
     def may_hide_mud(self) -> bool:
         """Whether mud could be offsetting a sounder that reads long, for all that touches in dead water have shown."""
         if not self._touches or any(
@@ -267,7 +271,9 @@ def _covers(levels: Sequence[tuple[float, float]], depth_m: float) -> bool:
         return True
     if all(abs(error_m) <= _AGREED_M for _, error_m in levels):
         return depth_m > min(depths_m) / _REACH
-    return len(levels) >= _AMPLE_TESTS and 0.9 * min(depths_m) < depth_m < 1.1 * max(depths_m)
+    # A bed that is found too deep at just one reading could be under a layer, however often that happens.
+    shallower = all(error_m <= _AGREED_M for _, error_m in levels)
+    return shallower and len(levels) >= _AMPLE_TESTS and 0.9 * min(depths_m) < depth_m < 1.1 * max(depths_m)
 
 
 def _spanned(depths_m: Sequence[float]) -> bool:

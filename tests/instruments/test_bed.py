@@ -81,6 +81,12 @@ def test_a_line_that_ends_below_a_false_echo_gives_one_short_cast_from_its_end()
     )
 
 
+def test_a_layer_over_beds_of_much_the_same_depth_is_not_taken_for_mud():
+    day = Day(oxycline_m=3.0, sounder_layer_m=3.4)
+    results = [day.cast(bed_m) for bed_m in (5.0, 4.7, 4.8)]
+    assert not any(result.passed and result.do_mg_l > 2 for result in results)
+
+
 def test_a_test_just_above_a_layer_does_not_vouch_for_the_layer():
     day = Day(oxycline_m=4.5, sounder_layer_m=4.0)
     for bed_m in (2.5, 3.95):
