@@ -75,7 +75,8 @@ MUTANTS = (
         "no leg over a shoal",
         "4",
         ((ShoalWatch, "observe", _no_objection),),
-        lambda: pond_run({"kind": "shallow_water", "at_s": 100}, draught_m=0.4),
+        # The water comes back before the boat turns for home, or it would have no way there.
+        lambda: pond_run({"kind": "shallow_water", "at_s": 100, "for_s": 100}, draught_m=0.4),
         stations=((0.0, 15.0), (-58.0, 15.0)),
     ),
     Mutant(
