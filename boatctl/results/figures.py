@@ -40,12 +40,13 @@ from boatctl.results.section import OxygenSection
 MOST_PROFILES = 60
 MOST_NUMBERED = 250
 ZONE_STYLE: dict[str, Any] = {"facecolor": ("#f2a977", 0.8), "edgecolor": VERMILION, "zorder": 3.5}
+# Over the zone, which the model draws in unsurveyed water too.
 UNSURVEYED_STYLE: dict[str, Any] = {
-    "facecolor": ("white", 0.6),
-    "edgecolor": "#8b979f",
-    "hatch": "////",
+    "facecolor": ("white", 0.35),
+    "edgecolor": GREY,
+    "hatch": "///",
     "linewidth": 0.5,
-    "zorder": 3,
+    "zorder": 4.5,
 }
 _OXYGEN_LEVELS_MG_L = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12)
 _OXYGEN_FILLS = (
@@ -82,7 +83,7 @@ _STYLE = {
     "ytick.labelcolor": INK,
     "grid.color": "#e6eaed",
     "grid.linewidth": 0.5,
-    "hatch.linewidth": 0.5,
+    "hatch.linewidth": 0.7,
 }
 
 

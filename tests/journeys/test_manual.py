@@ -86,3 +86,19 @@ def test_every_command_and_option_that_is_named_exists():
             wrong = [word for word in words if re.fullmatch("--?[a-z-]+", word) and word not in options | {"--help"}]
             unknown += [(page.name, name, wrong)] * (bool(wrong) or name not in commands)
     assert unknown == []
+
+
+def test_every_link_leads_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {"", *(re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles)}
+
+    broken, reached = [], {ROOT / "README.md"}
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = (page.parent / path).resolve() if path else page
+            reached.add(target)
+            if not target.exists() or (target.suffix == ".md" and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
+    assert {*PAGES, *(ROOT / "docs" / "images").iterdir()} - reached == set()
