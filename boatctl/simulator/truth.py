@@ -32,6 +32,8 @@ def plausible_lake(site: Site, seed: int) -> SimLake:
     bed = _bed(site, scenario, rng, [])
     if site.chart is not None:
         bed = surfaces.misdrawn(bed, site.lake.water, rng, roughness=rng.random() ** 2)
+    else:  # real beds have reefs and channels finer than a made-up one's basins
+        bed = surfaces.misdrawn(bed, site.lake.water, rng, roughness=2 * rng.random())
     return SimLake(site.lake, bed, _oxygen(site, scenario, bed, rng, []))
 
 
