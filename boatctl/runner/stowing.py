@@ -141,6 +141,7 @@ class Stower:
 
     def _wind_in(self, state: WinchState, follow: Follow) -> WinchState:
         deadline_s = self._clock.now_s() + 2 * (state.line_out_m or 0.0) / self._speed_mps + _PULL_SLACK_S
+        deadline_s += 5 * self._sonde.traits.delay_s  # a winch that a slow sonde steers is slow to find its cradle
         self._winch.wind_in(self._speed_mps)
         while self._clock.now_s() < deadline_s:
             state = follow()
