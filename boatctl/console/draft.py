@@ -85,7 +85,7 @@ _PLACE_KEYS: tuple[Key, ...] = (
 
 
 @dataclass(frozen=True, eq=False)
-class Version:
+class DraftVersion:
     """One state of the draft. Any thread may use it."""
 
     text: str
@@ -116,7 +116,7 @@ class Draft:
         self.path = path.absolute()
         self.folder = Folder(path.parent)
         self.rig = rig
-        self.version: Version | None = None
+        self.version: DraftVersion | None = None
         """None until there is a lake."""
         self._site: Site | None = None
         self._saved: str | None = None
@@ -221,7 +221,7 @@ class Draft:
         else:
             site = read_site(mission)
         findings, features = check_site(site, self.rig), scene.base_map(site, make_planner(site).guides)
-        self._site, self.version = site, Version(text, mission, findings, features, pickle.dumps(site))
+        self._site, self.version = site, DraftVersion(text, mission, findings, features, pickle.dumps(site))
 
 
 def _with_guessed_launch(text: str, launch: LatLon) -> str:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from boatctl.config.rig import Rig
 from boatctl.config.scenario import Scenario
-from boatctl.console.draft import Draft, Version
+from boatctl.console.draft import Draft, DraftVersion
 from boatctl.console.forecaster import ForecastJob
 from boatctl.console.pipe import OrderRelay, RunClient
 from boatctl.console.run import POLL_S, Run
@@ -39,7 +39,7 @@ class Editor:
         """The latest dry run."""
         self._edit_thread = ThreadPoolExecutor(1)
         self._last_edit: Future[None] | None = None
-        self._forecast: tuple[Version, ForecastJob] | None = None
+        self._forecast: tuple[DraftVersion, ForecastJob] | None = None
         self._process: BaseProcess | None = None
         self._starting = asyncio.Lock()
 
@@ -60,14 +60,14 @@ class Editor:
     def busy(self) -> bool:
         return self._last_edit is not None and not self._last_edit.done()
 
-    def forecast(self, version: Version) -> ForecastJob:
+    def forecast(self, version: DraftVersion) -> ForecastJob:
         """The forecast of this version, which takes the place of any other's."""
         if self._forecast is None or self._forecast[0] is not version:
             self._cancel_forecast()
             self._forecast = version, ForecastJob(version.packed_site, self.draft.rig)
         return self._forecast[1]
 
-    async def dry_run(self, version: Version, speedup: float | None) -> None:
+    async def dry_run(self, version: DraftVersion, speedup: float | None) -> None:
         """Start a dry run, in place of any that is still going."""
         async with self._starting:
             if self._forecast and self._forecast[1].outlook is None:

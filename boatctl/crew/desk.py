@@ -12,7 +12,7 @@ from boatctl.crew.entries import EndedError, Entry, Message, Position, Receipt, 
 Source = Literal["nmea", "phone", "typed"]
 
 
-class Place(Message):
+class CrewPosition(Message):
     lat: float
     lon: float
     source: Source
@@ -59,7 +59,7 @@ class Briefing(Message):
     """The next station or, when the survey is done, the launch."""
     message: str = ""
     """Why the survey is done, or how it ended."""
-    position: Place | None = None
+    position: CrewPosition | None = None
     sounder_m: float | None = None
     depths_m: tuple[float, ...] = ()
     """The depths that are worth reading at the next cast, besides the bottom."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from boatctl.crew.desk import SondeView
 from boatctl.crew.entries import EntryError
-from boatctl.crew.readings import Measurement
+from boatctl.crew.readings import MeasuredProfile
 from boatctl.devices.clock import Clock
 from boatctl.devices.sonde import Reading, Sonde
 from boatctl.errors import DeviceError
@@ -84,7 +84,7 @@ class HandCast:
             mark_m=mark_m,
         )
 
-    def measurement(self) -> Measurement:
+    def measurement(self) -> MeasuredProfile:
         """Judge the cast as far as its last finished hold, with the checks that a winch's cast gets."""
         if self._settled_m is None:
             raise EntryError("No reading has settled yet. Hold the sonde still, or cancel the cast.")
@@ -92,7 +92,7 @@ class HandCast:
         last = max(index for index, row in enumerate(found.readings) if row.phase == "lowering" or index == 0)
         rows = [row.model_copy(update={"phase": "lowering"}) for row in found.readings[:last]] + found.readings[last:]
         depth_m = round(self._settled_m, 2)
-        return Measurement(rows, found.bottom_do_mg_l, found.bottom_sd_mg_l, depth_m, found.flag, found.note)
+        return MeasuredProfile(rows, found.bottom_do_mg_l, found.bottom_sd_mg_l, depth_m, found.flag, found.note)
 
     def _check_at_surface(self) -> float:
         """Return what the sonde gives as its depth at the surface."""

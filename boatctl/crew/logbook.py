@@ -23,7 +23,7 @@ from boatctl.crew.entries import (
     Withdrawal,
 )
 from boatctl.crew.pace import learn_pace
-from boatctl.crew.readings import Measurement
+from boatctl.crew.readings import MeasuredProfile
 from boatctl.journal import records
 from boatctl.journal.file import read_journal
 from boatctl.runner.recorder import Recorder
@@ -68,7 +68,7 @@ class Logbook:
         self,
         heading: CastHeading,
         station: records.StationRecord,
-        measurement: Measurement,
+        measurement: MeasuredProfile,
         sounder_m: float | None,
         duration_s: float,
         age_s: float = 0.0,
@@ -121,14 +121,14 @@ class Logbook:
         else:
             flag, note = (records.Flag.PASS, "") if cast.short_of_bed else (cast.flag, cast.note)
             depth_m = cast.sonde_depth_m
-            measurement = Measurement(cast.readings, cast.bottom_do_mg_l, cast.bottom_sd_mg_l, depth_m, flag, note)
+            measurement = MeasuredProfile(cast.readings, cast.bottom_do_mg_l, cast.bottom_sd_mg_l, depth_m, flag, note)
         self._amend(correction, readings.judged(cast, measurement, self._run_state.site.mission))
 
     def withdraw(self, withdrawal: Withdrawal) -> None:
         cast, note = self._cast(withdrawal.number), "Withdrawn by the crew."
         failed = {"flag": records.Flag.FAIL, "note": note}
         rows = [row.model_copy(update=failed | {"do_corrected_mg_l": None}) for row in cast.readings]
-        void = Measurement(rows, None, 0.0, None, records.Flag.FAIL, note)
+        void = MeasuredProfile(rows, None, 0.0, None, records.Flag.FAIL, note)
         self._amend(withdrawal, readings.judged(cast, void, self._run_state.site.mission))
 
     def add_note(self, note: Note) -> None:

@@ -4,7 +4,7 @@ import math
 import re
 
 from boatctl.config.rig import NmeaRig
-from boatctl.crew.desk import Place
+from boatctl.crew.desk import CrewPosition
 from boatctl.crew.entries import Position
 from boatctl.devices.clock import Clock
 from boatctl.devices.ports import Port
@@ -35,10 +35,10 @@ class Receiver:
         self._down: str | None = None
 
     @property
-    def place(self) -> Place | None:
+    def place(self) -> CrewPosition | None:
         if self._fix is None or self._clock.now_s() > self._fix_s + _FIX_FRESH_S:
             return None
-        return Place(lat=self._fix.lat, lon=self._fix.lon, source="nmea", heading_deg=self._course_deg)
+        return CrewPosition(lat=self._fix.lat, lon=self._fix.lon, source="nmea", heading_deg=self._course_deg)
 
     @property
     def depth_m(self) -> float | None:
@@ -91,11 +91,11 @@ class Locator:
     def __init__(self, receiver: Receiver | None, clock: Clock) -> None:
         self.receiver = receiver
         self._clock = clock
-        self._offered: Place | None = None
+        self._offered: CrewPosition | None = None
         self._expires_s = math.inf
 
     @property
-    def place(self) -> Place | None:
+    def place(self) -> CrewPosition | None:
         offered = self._offered if self._clock.now_s() <= self._expires_s else None
         return (self.receiver and self.receiver.place) or offered
 
@@ -110,7 +110,7 @@ class Locator:
 
     def offer(self, position: Position) -> None:
         if position.accuracy_m is None:
-            self._offered, self._expires_s = Place(lat=position.lat, lon=position.lon, source="typed"), math.inf
+            self._offered, self._expires_s = CrewPosition(lat=position.lat, lon=position.lon, source="typed"), math.inf
         elif position.accuracy_m <= _WORST_ACCURACY_M:
-            self._offered = Place(lat=position.lat, lon=position.lon, source="phone")
+            self._offered = CrewPosition(lat=position.lat, lon=position.lon, source="phone")
             self._expires_s = self._clock.now_s() + _PHONE_FRESH_S

@@ -97,7 +97,7 @@ def _row(reading: TypedReading, water_depth_m: float | None) -> ProfileReading:
 
 
 @dataclass(frozen=True)
-class Measurement:
+class MeasuredProfile:
     """A profile and its deepest value, before that is held against the depth of the water."""
 
     readings: list[ProfileReading]
@@ -108,15 +108,15 @@ class Measurement:
     note: str = ""
 
 
-def measure_typed(readings: Sequence[TypedReading], water_depth_m: float | None) -> Measurement:
+def measure_typed(readings: Sequence[TypedReading], water_depth_m: float | None) -> MeasuredProfile:
     rows = typed_profile(readings, water_depth_m)
     for row in rows:
         if row.phase == "bottom":
-            return Measurement(rows, row.do_corrected_mg_l, _METER_SD_MG_L, row.depth_m)
-    return Measurement(rows, None, 0.0, None, Flag.FAIL, f"No reading can be used: {rows[-1].note}.")
+            return MeasuredProfile(rows, row.do_corrected_mg_l, _METER_SD_MG_L, row.depth_m)
+    return MeasuredProfile(rows, None, 0.0, None, Flag.FAIL, f"No reading can be used: {rows[-1].note}.")
 
 
-def judged(cast: records.Cast, measurement: Measurement, mission: Mission) -> records.Cast:
+def judged(cast: records.Cast, measurement: MeasuredProfile, mission: Mission) -> records.Cast:
     """Return the cast with these readings and its verdict. One that stopped short of the bed cannot clear it."""
     do_mg_l, flag, note = measurement.do_mg_l, measurement.flag, measurement.note
     hypoxic, short = None, None
@@ -138,7 +138,7 @@ def judged(cast: records.Cast, measurement: Measurement, mission: Mission) -> re
     )
 
 
-def _shortfall(measurement: Measurement, water_depth_m: float | None, mission: Mission) -> str | None:
+def _shortfall(measurement: MeasuredProfile, water_depth_m: float | None, mission: Mission) -> str | None:
     """Return why the deepest reading does not stand for the water at the bed, if it does not."""
     if water_depth_m is None or measurement.depth_m is None or measurement.do_mg_l is None:
         return "The depth of the water was not given, so the meter may not have reached the bed."
@@ -151,7 +151,7 @@ def _shortfall(measurement: Measurement, water_depth_m: float | None, mission: M
     return f"The deepest reading is {gap_m:.1f} m above the bed."
 
 
-def _fall_per_m(measurement: Measurement) -> float:
+def _fall_per_m(measurement: MeasuredProfile) -> float:
     """Return how fast oxygen was falling just above the deepest reading: infinitely, if nothing shows that."""
     assert measurement.depth_m is not None
     assert measurement.do_mg_l is not None

@@ -118,7 +118,7 @@ def _conduct(session: Session, planner: Planner, gear: Gear, desk: Desk, *, new_
 
     def survey() -> Ending:
         if gear.sonde_name:
-            recorder.write(records.Instruments(t_s=recorder.t_s, sonde=gear.sonde_name))
+            recorder.write(records.InstrumentsFound(t_s=recorder.t_s, sonde=gear.sonde_name))
         if new_day:
             recorder.announce(records.Launched(t_s=recorder.t_s))
         tracking = clock.every(POLL_S, tracker.poll)

@@ -2,7 +2,7 @@
 
 import math
 
-from boatctl.crew.desk import Desk, Place
+from boatctl.crew.desk import CrewPosition, Desk
 from boatctl.crew.entries import Position
 from boatctl.crew.position import Locator
 from boatctl.journal import records
@@ -27,7 +27,7 @@ class Tracker:
         self._run_state = recorder.run_state
         self._endurance = endurance
         self._reported_s = -math.inf
-        self._reported: Place | None = None
+        self._reported: CrewPosition | None = None
         # Its own copy, since the planner uses the run's on another thread meanwhile.
         self._site = Site.from_record(self._run_state.site.to_record())
 
@@ -62,7 +62,7 @@ class Tracker:
         if now or since_s >= _HEARTBEAT_S or (since_s >= _LEAST_GAP_S and place != self._reported):
             self._report(place)
 
-    def _report(self, place: Place | None) -> None:
+    def _report(self, place: CrewPosition | None) -> None:
         self._reported, self._reported_s = place, self._recorder.t_s
         afloat, left_s = self._afloat(place), self._endurance.day_left_s
         time_left_s = round(left_s) if math.isfinite(left_s) else None
@@ -92,7 +92,7 @@ class Tracker:
             faults=tuple(filter(None, faults)),
         )
 
-    def _afloat(self, place: Place | None) -> tuple[float, float] | None:
+    def _afloat(self, place: CrewPosition | None) -> tuple[float, float] | None:
         """Return the position to journal. A planner can do nothing from one that has no route to the launch."""
         if place is None:
             return None

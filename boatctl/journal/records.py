@@ -267,7 +267,7 @@ class AirCheck(Timed):
     entry_id: str | None = None
 
 
-class Instruments(Timed):
+class InstrumentsFound(Timed):
     """What answered on the instruments' ports at the start of this session."""
 
     type: Literal["instruments"] = "instruments"
@@ -456,7 +456,7 @@ Record = Annotated[
     | Remark
     | CrewPace
     | SounderCheck
-    | Instruments
+    | InstrumentsFound
     | AirCheck
     | Upcast
     | Passed

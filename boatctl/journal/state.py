@@ -50,7 +50,7 @@ class RunState:
         self.casts: list[records.Cast] = []
         self.visits: list[Visit] = []
         self.sounder = records.SounderCheck(t_s=start.t_s)
-        self.instruments: list[records.Instruments] = []
+        self.instruments: list[records.InstrumentsFound] = []
         self.air_checks: list[records.AirCheck] = []
         self.amendments: dict[int, records.Amendment] = {}
         """The latest for each cast that a crew has changed. `casts` and `visits` already go by them."""
@@ -215,7 +215,7 @@ class RunState:
                 self._change_site(record)
             case records.SounderCheck():
                 self.sounder = record
-            case records.Instruments():
+            case records.InstrumentsFound():
                 self.instruments.append(record)
             case records.AirCheck():
                 self.air_checks.append(record)

@@ -11,7 +11,7 @@ from boatctl.lake import Array, DepthChart
 from boatctl.mapping.evidence import Evidence
 from boatctl.mapping.gaussian_process import GaussianProcess, Kernel, Prediction, squared_distances
 from boatctl.mapping.raster import Indices, Raster
-from boatctl.mapping.scales import Readings, ScaleFit, ScalePrior, truncation
+from boatctl.mapping.scales import BottomReadings, ScaleFit, ScalePrior, truncation
 
 _GUESSED_DEPTH_M = 10.0
 _LEAST_CHARTED = 0.02
@@ -199,7 +199,7 @@ class BedModel:
         terms = [*((scale, spreads * each) for scale, each in zip(rough, materns, strict=True)), *others]
         terms.append(((0.003 * deepest_m, 1.2, 0.3), np.eye(len(places))))
         fixed += _LEVEL_CHANGE_M**2 * np.outer(places[:, _EARLIER], places[:, _EARLIER])
-        readings = Readings(self._misfit_m[trials], np.full(len(places), _SOUNDER_SD_M**2), np.zeros(len(places)))
+        readings = BottomReadings(self._misfit_m[trials], np.full(len(places), _SOUNDER_SD_M**2), np.zeros(len(places)))
         scales, matrices = ScalePrior.of([scale for scale, _ in terms]), np.array([matrix for _, matrix in terms])
         variances = ScaleFit(matrices, fixed, scales, readings, _ROUNDS).variances
         self.noise_m2 = float(variances[-1]) + _SOUNDER_SD_M**2

@@ -10,7 +10,7 @@ from boatctl.mapping.basins import Basins
 from boatctl.mapping.gaussian_process import GaussianProcess, Kernel, Prediction, squared_distances
 from boatctl.mapping.over_water import waterways_of
 from boatctl.mapping.raster import Raster
-from boatctl.mapping.scales import Readings, ScaleFit, ScalePrior
+from boatctl.mapping.scales import BottomReadings, ScaleFit, ScalePrior
 
 NEIGHBOURHOOD = 0.1
 """Casts this near, in √area, can vouch for each other."""
@@ -113,7 +113,7 @@ class CensoredField:
             *((prior.seiche, seiche) for seiche in seiches),
             (prior.nugget, np.eye(len(places))),
         ]
-        readings = Readings(seen.values - self._prior_mean(places), seen.sds**2, seen.sides, prior.wild_sd)
+        readings = BottomReadings(seen.values - self._prior_mean(places), seen.sds**2, seen.sides, prior.wild_sd)
         scales, matrices = ScalePrior.of([scale for scale, _ in terms]), np.array([matrix for _, matrix in terms])
         fixed = prior.level_sd**2 + prior.airing[1] ** 2 * np.outer(self._aired(places), self._aired(places))
         fit = ScaleFit(matrices, fixed, scales, readings, _ROUNDS)

@@ -16,7 +16,7 @@ _AXES = 5
 _STEPS = [(1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2)]
 
 
-class Waterways:
+class WaterDistances:
     """The graph of a raster's wet cells, and coordinates in which straight distance is close to that over water."""
 
     def __init__(self, cells: Raster) -> None:
@@ -117,5 +117,5 @@ def _closest(xy: Array, own: Indices, rest: Indices) -> Indices:
 
 
 @lru_cache(maxsize=2)
-def waterways_of(cells: Raster) -> Waterways:
-    return Waterways(cells)
+def waterways_of(cells: Raster) -> WaterDistances:
+    return WaterDistances(cells)

@@ -31,7 +31,7 @@ class ScalePrior:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Readings:
+class BottomReadings:
     """Values less their prior mean."""
 
     values: Array
@@ -50,7 +50,7 @@ class ScaleFit:
     propagation for the bounds, and the weighing down of readings that the others contradict.
     """
 
-    def __init__(self, terms: Array, fixed: Array, prior: ScalePrior, readings: Readings, rounds: int) -> None:
+    def __init__(self, terms: Array, fixed: Array, prior: ScalePrior, readings: BottomReadings, rounds: int) -> None:
         """`terms` holds a matrix for each of the prior's rows, and the last is the local noise."""
         self._readings, count = readings, len(readings.values)
         self._least = 1e-5 / float(np.mean(fixed.diagonal()) + 1e-12) if count else 0.0

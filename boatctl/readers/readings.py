@@ -58,7 +58,7 @@ class Readings:
 
 def read_readings(table: Table, settings: CastSettings) -> Readings:
     table = _with_moving_depth(table)
-    reader = _Reader(table, settings)
+    reader = _RowReader(table, settings)
     oxygen = table.require("oxygen")
     salinity = table.wanted.find("salinity", table.header)
     psu = table.column(salinity[0]).numbers({})[0] if salinity else np.zeros(len(table.lines))
@@ -117,7 +117,7 @@ def _leave_out_our_failures(table: Table, unreadable: dict[int, str]) -> None:
         }
 
 
-class _Reader:
+class _RowReader:
     def __init__(self, table: Table, settings: CastSettings) -> None:
         self._table, self._settings = table, settings
         self.used: dict[str, int] = {}

@@ -35,7 +35,7 @@ from boatctl.results.basemap import (
 from boatctl.results.layers import probability_bands, track_line
 from boatctl.results.profiles import CastProfile
 from boatctl.results.run_results import RunResults
-from boatctl.results.section import OxygenSection
+from boatctl.results.section import OxygenTransect
 
 MOST_PROFILES = 60
 MOST_NUMBERED = 250
@@ -88,7 +88,7 @@ _STYLE = {
 
 
 def report_figures(
-    results: RunResults, profiles: Sequence[CastProfile], section: OxygenSection | None
+    results: RunResults, profiles: Sequence[CastProfile], section: OxygenTransect | None
 ) -> dict[str, str | None]:
     """Each of the report's figures by name, or None where the run has nothing to show in it."""
     run_state = results.run_state
@@ -138,7 +138,7 @@ def probability_map(results: RunResults) -> Figure:
     return _with_casts(axes, results)
 
 
-def cast_map(results: RunResults, section: OxygenSection | None) -> Figure:
+def cast_map(results: RunResults, section: OxygenTransect | None) -> Figure:
     """Closes in on the casts where they would be too crowded to number on a map of the whole lake."""
     casts, frame = results.run_state.casts, results.site.lake.frame
     xy = np.array([frame.to_local(cast.lat, cast.lon) for cast in casts])
@@ -185,7 +185,7 @@ def mark_simulated(axes: Axes, height: float = 1.0) -> None:
     )
 
 
-def section_plot(results: RunResults, section: OxygenSection | None) -> Figure:
+def section_plot(results: RunResults, section: OxygenTransect | None) -> Figure:
     assert section is not None
     figure = Figure(figsize=(WIDTH_IN, 2.7))
     axes = figure.add_axes((0.07, 0.15, 0.93, 0.77))

@@ -14,7 +14,7 @@ from boatctl.mapping.lake_map import LakeMap
 from boatctl.results import engineers_log, figures, monitoring, pages, sensor_record, wording
 from boatctl.results.profiles import cast_profiles
 from boatctl.results.run_results import RunResults
-from boatctl.results.section import OxygenSection
+from boatctl.results.section import OxygenTransect
 
 _ACRE_M2 = 4046.8564224
 _MOST_ROWS = 1000
@@ -26,7 +26,7 @@ def render_report(results: RunResults) -> str:
     model = results.model if summary.modelled else None
     profiles = cast_profiles(results)
     sloping = [profile for profile in profiles if len(profile.depth_m) > 1]
-    section = OxygenSection.of(results.model, sloping, results.site.lake.frame) if results.model and sloping else None
+    section = OxygenTransect.of(results.model, sloping, results.site.lake.frame) if results.model and sloping else None
     times = [cast.time for cast in run_state.casts] or [run_state.start.time]
     sensor = {
         "Serial number": sensor_record.identity(run_state),

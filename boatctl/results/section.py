@@ -22,7 +22,7 @@ _SMOOTHING, _REACH = 0.05, 0.4
 
 
 @dataclass(frozen=True, eq=False)
-class OxygenSection:
+class OxygenTransect:
     line: shapely.LineString
     """From A to B, in the lake's frame."""
     along_m: Array

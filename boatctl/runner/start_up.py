@@ -150,7 +150,7 @@ class StartUp:
         if sonde := findings.get("Sonde link"):
             serial, winch = self._devices.sonde.serial_number, findings.get("Winch link")
             self._recorder.write(
-                records.Instruments(t_s=self._recorder.t_s, sonde=sonde, sonde_serial=serial, winch=winch)
+                records.InstrumentsFound(t_s=self._recorder.t_s, sonde=sonde, sonde_serial=serial, winch=winch)
             )
 
     def _launch(self) -> None:

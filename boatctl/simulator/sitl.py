@@ -18,7 +18,7 @@ from boatctl.errors import BoatctlError, DeviceError, InputError
 from boatctl.lake import Frame, Point, Site
 from boatctl.simulator.autopilot.sensors import resting_v
 from boatctl.simulator.radio import Device, MemoryPort
-from boatctl.simulator.vehicle import Echo, Sounder, heading_out_deg
+from boatctl.simulator.vehicle import Sounder, SounderEcho, heading_out_deg
 
 OWN_SYSTEM = 253
 """Not the controller's, or we would keep its link-loss failsafe quiet."""
@@ -218,7 +218,7 @@ class SitlBoat:
 
     def _sound(self) -> None:
         if self._sounder is not None and not self._sounder_silent and (reading := self._sounder()) is not None:
-            echo = Echo.of(reading)
+            echo = SounderEcho.of(reading)
             fields = (0, 0, 0, max(0, min(round(echo.depth_m * 100), 32767)), 1, 0, _LOOKING_DOWN, 0)
             self._send(mavlink.MAVLink_distance_sensor_message(*fields, signal_quality=echo.signal_quality))
 

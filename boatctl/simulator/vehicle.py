@@ -11,11 +11,11 @@ from boatctl.config.scenario import Scenario
 from boatctl.devices.ardupilot import read_signing_key
 from boatctl.lake import Point, Site
 from boatctl.simulator.autopilot import Autopilot
-from boatctl.simulator.autopilot.sensors import Echo, Sounder
+from boatctl.simulator.autopilot.sensors import Sounder, SounderEcho
 from boatctl.simulator.hull import Hull
 from boatctl.simulator.radio import Device
 
-__all__ = ["Echo", "SimVehicle", "Sounder", "Vehicle", "heading_out_deg"]
+__all__ = ["SimVehicle", "Sounder", "SounderEcho", "Vehicle", "heading_out_deg"]
 
 _HELD_M = 10.0
 

@@ -19,7 +19,7 @@ from boatctl.simulator.keel import Keel
 from boatctl.simulator.lake import SimLake, WaterUnderBoat
 from boatctl.simulator.radio import Device, Radio
 from boatctl.simulator.scorecard import DOWN_M, Scorecard
-from boatctl.simulator.vehicle import Echo, SimVehicle, Sounder, Vehicle
+from boatctl.simulator.vehicle import SimVehicle, Sounder, SounderEcho, Vehicle
 
 DEFAULT_AMOUNTS: dict[FaultKind, float] = {
     "packet_loss": 0.1,
@@ -209,7 +209,7 @@ class World:
             return "lowering"
         return "raising" if speed_mps < -0.01 and line_m < self._deepest_line_m - 0.3 else "bottom"
 
-    def _sound(self) -> Echo:
+    def _sound(self) -> SounderEcho:
         return self._sounder.sound(self.now_s)
 
     def _plants_m(self) -> float:

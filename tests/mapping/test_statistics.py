@@ -8,10 +8,10 @@ from scipy import optimize, stats
 from boatctl.mapping import student
 from boatctl.mapping.evidence import Station, Visit
 from boatctl.mapping.gaussian_process import GaussianProcess, Kernel, squared_distances
-from boatctl.mapping.over_water import Waterways
+from boatctl.mapping.over_water import WaterDistances
 from boatctl.mapping.oxycline import find_oxycline, layer_on_bed
 from boatctl.mapping.raster import Raster
-from boatctl.mapping.scales import Readings, ScaleFit, ScalePrior, truncation
+from boatctl.mapping.scales import BottomReadings, ScaleFit, ScalePrior, truncation
 from tests.adaptive.bowls import WATER
 
 RNG = np.random.default_rng(0)
@@ -26,7 +26,7 @@ def test_conditioning_and_leaving_one_out_agree_with_the_textbook_formula():
     prediction = GaussianProcess(KERNEL, PLACES[1:], VALUES[1:], NOISE[1:]).predict(PLACES[:1], np.zeros(1))
     assert (prediction.mean[0], prediction.variance[0]) == expected
     no_nugget = ScalePrior.of([(1e-6, 1.0, 0.0)])
-    fit = ScaleFit(np.eye(9)[None], prior, no_nugget, Readings(VALUES, NOISE, np.zeros(9)), rounds=0)
+    fit = ScaleFit(np.eye(9)[None], prior, no_nugget, BottomReadings(VALUES, NOISE, np.zeros(9)), rounds=0)
     assert tuple(part[0] for part in fit.held_out) == expected
 
 
@@ -48,13 +48,13 @@ def test_the_learnt_scales_are_those_that_a_general_optimiser_finds():
         covariance = np.tensordot(np.exp(2 * log_sds), terms, 1) + 1e-4 * np.eye(60)
         return -stats.multivariate_normal(cov=covariance).logpdf(values) - stats.norm.logpdf(log_sds).sum()
 
-    prior, readings = ScalePrior.of([(1.0, 1.0, 0.0)] * 2), Readings(values, np.full(60, 1e-4), np.zeros(60))
+    prior, readings = ScalePrior.of([(1.0, 1.0, 0.0)] * 2), BottomReadings(values, np.full(60, 1e-4), np.zeros(60))
     fit = ScaleFit(terms, np.zeros((60, 60)), prior, readings, rounds=14)
     assert fit.variances**0.5 == pytest.approx(np.exp(optimize.minimize(cost, [0.0, 0.0]).x), rel=0.01)
 
 
 def test_a_bound_moves_the_field_as_it_would_a_truncated_normal():
-    readings = Readings(np.array([0.5]), np.array([1e-9]), np.ones(1))
+    readings = BottomReadings(np.array([0.5]), np.array([1e-9]), np.ones(1))
     fit = ScaleFit(np.ones((1, 1, 1)), np.ones((1, 1)), ScalePrior.of([(1e-4, 0.1, 0.0)]), readings, rounds=14)
     assert fit.weights[0] == pytest.approx(stats.truncnorm.mean(0.5, np.inf), rel=1e-3)
     assert 1 - fit.precision_matrix[0, 0] == pytest.approx(stats.truncnorm.var(0.5, np.inf), rel=1e-3)
@@ -70,7 +70,7 @@ def test_distance_goes_round_a_headland_and_through_a_neck_finer_than_the_raster
     hairpin = shapely.LineString([(0, 0), (1000, 0), (1000, 150), (0, 150)]).buffer(50, cap_style="flat")
     neck = shapely.box(-100, -0.2, 0, 0.2) | shapely.Point(-150, 0).buffer(51)
     cells = Raster(hairpin | neck, 3000)
-    waterways, xy = Waterways(cells), np.array([(10.0, 0.0), (10.0, 150.0), (310.0, 0.0), (-150.0, 0.0)])
+    waterways, xy = WaterDistances(cells), np.array([(10.0, 0.0), (10.0, 150.0), (310.0, 0.0), (-150.0, 0.0)])
     round_m = 2 * math.hypot(940, 50) + 50
     assert waterways.distances_m(cells.nearest(xy[:1]))[cells.nearest(xy[1:])] == pytest.approx(
         [round_m, 300, 160], rel=0.1

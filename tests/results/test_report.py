@@ -13,7 +13,7 @@ from boatctl.results.basemap import base_map
 from boatctl.results.engineers_log import without_advice
 from boatctl.results.profiles import cast_profiles
 from boatctl.results.run_results import RunResults
-from boatctl.results.section import OxygenSection
+from boatctl.results.section import OxygenTransect
 from tests.results.runs import Run, bed_m, bowl, disc, do_mg_l, write_summary
 
 MARKUP = "<script>alert(1)</script> $\\frac{$ {{ 7*7 }} & <img src=x>"
@@ -137,7 +137,9 @@ def test_events_keep_the_time_of_day_across_a_resume_and_an_alarm_is_never_crowd
 @pytest.mark.figures
 def test_what_a_reviewer_asks_for_follows_the_first_page(tmp_path):
     keys = {"organisation": "Lake Trust", "lake_id": "WBIC 1881900", "time_zone": "America/Chicago"}
-    run = Run(tmp_path, bowl(report=keys), simulated=False).add(records.Instruments, sonde="EXO2", sonde_serial="24F7")
+    run = Run(tmp_path, bowl(report=keys), simulated=False).add(
+        records.InstrumentsFound, sonde="EXO2", sonde_serial="24F7"
+    )
     run.add(records.AirCheck, when="before", saturation_pct=100).survey()
     run.add(records.Event, level="info", message="The geofence is on. It takes 670 of the 672 bytes.")
     report = page(run.add(records.AirCheck, when="after", saturation_pct=92).end())
@@ -180,7 +182,7 @@ def test_advice_to_the_operator_stays_out(message, kept):
 
 def test_the_section_crosses_the_deepest_water_and_shows_only_what_was_measured(tmp_path):
     results = RunResults(tmp_path, RunState.load(Run(tmp_path).launch().sail((0, -120)).cast().end().folder))
-    section = OxygenSection.of(results.model, cast_profiles(results), results.site.lake.frame)
+    section = OxygenTransect.of(results.model, cast_profiles(results), results.site.lake.frame)
     assert section.line.length == pytest.approx(400, rel=0.1)
     assert section.bed_m.max() == pytest.approx(16, abs=0.3)
     measured = np.isfinite(section.do_mg_l)

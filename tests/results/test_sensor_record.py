@@ -25,7 +25,7 @@ def test_a_calibration_after_the_survey_does_not_count(tmp_path):
 @pytest.mark.parametrize(("given", "warned"), [("0024f-1", False), ("99", True), (None, False)])
 def test_another_sonde_than_the_calibrated_one_is_noticed(tmp_path, given, warned):
     run_state = state(tmp_path, serial_number="24F1")
-    run_state.apply(records.Instruments(t_s=0, sonde="EXO", sonde_serial=given))
+    run_state.apply(records.InstrumentsFound(t_s=0, sonde="EXO", sonde_serial=given))
     assert bool(sensor_record.identity(run_state).warning) is warned
 
 

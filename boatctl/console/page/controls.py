@@ -7,7 +7,7 @@ from functools import partial
 from nicegui import events, ui
 
 from boatctl.console.page.preflight import CheckTable
-from boatctl.console.page.shell import LakeMap, box, button, complain
+from boatctl.console.page.shell import MapView, box, button, complain
 from boatctl.console.run import Run, State
 from boatctl.journal import records
 from boatctl.journal.describe import ORDERS
@@ -40,7 +40,7 @@ def _dated_button(text: str, icon: str, classes: str, act: Callable[..., object]
 
 
 class OrderControls:
-    def __init__(self, run: Run, lake_map: LakeMap) -> None:
+    def __init__(self, run: Run, lake_map: MapView) -> None:
         self._run, self._map = run, lake_map
         with ui.dialog() as self._confirmation, box("sheet"):
             ui.label("Stop the run?").classes("heading")

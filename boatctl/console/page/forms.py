@@ -57,7 +57,7 @@ REPORT_SETTINGS = (
 )
 
 
-class Settings:
+class SettingsForm:
     """The loader judges each value, so the limits and the messages are those of the file."""
 
     def __init__(self, editor: Editor, settings: tuple[_Setting, ...]) -> None:

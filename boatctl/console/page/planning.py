@@ -11,12 +11,12 @@ from boatctl import units
 from boatctl.authoring.template import parse_position
 from boatctl.authoring.yaml_edit import Key
 from boatctl.config.mission import Mission
-from boatctl.console.draft import Draft, Version, position
+from boatctl.console.draft import Draft, DraftVersion, position
 from boatctl.console.editor import Editor
 from boatctl.console.forecaster import FORECAST_RUNS, Outlook
 from boatctl.console.options import WATCHABLE_SPEEDUP
-from boatctl.console.page.forms import REPORT_SETTINGS, SURVEY_SETTINGS, FileSheet, Settings
-from boatctl.console.page.shell import Context, Figure, Header, LakeMap, box, button, complain, flag
+from boatctl.console.page.forms import REPORT_SETTINGS, SURVEY_SETTINGS, FileSheet, SettingsForm
+from boatctl.console.page.shell import Context, Figure, Header, MapView, box, button, complain, flag
 from boatctl.errors import InputError
 from boatctl.forecast.ensemble import Range
 from boatctl.lake import LatLon
@@ -30,14 +30,14 @@ _SPEEDS = {WATCHABLE_SPEEDUP: f"{WATCHABLE_SPEEDUP:g}×", 100.0: "100×", 0.0: "
 class PlanningPage:
     def __init__(self, context: Context, editor: Editor) -> None:
         self._editor, self._draft = editor, editor.draft
-        self._shown: Version | None = None
+        self._shown: DraftVersion | None = None
         self._shown_outlook: Outlook | None = None
         self._leaving = False
         with box("console planning") as self._root:
             self._header = Header(context, "Plan", commanding=True)
             with self._header.end:
                 self._saved = ui.label().classes("chip")
-            self._map = LakeMap(context.tiles)
+            self._map = MapView(context.tiles)
             self._outlines = FileSheet("Open an outline", editor, _outline_options, self._open_outline)
             self._charts = FileSheet("Open a depth chart", editor, _chart_options, self._open_chart)
             with box("foot", "footer"):
@@ -90,13 +90,13 @@ class PlanningPage:
                 button("Save", "save", self._save, "primary")
         with box("card settings needs-lake"):
             ui.label("Settings").classes("title")
-            self._settings = [Settings(self._editor, SURVEY_SETTINGS)]
+            self._settings = [SettingsForm(self._editor, SURVEY_SETTINGS)]
         with box("card needs-lake"):
             ui.label("Lake").classes("title")
             self._parts = box("parts")
             self._notes = box("notes")
         with box("card needs-lake"), ui.expansion("For the report").classes("more"):
-            self._settings.append(Settings(self._editor, REPORT_SETTINGS))
+            self._settings.append(SettingsForm(self._editor, REPORT_SETTINGS))
 
     async def _tick(self) -> None:
         version = self._draft.version
@@ -114,7 +114,7 @@ class PlanningPage:
         flag(self._saved, "unsaved", self._draft.unsaved)
         self._undo.enabled = self._draft.can_undo
 
-    def _show(self, version: Version) -> None:
+    def _show(self, version: DraftVersion) -> None:
         self._shown = version
         flag(self._root, "empty", False)
         self._header.name(version.mission.name)
@@ -128,7 +128,7 @@ class PlanningPage:
             for note in version.findings.notes:
                 ui.label(note).classes("note")
 
-    def _list_parts(self, version: Version) -> None:
+    def _list_parts(self, version: DraftVersion) -> None:
         def part(text: str, action: str, icon: str, act: Callable[[], object]) -> None:
             with box("part"):
                 ui.label(text)
@@ -155,7 +155,7 @@ class PlanningPage:
             part(f"Earlier run: {folder.name}", "Remove", "close", removal(("survey", "previous", index)))
         part(self._draft.path.name, "Reload", "refresh", partial(self._edit, Draft.revert))
 
-    def _show_forecast(self, version: Version, outlook: Outlook) -> None:
+    def _show_forecast(self, version: DraftVersion, outlook: Outlook) -> None:
         self._shown_outlook, forecast = outlook, outlook.forecast
         if forecast is None:
             self._basis.text = ""

@@ -96,7 +96,7 @@ _DRAWN_S = 30.0
 _MOST_POINTS = 300
 
 
-class LakeMap(ui.element, component="static/lake_map.js", esm={"boatctl": "static"}):
+class MapView(ui.element, component="static/lake_map.js", esm={"boatctl": "static"}):
     """Emits `picked` with a cast's number, `drawn` with a tool and its points, and `moved` with a key and a point."""
 
     def __init__(self, tiles: Tiles | None) -> None:

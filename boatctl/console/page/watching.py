@@ -11,7 +11,7 @@ from boatctl.console import scene
 from boatctl.console.page.alarms import AlarmBar
 from boatctl.console.page.controls import OLDEST_VIEW_S, EndControls, OrderControls, QuestionSheet
 from boatctl.console.page.gauges import Gauges
-from boatctl.console.page.shell import Context, Header, LakeMap, box, button, flag
+from boatctl.console.page.shell import Context, Header, MapView, box, button, flag
 from boatctl.console.run import POLL_S, Run, State
 from boatctl.journal import records
 
@@ -35,7 +35,7 @@ class WatchingPage:
                 ui.label("Watching only").classes("chip").set_visibility(not commanding)
                 self._freshness = ui.label("Waiting").classes("chip freshness")
             self._alarms = AlarmBar(run, commanding=commanding)
-            self._map = LakeMap(context.tiles)
+            self._map = MapView(context.tiles)
             with box("foot", "footer"):
                 self._orders = linked and OrderControls(linked, self._map)
                 self._onward = run and EndControls(run, commanding=linked is not None)

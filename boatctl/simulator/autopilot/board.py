@@ -11,7 +11,7 @@ from boatctl.lake import Frame, LatLon
 from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.firmware import Firmware
 from boatctl.simulator.autopilot.parameters import Defaults, initial_parameters
-from boatctl.simulator.autopilot.sensors import Echo, Estimator, Sounder, capacity_mah
+from boatctl.simulator.autopilot.sensors import Estimator, Sounder, SounderEcho, capacity_mah
 from boatctl.simulator.hull import Hull
 from boatctl.simulator.radio import Device
 
@@ -212,7 +212,7 @@ class Autopilot:
         if self._sounder is None or self._sounder_silent or not self.parameters["RNGFND1_TYPE"]:
             return
         if (reading := self._sounder()) is not None:
-            echo = Echo.of(reading)
+            echo = SounderEcho.of(reading)
             if echo.confidence is None and self.parameters["RNGFND1_TYPE"] == _MAVLINK_RANGEFINDER:
                 echo = echo._replace(confidence=1.0)  # a Ping always gives one
             self._rover.echo, self._rover.depth_s = echo, self._now_s - self._boot_s

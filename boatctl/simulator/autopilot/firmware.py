@@ -9,7 +9,7 @@ from boatctl.simulator.autopilot.commands import GLOBAL_FRAMES, CommandHandler
 from boatctl.simulator.autopilot.fence import FenceMonitor
 from boatctl.simulator.autopilot.missions import Missions
 from boatctl.simulator.autopilot.outputs import ServoOutputs, Uarts
-from boatctl.simulator.autopilot.parameters import STREAM_GROUPS, Parameters
+from boatctl.simulator.autopilot.parameters import STREAM_GROUPS, ParameterStore
 from boatctl.simulator.autopilot.rover import Rover
 from boatctl.simulator.autopilot.sensors import Estimator
 from boatctl.simulator.autopilot.telemetry import TelemetryStreams
@@ -28,7 +28,7 @@ class Firmware:
         self,
         hull: Hull,
         frame: Frame,
-        parameters: Parameters,
+        parameters: ParameterStore,
         estimator: Estimator,
         fence: FenceMonitor,
         uart_devices: Mapping[int, Device],

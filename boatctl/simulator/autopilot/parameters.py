@@ -104,7 +104,7 @@ _BLUEBOAT_4_7 = {"FS_ACTION": 6, "RNGFND1_MAX_CM": 10000}
 _NMEA_SOUNDER = {"RNGFND1_TYPE": 17, "RNGFND1_ORIENT": 25}
 
 
-class Parameters(dict[str, float]):
+class ParameterStore(dict[str, float]):
     """Keyed by the version's own names. The simulator's code may read one by its name in 4.6."""
 
     def __init__(self, firmware: str) -> None:
@@ -150,9 +150,9 @@ class Parameters(dict[str, float]):
 
 def initial_parameters(
     firmware: str, defaults: Defaults, capacity_mah: float, has_sounder: bool, overrides: Mapping[str, float]
-) -> Parameters:
+) -> ParameterStore:
     """Return a set of defaults, with the sounder and the spare ports set up as whoever fitted them would."""
-    values = Parameters(firmware)
+    values = ParameterStore(firmware)
     values.store_translated({f"SERIAL{n}_PROTOCOL": 28 for n in (5, 6, 7)})
     if defaults == "blueboat":
         values.store_translated({**_BLUEBOAT, **(_BLUEBOAT_4_7 if firmware == "4.7" else {})})

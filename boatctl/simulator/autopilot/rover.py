@@ -6,8 +6,8 @@ from math import inf
 from boatctl.devices.ardupilot.wire import Message, Mode, mavlink
 from boatctl.simulator.autopilot.fence import POLYGON, FenceMonitor
 from boatctl.simulator.autopilot.navigation import Demand, LegController, Pivot, keep_station, stopping_point
-from boatctl.simulator.autopilot.parameters import Parameters
-from boatctl.simulator.autopilot.sensors import ESTIMATE_S, FIX_S, BatteryMonitor, Echo, Estimator
+from boatctl.simulator.autopilot.parameters import ParameterStore
+from boatctl.simulator.autopilot.sensors import ESTIMATE_S, FIX_S, BatteryMonitor, Estimator, SounderEcho
 from boatctl.simulator.hull import Hull
 
 READY_S = 2.3
@@ -39,7 +39,7 @@ class Rover:
     def __init__(
         self,
         hull: Hull,
-        parameters: Parameters,
+        parameters: ParameterStore,
         estimator: Estimator,
         fence: FenceMonitor,
         send: Callable[[Message], None],
@@ -68,7 +68,7 @@ class Rover:
         self.link_failsafe = self.ekf_failsafe = False
         self._silent_since_s = inf
         self.breaches = 0
-        self.echo = Echo(0.0)
+        self.echo = SounderEcho(0.0)
         self.depth_s = -inf
         self._boot_texts = list(_BOOT_TEXTS)
         self._trail: list[complex] = []

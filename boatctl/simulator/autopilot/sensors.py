@@ -30,7 +30,7 @@ _CHARGED_LIFEPO4_V = 3.41
 _CELL_OHM, _WIRING_OHM = 0.002, 0.01
 
 
-class Echo(NamedTuple):
+class SounderEcho(NamedTuple):
     """A sounder's reading."""
 
     depth_m: float
@@ -38,8 +38,8 @@ class Echo(NamedTuple):
     """From 0 to 1, or None from a sounder that gives none."""
 
     @classmethod
-    def of(cls, reading: "float | Echo") -> "Echo":
-        return reading if isinstance(reading, Echo) else cls(reading)
+    def of(cls, reading: "float | SounderEcho") -> "SounderEcho":
+        return reading if isinstance(reading, SounderEcho) else cls(reading)
 
     @property
     def signal_quality(self) -> int:
@@ -47,7 +47,7 @@ class Echo(NamedTuple):
         return 0 if self.confidence is None else max(1, min(100, round(self.confidence * 100)))
 
 
-Sounder = Callable[[], float | Echo | None]
+Sounder = Callable[[], float | SounderEcho | None]
 """What the sounder reads under the boat: a depth, a depth with its confidence, or None for no echo."""
 
 

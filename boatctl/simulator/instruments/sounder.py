@@ -6,7 +6,7 @@ from random import Random
 
 from boatctl.config.scenario import SensorsSection
 from boatctl.lake import Point
-from boatctl.simulator.autopilot.sensors import Echo
+from boatctl.simulator.autopilot.sensors import SounderEcho
 
 _NOISE_M = 0.02
 _LOST_M = 45.0  # what a Ping was reported to send
@@ -49,12 +49,12 @@ class EchoSounder:
         misleading = (sensors.sounder_layer_m, sensors.sounder_lost_below_m, sensors.weeds_m, sensors.soft_bed_m)
         return sensors.sounder_scale == 1 and not any(misleading)
 
-    def sound(self, now_s: float) -> Echo:
+    def sound(self, now_s: float) -> SounderEcho:
         sensors, echo_m = self._sensors, self._bed_m()
         if plants_m := self._plants_m():  # each ping gets some way into them
             echo_m -= plants_m * (1 - self._random.random() ** 2 / 2)
         echo_m = min(echo_m, sensors.sounder_layer_m or math.inf)
         if echo_m > (sensors.sounder_lost_below_m or math.inf):
-            return Echo(_LOST_M, confidence=0.0)
+            return SounderEcho(_LOST_M, confidence=0.0)
         echo_m = self._random.gauss(echo_m + heave_m(sensors, now_s), _NOISE_M)
-        return Echo(max(0.0, echo_m * sensors.sounder_scale), confidence=1.0)
+        return SounderEcho(max(0.0, echo_m * sensors.sounder_scale), confidence=1.0)
