@@ -40,7 +40,7 @@ class BedPrior:
     def __init__(self, cells: Raster, chart: DepthChart | None) -> None:
         self.cells = cells
         middle, width = cells.basin
-        bowl = middle**1.4 * np.sqrt(width)
+        bowl = middle**1.1 * np.sqrt(width)
         bowl /= bowl.max()
         charted_m = np.full(len(cells), np.nan) if chart is None else chart.depths_m(cells.xy)
         known = np.isfinite(charted_m)
