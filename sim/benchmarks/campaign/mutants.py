@@ -97,7 +97,7 @@ MUTANTS = (
         "3",
         ((Guard, "sounding_m", lambda _, state: state.water_depth_m),),
         lambda: pond_run({"kind": "sounder_silent", "during": "raising"}, charted=False),
-        stations=((0.0, 15.0), (42.0, 15.0)),
+        stations=((0.0, 15.0), (-55.0, -30.0)),  # the second is half as deep
     ),
     Mutant(
         "no cast that cannot be kept",
