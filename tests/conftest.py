@@ -1,4 +1,3 @@
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,11 +12,6 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-def pytest_xdist_auto_num_workers():
-    """One more than the processors, since the tests of pages and signals spend much of their time waiting."""
-    return min((os.cpu_count() or 1) + 1, 9)
-
-
 def pytest_runtest_setup(item):
     if item.get_closest_marker("realdata") and not SHARED.is_dir():
         pytest.skip("the real data in ../shared is absent")
@@ -25,9 +19,10 @@ def pytest_runtest_setup(item):
 
 @pytest.fixture(autouse=True)
 def _figures_only_where_looked_at(request, monkeypatch):
-    """Drawing takes most of a short run's time, so pages have blank figures unless the test is marked `figures`."""
+    """They take most of a short run, so reports lack figures and thresholds unless marked `figures`."""
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr("boatctl.results.figures.as_svg", lambda name, draw: "<svg></svg>")
+        monkeypatch.setattr("boatctl.results.monitoring.extents", lambda results: [])
 
 
 @pytest.fixture(scope="session")

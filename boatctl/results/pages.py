@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import cache
 
 import jinja2
 
@@ -10,6 +11,11 @@ from boatctl import units
 
 def render(template: str, **values: object) -> str:
     """Every value is escaped, so that a user's text stays text."""
+    return _environment().get_template(template).render(units=units, between=between, **values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -20,7 +26,7 @@ def render(template: str, **values: object) -> str:
     environment.filters["decimals"] = lambda value, places: "–" if value is None else f"{value:z.{places}f}"
     environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:].rstrip(".") + "." if text else ""
     environment.filters["day"] = day
-    return environment.get_template(template).render(units=units, between=between, **values)
+    return environment
 
 
 def day(when: date) -> str:

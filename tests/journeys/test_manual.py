@@ -16,10 +16,7 @@ from sim.benchmarks.kills import BOATCTL, Rehearsal
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "hardware" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-TASKS = [
-    "README.md",
-    *(f"docs/{name}.md" for name in ("first-dry-run", "crew", "field-guide", "existing-casts", "season")),
-]
+TASKS = [f"docs/{name}.md" for name in ("first-dry-run", "crew", "field-guide", "existing-casts", "season")]
 HARDWARE = ("preflight", "winch", "cast", "run")
 
 
@@ -64,9 +61,8 @@ def test_the_commands_run_as_shown(page, tmp_path, monkeypatch, boatctl):
     with contextlib.ExitStack() as simulators:
         for arguments in commands:
             afloat = arguments[0] in HARDWARE and not {"--sim", "--crew"} & set(arguments)
-            if arguments[0] == "sim" or (afloat and not served.exists()):
-                serve = arguments if arguments[0] == "sim" else ["sim", "mission.yaml", "--write-rig", served]
-                assert stage.wait(simulators.enter_context(stage.process(*serve, "--port", 0)), served.exists)
+            if arguments[0] == "sim":
+                assert stage.wait(simulators.enter_context(stage.process(*arguments, "--port", 0)), served.exists)
             if afloat:
                 arguments[arguments.index("--rig") + 1] = str(served)
             if arguments[0] == "resume" or {"--crew", "--console"} & set(arguments):
@@ -75,6 +71,13 @@ def test_the_commands_run_as_shown(page, tmp_path, monkeypatch, boatctl):
             elif arguments[0] != "sim":
                 finished = boatctl(*arguments)
                 assert finished.status == (3 if afloat and arguments[0] == "run" else 0), (arguments, finished)
+
+
+def test_the_readme_shows_only_commands_that_were_run_above():
+    run = [arguments for page in TASKS for arguments in shown_commands(ROOT / page)]
+    shown = shown_commands(ROOT / "README.md")
+    assert len(shown) >= 3
+    assert [arguments for arguments in shown if arguments not in run] == []
 
 
 def test_every_command_and_option_that_is_named_exists():

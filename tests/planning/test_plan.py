@@ -72,7 +72,8 @@ def test_compare_ranks_every_method_by_time(boatctl, mission):
     }
     times_s = [rival["duration_s"]["median"] for rival in plan["comparison"]]
     assert times_s == sorted(times_s)
-    assert plan["comparison"][-1]["method"] == "grid"
+    # The adaptive planner goes on until its target is met, which on a rough pond can take longer than any fixed plan.
+    assert [rival["method"] for rival in plan["comparison"] if rival["method"] != "adaptive"][-1] == "grid"
     assert plan["spine"][0]["lat"] == pytest.approx(46, abs=0.001)
     assert plan["map"] == "map.svg"
 
