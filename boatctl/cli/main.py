@@ -1,5 +1,7 @@
 """The `boatctl` command."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -56,11 +58,18 @@ def _options(
     """Map a lake's hypoxic zone with an autonomous boat. To see it work: boatctl demo"""
 
 
+def _collect_less_garbage() -> None:
+    """Spare the collector its many passes over what the libraries load, which is never garbage."""
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page cannot print every lake's name
     limit_blas_threads()
+    _collect_less_garbage()
     try:
         with exit_on_signals():
             app(args=arguments, prog_name="boatctl")

@@ -4,6 +4,7 @@ One thread owns all the devices. Heartbeats and keep-alives are tasks that run i
 slow that is not a wait goes through `offload`, so they never lapse and nothing needs a lock.
 """
 
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -90,11 +91,10 @@ class Clock(ABC):
 
     def _run_due_tasks(self) -> float:
         """Returns when the next one is due."""
-        next_s = float("inf")
+        next_s, now_s = math.inf, self.now_s()
         for task in self._tasks:
             if task.running:
                 continue
-            now_s = self.now_s()
             if task.due_s <= now_s:
                 task.due_s = now_s + task.period_s
                 task.running = True
@@ -102,7 +102,9 @@ class Clock(ABC):
                     task.action()
                 finally:
                     task.running = False
-            next_s = min(next_s, task.due_s)
+                now_s = self.now_s()
+            if task.due_s < next_s:
+                next_s = task.due_s
         return next_s
 
 

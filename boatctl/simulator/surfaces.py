@@ -10,7 +10,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from boatctl.lake import Array, DepthChart
-from boatctl.mapping.raster import even_points, raster_of
+from boatctl.mapping.raster import Raster, even_points, raster_of
 
 Surface = Callable[[Array], Array]
 """From rows of x_m, y_m to one value each. It has a value everywhere."""
@@ -48,9 +48,21 @@ def through(chart: DepthChart) -> Surface:
 
 def undulation(length_m: float, rng: np.random.Generator) -> Surface:
     """A smooth random field of mean 0 and variance 1, whose correlation at distance d is exp(−d²/2 length²)."""
-    wavenumbers = rng.normal(scale=1 / length_m, size=(2, _WAVES))
-    phases = rng.uniform(0, 2 * math.pi, _WAVES)
+    wavenumbers, phases = _waves(length_m, rng)
     return lambda xy: np.cos(xy @ wavenumbers + phases).sum(axis=1) * math.sqrt(2 / _WAVES)
+
+
+def _undulation_over(raster: Raster, length_m: float, rng: np.random.Generator) -> Array:
+    """An undulation at a raster's cells, where each wave is a cheap product of one along x and one along y."""
+    (east, north), phases = _waves(length_m, rng)
+    along_x = np.exp(1j * (np.outer(raster.x_m[:, 0], east) + phases))
+    along_y = np.exp(1j * np.outer(north, raster.y_m[0]))
+    return np.asarray((along_x @ along_y).real[raster.wet] * math.sqrt(2 / _WAVES))
+
+
+def _waves(length_m: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Random wavenumbers, east and north, and phases."""
+    return rng.normal(scale=1 / length_m, size=(2, _WAVES)), rng.uniform(0, 2 * math.pi, _WAVES)
 
 
 def misdrawn(bed: Surface, water: shapely.Polygon, rng: np.random.Generator, roughness: float = 1.0) -> Surface:
@@ -95,7 +107,7 @@ def made_up_bed(water: shapely.Polygon, rng: np.random.Generator) -> tuple[Surfa
         roughness, deepest_m = roughness / 2, 0.7 * deepest_m
     else:
         shape = np.tanh(offshore_m / (widest_m * rng.uniform(0.5, 1.2))) ** rng.uniform(0.7, 1.2)
-    relief = sum(sd * undulation(length * raster.scale_m, rng)(raster.xy) for length, sd in _RELIEF)
+    relief = sum(sd * _undulation_over(raster, length * raster.scale_m, rng) for length, sd in _RELIEF)
     shape *= np.exp(roughness * relief)
     depths_m = np.maximum(deepest_m * shape / shape.max(), np.minimum(_LEAST_SLOPE * offshore_m, _LEAST_DEPTH_M))
     return partial(raster.interpolate, raster.raster(depths_m)), deepest_m
