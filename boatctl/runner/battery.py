@@ -22,7 +22,7 @@ class CellCurve(NamedTuple):
     likely_cells: tuple[int, ...]
 
 
-# Typical of each chemistry near 20 °C. No particular cell was measured.
+# Typical of each chemistry near 20 °C. The tests hold li-ion and LiFePO4 to published measurements of real cells.
 CURVES: dict[Chemistry, CellCurve] = {
     "li-ion": CellCurve(
         3.7,
@@ -35,7 +35,7 @@ CURVES: dict[Chemistry, CellCurve] = {
         3.7, (0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1), (3.3, 3.6, 3.68, 3.73, 3.8, 3.87, 4.02, 4.18), 4.35, (3, 4, 6, 12)
     ),
     "lifepo4": CellCurve(
-        3.2, (0, 0.09, 0.2, 0.4, 0.7, 0.9, 0.99, 1), (2.6, 3.0, 3.22, 3.27, 3.3, 3.325, 3.35, 3.4), 3.65, (4, 8, 16)
+        3.2, (0, 0.03, 0.09, 0.3, 0.7, 0.9, 0.99, 1), (2.6, 2.95, 3.19, 3.26, 3.3, 3.325, 3.35, 3.4), 3.65, (4, 8, 16)
     ),
     "lead-acid": CellCurve(2.0, (0, 0.1, 0.5, 0.9, 1), (1.88, 1.92, 2.02, 2.1, 2.12), 2.25, (6, 12, 24)),
 }

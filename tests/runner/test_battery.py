@@ -36,6 +36,22 @@ def test_well_known_resting_voltages(chemistry, volts, fraction):
     assert charge.likely == pytest.approx(fraction, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("chemistry", "measured"),
+    [
+        pytest.param("li-ion", {0.045: 3.146, 0.151: 3.422, 0.292: 3.574, 0.457: 3.702, 0.834: 4.064}, id="P42A"),
+        pytest.param("li-ion", {0.085: 3.318, 0.136: 3.419, 0.292: 3.583, 0.452: 3.694, 0.839: 4.066}, id="40T"),
+        pytest.param("lifepo4", {0.027: 2.930, 0.053: 3.087, 0.089: 3.194, 0.297: 3.277, 0.983: 3.351}, id="M1B"),
+    ],
+)
+def test_measured_cells_lie_within_the_range_that_their_voltage_gives(chemistry, measured):
+    """From Sunil, Pattipati and Balasingam (2025), as tabled in github.com/soorajsunil/Piecewise-Battery-OCV."""
+    battery = BatteryRig(capacity_wh=500, chemistry=chemistry, cells=4)
+    for fraction, cell_v in measured.items():
+        charge = charge_by_voltage(battery, [Pack(chemistry, 4)], 4 * cell_v, 0.0)
+        assert charge.least - 0.01 <= fraction <= charge.most + 0.02
+
+
 @pytest.mark.parametrize("fraction", [0.01, 0.1])
 def test_a_flat_battery_that_reports_100_percent_fails(fraction):
     check, believed, asked = battery_check(pond_run(battery_fraction=fraction))
