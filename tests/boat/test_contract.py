@@ -411,6 +411,19 @@ def test_a_boat_slows_in_mid_leg_and_backs_out_along_its_track(trial):
     assert (cmath.rect(1, math.radians(90 - trial.body.heading_deg)) / bow).real > 0.8
 
 
+def test_reverse_gear_that_a_dead_controller_left_ends_with_the_mode(trial):
+    trial.take()
+    bow = cmath.rect(1, math.radians(90 - trial.body.heading_deg))
+    astern = complex(*trial.body.position) - 8 * bow
+    trial.boat.back_to(FRAME.to_geo((astern.real, astern.imag)), 0.5)
+    trial.boat._guidance._astern = False  # as a new process knows nothing of it
+    trial.take()
+    ahead = astern + 30 * bow
+    trial.boat.go_to(FRAME.to_geo((ahead.real, ahead.imag)), 1.5)
+    trial.until(lambda state: state.arrived, 40)
+    assert (cmath.rect(1, math.radians(90 - trial.body.heading_deg)) / bow).real > 0.8
+
+
 def test_without_gps_the_position_is_distrusted_long_before_the_failsafe(trial):
     trial.take()
     trial.autopilot.set_fault("gps_loss", True)

@@ -156,7 +156,7 @@ class Guidance:
             self._set_speed(leg, speed_mps)
 
     def leave_forward_gear(self) -> None:
-        """Undo our own reverse gear, in which the next person's RTL or mission would be sailed stern first."""
+        """Undo our own reverse gear, in which another station's target would be made for stern first."""
         if self._astern:
             self._astern = False
             self._link.send(self._commands.long(mavlink.MAV_CMD_DO_SET_REVERSE, 0))

@@ -55,7 +55,7 @@ class Takeover:
             # Left to itself, home follows the boat whenever it is disarmed.
             pin_home = commands.at(mavlink.MAV_CMD_DO_SET_HOME, (to_e7(home.lat), to_e7(home.lon)))
             commands.run("set its home", pin_home, self._check)
-            # Reverse gear outlasts a change of mode, and a controller that died while backing out.
+            # Entering GUIDED ends reverse gear in the known releases. This makes sure of it in any other.
             commands.run("go ahead", commands.long(mavlink.MAV_CMD_DO_SET_REVERSE, 0), self._check)
             if not telemetry.armed:
                 self._arm(timeout_s)

@@ -120,6 +120,7 @@ class Rover:
             return False
         self.mode, self.leg, self.station = Mode(number), None, None
         self.speed_mps = self.parameters["WP_SPEED"]
+        self.reversed &= self.mode not in NAVIGATING
         if self.mode in _RETURNING:
             self.speed_mps = self.parameters["RTL_SPEED"] or self.speed_mps
             self._head_home()
