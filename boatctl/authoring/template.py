@@ -61,6 +61,18 @@ def suggest(outline: Outline, planner: PlannerName | None = None) -> Suggestion:
     return Suggestion(LatLon(round(lat, 6), round(lon, 6)), lake.margin_m, strips, resolution_m, planner or "adaptive")
 
 
+def launch_is_still_guessed(site: Site) -> bool:
+    """Whether the file calls its launch a guess, and nobody has moved it since. A comment can outlive an edit."""
+    try:
+        if site.mission_file is None or GUESSED_LAUNCH.encode() not in site.mission_file.read_bytes():
+            return False
+        lake = _with_fitting_margin(Lake(site.lake.frame, site.lake.water), math.sqrt(site.lake.water.area))
+    except (OSError, InputError):
+        return False
+    guess = _landing(lake.water, polygons(lake.navigable)[0], lake.margin_m)
+    return math.dist(guess, lake.frame.to_local(site.mission.launch.lat, site.mission.launch.lon)) < 0.5
+
+
 def _with_fitting_margin(lake: Lake, size_m: float) -> Lake:
     """The margin grows with the lake, as the error of its outline does, unless that would cost much of the water."""
     widest_m = max(5.0, 0.4 * math.sqrt(size_m))

@@ -59,3 +59,11 @@ def load_run(folder: Path) -> "RunState":
     from boatctl.planning.select import catch_up
 
     return catch_up(RunState.load(folder))
+
+
+def warn_of_guessed_launch(site: "Site") -> None:
+    """For a real boat, which will come home to that spot."""
+    from boatctl.authoring.template import launch_is_still_guessed
+
+    if launch_is_still_guessed(site):
+        print("Warning: The launch is still a guess from the outline, and the boat comes home to it. Set `launch`.")

@@ -32,7 +32,7 @@ from boatctl.results.run_results import Summary
 from boatctl.results.wording import headline
 from boatctl.runner.preflight_parameters import Check
 from boatctl.runner.questions import Question, agrees, fraction
-from boatctl.runner.start_up import Operator
+from boatctl.runner.start_up import PREFLIGHT_WARNING, Operator
 from boatctl.runner.state_machine import Orders
 from boatctl.runner.vessel import AT_LAUNCH_M
 
@@ -140,6 +140,8 @@ def _line(record: records.Record, run_state: RunState) -> Text | None:
         return Text(_printable(f"{kind}{verb} {run_state.site.mission.name}"), style="bold")
     if isinstance(record, records.Cast):
         return _cast_line(record)
+    if isinstance(record, records.Event) and record.message.startswith(PREFLIGHT_WARNING):
+        return None  # the table has just shown it
     if (said := describe(record, run_state)) is None:
         return None
     level, text = said

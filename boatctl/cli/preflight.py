@@ -28,6 +28,7 @@ def command(
     if at_terminal():  # a piped answer is meant for --fix
         operator.ask_charge = lambda question: fraction(reply_to(Question(question, "percent"), lambda: False, None))
     site, hardware, _ = _options.load_inputs(mission, rig, None)
+    _options.warn_of_guessed_launch(site)
     with working("forecasting the survey"):
         need = expected_need(site, hardware)
     if not preflight(site, hardware, need, operator):

@@ -55,6 +55,8 @@ def command(
         )
 
     site, hardware, truth = _options.load_inputs(mission, rig, scenario)
+    if not sim:
+        _options.warn_of_guessed_launch(site)
     with working("starting"):
         from boatctl.cli.resume import resume
         from boatctl.forecast.ensemble import expected_need

@@ -18,6 +18,8 @@ from boatctl.runner.state_machine import Orders
 from boatctl.runner.survey import Chooser, Ending, Survey
 from boatctl.runner.vessel import WiredVessel
 
+PREFLIGHT_WARNING = "Preflight, "
+"""Begins each event that repeats a row of the table, for the run's log."""
 _MOORED_M = 6.0
 _HOLDING_MPS = 0.3
 _STATUS_S = 2.0
@@ -133,7 +135,7 @@ class StartUp:
         self._note_instruments({check.name: check.finding for check in checks if check.verdict == "pass"})
         for check in checks:
             if check.verdict == "warn":
-                self._recorder.event("warning", f"Preflight, {check.name.lower()}: {check.finding}")
+                self._recorder.event("warning", f"{PREFLIGHT_WARNING}{check.name.lower()}: {check.finding}")
         if failures := [check for check in checks if check.verdict == "fail"]:
             reason = "Preflight failed. " + " ".join(f"{c.name}: {c.finding} {c.remedy}" for c in failures)
             if self._run_state.sonde_down:

@@ -30,6 +30,19 @@ def test_init_writes_a_mission_that_check_accepts(boatctl, outline, tmp_path):
     assert site.lake.water.exterior.distance(shapely.Point(site.launch)) < 2
 
 
+def test_a_guessed_launch_is_warned_of_in_the_field_until_it_is_moved(boatctl, outline, tmp_path, monkeypatch):
+    monkeypatch.setattr("boatctl.forecast.ensemble.expected_need", lambda *_: None)
+    monkeypatch.setattr("boatctl.runner.field_run.preflight", lambda *_: True)
+    mission, rig = tmp_path / "m.yaml", example("hardware/onboard.yaml")
+    boatctl("init", outline, "-o", mission)
+    assert "still a guess" in boatctl("preflight", mission, "--rig", rig).out
+    lat = str(load_site(mission).mission.launch.lat)
+    text = mission.read_text(encoding="utf-8").replace(lat, f"{float(lat) + 2e-5:.6f}")  # the comment stays
+    mission.write_text(text, encoding="utf-8")
+    moved = boatctl("preflight", mission, "--rig", rig)
+    assert (moved.status, "guess" in moved.out) == (0, False)
+
+
 def test_init_replaces_nothing_unasked(boatctl, outline, tmp_path):
     (tmp_path / "m.yaml").write_text("mine", encoding="utf-8")
     assert boatctl("init", outline, "-o", tmp_path / "m.yaml").status == 2

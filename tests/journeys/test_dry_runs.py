@@ -104,6 +104,7 @@ def test_a_mission_that_the_boat_cannot_hold_to_is_exit_2(tmp_path, boatctl):
     mission.write_text(mission.read_text(encoding="utf-8").replace("resolution_m: 12.0", "resolution_m: 0.5"), "utf-8")
     run = boatctl("run", mission, "--sim", "--out", tmp_path / "run")
     assert (run.status, "Raise survey.resolution_m" in run.out, "resume" in run.out) == (2, True, False)
+    assert run.out.count("a straight line home crosses land") == 1  # a warning is shown in the table alone
 
 
 def test_the_ending_is_told_even_if_a_result_cannot_be_written(tmp_path, boatctl):
