@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from boatctl.config.rig import BatteryRig
 from boatctl.devices.boat import BoatState
 from boatctl.errors import NoRouteError
+from boatctl.journal import records
 from boatctl.lake import Point, Site
 from boatctl.runner.battery import FRESH_S, FuelGauge, StartingCharge
 from boatctl.runner.recorder import Recorder
 
+SHOAL_S = 150.0
+"""What a shoal costs: to creep up to it, back out, and find another way."""
 _ENERGY_FACTOR = 1.3
 _TIME_FACTOR = 1.15
 _TURNS_S = 40.0
@@ -18,6 +21,7 @@ _TURNS_S = 40.0
 _PRIOR_S = 60.0
 _MEMORY_S = 900.0
 _REROUTE_M = 20.0
+_UNCHARTED_M = 1.0
 
 
 @dataclass
@@ -49,7 +53,7 @@ class Endurance:
         self._gauge = FuelGauge(battery) if battery else None
         self.knows_charge = False
         """False until preflight has judged the battery."""
-        self._low = False
+        self._low = self._chart_too_deep = False
         self._used_wh: float | None = None
         self._observed_s = recorder.t_s
         self._home: tuple[Point, float] = (self._site.home, 0.0)
@@ -114,6 +118,10 @@ class Endurance:
             seen_mps = abs(self._site.mission.boat.speed_mps - battery.speed_mps(self._cruising_w.value))
             self._current_mps = max(seen_mps, self._current_mps * math.exp(-duration_s / _MEMORY_S))
 
+    def note_sounding(self, position: Point, depth_m: float) -> None:
+        if not self._chart_too_deep and self._site.chart is not None:
+            self._chart_too_deep = (self._site.chart.depth_m(position) or 0.0) > depth_m + _UNCHARTED_M
+
     def note_leg(self, distance_m: float, duration_s: float) -> None:
         # A short leg is all turning, which is allowed for separately.
         if duration_s > 2 * _TURNS_S:
@@ -124,17 +132,21 @@ class Endurance:
 
     def home_wh(self, position: Point) -> float:
         """What must be in the battery on turning home from there, the reserve included."""
-        return self._energy_wh(self._sailing_s(self.home_m(position)), 0.0)
+        return self._energy_wh(self._homeward_s(self.home_m(position)), 0.0)
 
     def shortfall(self, position: Point, *, holding_s: float = 0.0) -> str | None:
         """Why the boat must turn home now, given how long it has to stay here first."""
-        return self._shortfall(self._sailing_s(self.home_m(position)), holding_s)
+        return self._shortfall(self._homeward_s(self.home_m(position)), holding_s)
 
     def shortfall_for(self, position: Point, station: Point, *, cast: bool) -> str | None:
         """Why the boat could not do this station and still get home."""
         length_m = self._site.router.length_m
-        sailing_s = self._sailing_s(length_m(position, station)) + self._sailing_s(length_m(station, self._site.home))
+        sailing_s = self._sailing_s(length_m(position, station)) + self._homeward_s(length_m(station, self._site.home))
         return self._shortfall(sailing_s, self._longest_cast_s if cast else 0.0)
+
+    def can_sail(self, distance_m: float, *, after_s: float = 0.0) -> bool:
+        """Whether the day and the battery allow this distance, after so long under way."""
+        return self._shortfall(self._sailing_s(distance_m) + after_s, 0.0) is None
 
     def _shortfall(self, sailing_s: float, holding_s: float) -> str | None:
         if self._low:
@@ -144,6 +156,11 @@ class Endurance:
         if sailing_s + holding_s > self.day_left_s:
             return "The time in limits.duration_h is used up, counting the way home."
         return None
+
+    def _homeward_s(self, distance_m: float) -> float:
+        """Once the lake has proved shallower than was known, the way home may hold a shoal too."""
+        met = any(isinstance(closure, records.Shoal) for closure in self._recorder.run_state.closures)
+        return self._sailing_s(distance_m) + SHOAL_S * (met or self._chart_too_deep)
 
     def _sailing_s(self, distance_m: float) -> float:
         speed_mps = min(self._made_good_mps.value, self._site.mission.boat.speed_mps)

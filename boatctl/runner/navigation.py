@@ -7,13 +7,13 @@ from functools import partial
 
 from boatctl.devices.boat import BoatState
 from boatctl.devices.clock import Clock
-from boatctl.errors import DeviceError, RefusedError
+from boatctl.errors import DeviceError, NoRouteError, RefusedError
 from boatctl.journal import records
 from boatctl.lake import Point, Site
 from boatctl.lake.geometry import path_length_m
 from boatctl.lake.trail import way_along, way_back
 from boatctl.runner.closures import close_water
-from boatctl.runner.endurance import Endurance
+from boatctl.runner.endurance import SHOAL_S, Endurance
 from boatctl.runner.faults import Checkpoint, ShallowsError, StationError, TurnHomeError
 from boatctl.runner.geofence import FenceKeeper
 from boatctl.runner.guard import Guard, Passage
@@ -123,12 +123,25 @@ class Navigator:
 
     def _route(self, here: Point, destination: Point, homeward: bool) -> tuple[list[Point], Passage]:
         """A boat that shoals keep from home goes back the way that it came."""
-        if homeward and self._shoals_met[1] >= _MOST_SHOALS_HOMEWARD:
-            track = self._recorder.run_state.track[:, 1:]
-            return way_along(track, here, destination, self._site.lake.no_go), Passage(homeward, retracing=True)
+        if homeward and self._shoals_met[1]:
+            try:
+                way = way_along(self._recorder.run_state.track[:, 1:], here, destination, self._site.lake.no_go)
+            except NoRouteError:
+                if self._shoals_met[1] >= _MOST_SHOALS_HOMEWARD:
+                    raise
+            else:
+                if self._shoals_met[1] >= _MOST_SHOALS_HOMEWARD or self._is_last_chance(here, path_length_m(way)):
+                    return way, Passage(homeward, retracing=True)
         if self._shoals_met[1] >= _MOST_SHOALS:
             raise ShallowsError("Shallow water bars the way to it.")
         return self._site.router.route(here, destination), Passage(homeward)
+
+    def _is_last_chance(self, here: Point, track_m: float) -> bool:
+        """Rule 5: whether one more shoal would leave too little for the sure way, and no other promises much more."""
+        endurance = self._endurance
+        if endurance.can_sail(track_m, after_s=SHOAL_S):
+            return False
+        return endurance.can_sail(track_m) or track_m < endurance.home_m(here) + SHOAL_S * SLOWEST_MPS
 
     def _back_out(self, met: Sounding, homeward: bool) -> None:
         """Go astern along the track, since a turn would sweep unsounded water. No order interrupts it."""
@@ -204,7 +217,10 @@ class Navigator:
             return SLOWEST_MPS
         depth_m = self._guard.sounding_m(state)
         heard_s = self._clock.now_s() - (0.0 if depth_m is None else state.water_depth_age_s)
-        met = watch.observe(self._guard.position(state), depth_m, heard_s)
+        here = self._guard.position(state)
+        if depth_m is not None:
+            self._endurance.note_sounding(here, depth_m)
+        met = watch.observe(here, depth_m, heard_s)
         if met and not passage.retracing:
             self._watch = None
             raise _ShoalError(met)

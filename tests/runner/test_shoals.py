@@ -1,6 +1,7 @@
 """Shallows that no chart shows, judged by the simulator's true bed."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,10 +10,12 @@ import shapely
 
 from boatctl.errors import NoRouteError
 from boatctl.journal.file import read_journal
+from boatctl.journal.state import RunState
 from boatctl.lake.trail import way_along, way_back
 from boatctl.mapping.evidence import Station
 from boatctl.runner.shoals import ShoalWatch
-from sim.benchmarks.campaign.cases import pond
+from sim.benchmarks.campaign.cases import directed, pond, pond_run, visiting, with_limit
+from sim.benchmarks.campaign.judge import Judge
 from sim.benchmarks.shoals import made_up_run, reef, tour
 
 BEYOND = [Station((200, 0), cast=False)]
@@ -44,6 +47,15 @@ def test_a_boat_that_shallows_cut_off_goes_home_along_its_own_track(tmp_path):
     run_state, world = tour(run, stations, tmp_path / "run")
     assert (run_state.end.status, world.scorecard.aground_s) == ("complete", 0)
     assert math.dist(world.scorecard.position, run.site.home) < 5
+
+
+def test_a_boat_that_finds_the_lake_low_keeps_time_for_a_shoal_and_then_takes_the_way_that_it_came(tmp_path):
+    """The lake falls while the boat is out, so the straight way home is closed."""
+    run = pond_run({"kind": "shallow_water", "at_s": 100, "amount": 1.5})
+    run = directed(replace(run, site=with_limit(run.site, 0.11)))
+    ruling = Judge(run).try_run(tmp_path, visiting([(0.0, 15.0), (25.0, 10.0)]))
+    assert (ruling.broken, ruling.unpreventable) == ({}, {})
+    assert len(RunState.load(tmp_path).closures) == 1
 
 
 def sail(depths_m, *, start_m=50.0, launch=((20, 3.0),), homeward=False):
