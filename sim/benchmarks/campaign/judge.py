@@ -80,7 +80,7 @@ class Judge:
         reruns: dict[tuple[str, ...], dict[str, _Harm]] = {}
         for rule, harm in self._harms.items():
             if harm.suspects and harm.suspects not in reruns:
-                other = Judge(_without(self._run, harm.suspects), self._watch_s)
+                other = Judge(_without(self._as_met(), harm.suspects), self._watch_s)
                 with tempfile.TemporaryDirectory() as scratch:
                     other._observe(Path(scratch), Operator(chooser=operator.chooser))
                 reruns[harm.suspects] = other._harms
@@ -89,6 +89,11 @@ class Judge:
             else:
                 self.ruling.broken[rule] = harm.what
         return self.ruling
+
+    def _as_met(self) -> DryRun:
+        """The mission without the faults that it ended too soon to meet, which cannot have caused anything."""
+        faults = [fault for _, fault in self.world.faults.begun]
+        return replace(self._run, scenario=self._run.scenario.model_copy(update={"faults": faults}))
 
     def _observe(self, folder: Path, operator: Operator) -> None:
         operator.listeners.append(self._hear)
