@@ -19,6 +19,8 @@ class WinchState:
     """The fault is that the drum was held: by a snag or, on the way up, by the cradle."""
     wrong_way: bool = False
     """The fault is that the line moved against its order. Nothing clears that, and every later move is refused."""
+    current_a: float | None = None
+    """The motor's current, if it is moving and this was measured along with the length."""
 
 
 class Winch(Protocol):

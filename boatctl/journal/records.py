@@ -1,7 +1,7 @@
 """The journal's records. This is a stored format: add optional fields, and migrate anything else."""
 
 from datetime import datetime
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
@@ -132,6 +132,14 @@ class ProfileReading(Model):
     """Why it did not pass."""
 
 
+class Load(StrEnum):
+    """What the winch motor's current says of the sonde's weight."""
+
+    SHED = "shed"
+    BORNE = "borne"
+    UNKNOWN = "unknown"
+
+
 class BedEvidence(Model):
     """What each instrument said of the bed at one cast. Later casts learn from it, after a resume too."""
 
@@ -149,6 +157,8 @@ class BedEvidence(Model):
     """It would sink no further."""
     held: bool = False
     """That was well above the expected bed, and is not believed to be the bed."""
+    load: Load = Load.UNKNOWN
+    """At the touch."""
     oxygen_m: float | None = None
     """The greatest depth with some oxygen, which therefore lies above any mud."""
     oxygen_fell_abruptly: bool = False

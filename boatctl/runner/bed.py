@@ -2,16 +2,16 @@
 
 import math
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from boatctl.journal.records import BedEvidence, DepthSource
+from boatctl.journal.records import BedEvidence, DepthSource, Load
 from boatctl.lake import Array
-from boatctl.runner.bed_history import BedHistory, Span
+from boatctl.runner.bed_history import SOFTEST_M, BedHistory, Span
 
 PLANTS_M = 5.5
 """Rooted plants seldom grow in deeper water."""
@@ -22,6 +22,7 @@ _RECENT_SOUNDINGS = 100
 _APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
 _SURPRISE_M = 0.5
 _WIDE_M = 0.5
+_LONG_SOUNDER = 0.9  # true depth for each metre of echo
 _NO_TRACK = np.empty((0, 3))
 
 _PLANTS = "The echo is ragged, as it is from plants, and the bed lies somewhere under them."
@@ -95,11 +96,11 @@ class BedFinder:
     def lose_sounder(self) -> None:
         self._echoes_m.clear()
 
-    def touch(self, depth_m: float, oxygen_m: float | None, *, abruptly: bool) -> None:
+    def touch(self, depth_m: float, oxygen_m: float | None, *, abruptly: bool, load: Load = Load.UNKNOWN) -> None:
         """The sonde has stopped sinking at this depth, having last found oxygen at `oxygen_m`."""
         self._touch, self._doubted_touch, self.history = None, None, self._earlier
         deeper_m, self.reached_m = self.reached_m, depth_m
-        update = {"touched": True, "oxygen_m": oxygen_m, "oxygen_fell_abruptly": abruptly}
+        update = {"touched": True, "oxygen_m": oxygen_m, "oxygen_fell_abruptly": abruptly, "load": load}
         touch = self.evidence().model_copy(update=update)
         self._doubted_touch = self._doubt(touch, deeper_m)
         self._touch = touch.model_copy(update={"held": self._doubted_touch is not None})
@@ -132,6 +133,15 @@ class BedFinder:
         if self.history.is_layer(echo_m):
             return self._by_chart(min(echo_m, self.history.by_sounder(echo_m).least_m))
         return self._by_sounder(echo_m)
+
+    def mud_top_m(self, sonde_m: float) -> float | None:
+        """Where the bed may be, if only a touch puts it below the sonde and the sonde may have sunk in that far."""
+        echo_m, history = self._echo_m(), self.history
+        said_m = [echo_m] if echo_m and not history.is_layer(echo_m) else []
+        said_m += [self.charted.depth_m] if self.charted else []
+        if not said_m or history.bed_is_firm() or not sonde_m - SOFTEST_M < max(said_m) < sonde_m + _SURPRISE_M / 2:
+            return None
+        return min(said_m) if self.charted else _LONG_SOUNDER * said_m[0]
 
     @property
     def swell_m(self) -> float:
@@ -175,7 +185,11 @@ class BedFinder:
         if chart and uncorrected and abs(echo_m - chart.depth_m) <= tolerance_m:
             return BedEstimate(Span(echo_m, echo_m, echo_m), "sounder", echo_m)
         if not self.can_feel:
-            return self._by_untestable_sounder(echo_m)
+            estimate = self._by_untestable_sounder(echo_m)
+            # A touch that nobody meant, and that the motor's current showed, is not to be made twice.
+            if estimate.span and span.least_m < min(estimate.span.least_m, echo_m) - 0.15:
+                return replace(estimate, span=estimate.span._replace(least_m=span.least_m), clear_m=span.least_m)
+            return estimate
         tested = history.sounder_tested(echo_m)
         clear_m = span.least_m if history.sounder_spanned() else min(span.least_m, echo_m)
         if not tested or history.may_hide_mud():
@@ -233,8 +247,8 @@ class BedFinder:
         span = Span(*(max(depth_m, floor_m) for depth_m in span))
         return BedEstimate(span, "chart", max(min(clear_m, span.least_m), floor_m), trust)
 
-    def _chart_span(self, chart: Charted) -> Span:
-        least_m, likely_m, most_m = self.history.by_chart(chart.depth_m)
+    def _chart_span(self, chart: Charted, history: BedHistory | None = None) -> Span:
+        least_m, likely_m, most_m = (history or self.history).by_chart(chart.depth_m)
         return Span(least_m - chart.relief_m / 2, likely_m, most_m + chart.relief_m / 2)
 
     def _under_plants(self) -> BedEstimate:
@@ -258,15 +272,28 @@ class BedFinder:
             return self.charted.depth_m - touch.charted_m
         return None
 
+    def _doubt_by_motor(self, touch: BedEvidence) -> str | None:
+        """The motor's current can belie a touch, but alone it cannot tell the bed from a stiff place in the winch."""
+        if not self.can_feel:
+            return f"By the winch's current the sonde was stopped at {touch.reached_m:.1f} m, sooner than expected."
+        if touch.load is Load.BORNE and self._earlier.motor_feels_bed():
+            return f"The sonde's depth stood still at {touch.reached_m:.1f} m, but the winch still bore its weight."
+        return None
+
     def _doubt(self, touch: BedEvidence, deeper_m: float) -> BedEstimate | None:
         """A touch well above the expected bed may be a log, plants or a stalled winch, unless it is borne out.
 
         `deeper_m` is how deep the sonde had already been in this cast.
         """
         history, chart, stopped_m = self._earlier.including(touch), self.charted, touch.reached_m
+        if doubt := self._doubt_by_motor(touch):
+            return BedEstimate(history.by_touch(stopped_m)._replace(most_m=math.inf), "felt", 0.0, doubt=doubt)
         near_m = _SURPRISE_M + self.swell_m
-        charted = self._chart_span(chart) if chart else None
-        if self.given_m is not None or (charted and -near_m / 2 < stopped_m - charted.least_m < 2 * near_m):
+        charted, above_m = self._chart_span(chart) if chart else None, near_m / 2
+        if chart and chart.depth_m < PLANTS_M and touch.echo_m is None and self._earlier.chart_tested_below(PLANTS_M):
+            # The water's level is known from where no plants grow, so low ones cannot pass for a fall in it.
+            charted, above_m = self._chart_span(chart, self._earlier), 0.0
+        if self.given_m is not None or (charted and -above_m < stopped_m - charted.least_m < 2 * near_m):
             return None
         if touch.echo_m is not None and touch.echo_m < history.sounder_range_m and not history.is_layer(touch.echo_m):
             before, after = self._earlier.by_sounder(touch.echo_m), history.by_sounder(touch.echo_m)

@@ -12,15 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from boatctl.journal.records import BedEvidence, SounderCheck
+from boatctl.journal.records import BedEvidence, Load, SounderCheck
 from boatctl.lake import Array
 
+SOFTEST_M = 2.5
+"""The furthest that a sonde is taken to sink into mud."""
 _MOST_TOUCHES = 10
 _SLOPES = np.exp(np.arange(-100, 101) * 0.005)[:, None, None]  # true depth for each metre of echo
 _DRAUGHTS_M: Array = np.linspace(0.0, 0.3, 4)[None, :, None]
 _DRAUGHT_PRIOR = np.array([0.8, 0.1, 0.06, 0.04])[None, :, None]
-_SINKINGS_M: Array = np.linspace(0.0, 2.5, 26)
+_SINKINGS_M: Array = np.linspace(0.0, SOFTEST_M, 26)
 _SINKING_PRIOR = np.append(0.9, 0.008 * np.exp(-_SINKINGS_M[1:] / 1.5))
+_STRETCHES: Array = np.linspace(1.0, 1.5, 26)  # line for each metre of depth, as it leans
+_STRETCH_PRIOR = np.append(0.6, 0.04 * np.exp((1 - _STRETCHES[1:]) / 0.25))
 _QUANTILES = (0.1, 0.5, 0.9)
 _FALSE_ECHO_PER_M = 0.006
 _FALSE_TOUCH = 0.03
@@ -81,6 +85,9 @@ class BedHistory:
     def chart_tested(self, charted_m: float) -> bool:
         return _covers(self._chart_levels, charted_m)
 
+    def chart_tested_below(self, depth_m: float) -> bool:
+        return any(charted_m > depth_m for charted_m, _ in self._chart_levels)
+
     def sounder_spanned(self) -> bool:
         """Whether it has been borne out at two distinct depths, which no layer could do."""
         return _spanned([echo_m for echo_m, _ in self._sounder_levels])
@@ -89,11 +96,13 @@ class BedHistory:
         """Whether more speaks for mud than touches below one echo, which a layer over beds of one depth gives too."""
         return self.sounder_spanned() or any(cast.oxygen_fell_abruptly for cast in self._touches)
 
+    def bed_is_firm(self) -> bool:
+        """Whether a touch has found oxygen all the way down, which it could not in mud."""
+        return any(cast.reached_m - (cast.oxygen_m or 0.0) < _AGREED_M for cast in self._touches)
+
     def may_hide_mud(self) -> bool:
         """Whether mud could be offsetting a sounder that reads long, for all that touches in dead water have shown."""
-        if not self._touches or any(
-            cast.oxygen_fell_abruptly or cast.reached_m - (cast.oxygen_m or 0.0) < _AGREED_M for cast in self._touches
-        ):
+        if not self._touches or self.bed_is_firm() or any(cast.oxygen_fell_abruptly for cast in self._touches):
             return False
         echoes_m = [echo_m for echo_m, error_m in self._sounder_levels if abs(error_m) <= _AGREED_M]
         return len(echoes_m) < max(len(self._sounder_levels), 1) or max(echoes_m) < _REACH * min(echoes_m)
@@ -103,6 +112,11 @@ class BedHistory:
         least_m = echo_m - max(0.2, 0.03 * echo_m)
         near = [cast for cast in self._touches if (cast.echo_m or 0.0) > least_m - cast.waves_m / 2]
         return sum(map(self._confirms, near)) >= _AMPLE_TESTS
+
+    def motor_feels_bed(self) -> bool:
+        """Whether this winch's current has been shown to change when the sonde is set down."""
+        loads = [cast.load for cast in self._touches if not cast.held]
+        return loads.count(Load.SHED) >= 2 and Load.BORNE not in loads
 
     def is_layer(self, echo_m: float) -> bool:
         return any(least_m <= echo_m <= most_m for least_m, most_m in self._layers_m)
@@ -145,7 +159,7 @@ class BedHistory:
         broad = np.where(
             logs > 0, _normal(logs, 0.08) if self.has_depth else 4 * _normal(logs, 0.15), _normal(logs, 0.15)
         )
-        sinking = _SINKING_PRIOR * (self._chart_likelihood() if self.has_depth else 1.0)
+        sinking = _SINKING_PRIOR * self._chart_likelihood()
         for touch in self._touches:
             sinking = sinking * self._oxygen_likelihood(touch)
         weights: Array = (0.85 * _normal(logs, 0.012) + 0.15 * broad) * _DRAUGHT_PRIOR * sinking
@@ -180,11 +194,13 @@ class BedHistory:
 
     def _chart_likelihood(self) -> Array:
         """The water stands at the chart's level more often than at any other, and lower more often than higher."""
-        errors_m = [cast.reached_m - cast.charted_m for cast in self._touches if cast.charted_m and not cast.held]
-        if not errors_m:
+        pairs_m = [(cast.reached_m, cast.charted_m) for cast in self._touches if cast.charted_m and not cast.held]
+        if not pairs_m:
             return np.ones(len(_SINKINGS_M))
-        level_m = float(np.median(errors_m)) - _SINKINGS_M
-        return 0.6 * _normal(level_m, 0.15) + 0.4 * _normal(level_m + 0.4, 1.0) + 1e-6
+        reached_m, charted_m = np.array(pairs_m).T
+        stretches, weights = (np.ones(1), np.ones(1)) if self.has_depth else (_STRETCHES, _STRETCH_PRIOR)
+        level_m = np.median(reached_m - stretches[:, None] * charted_m, axis=1)[:, None] - _SINKINGS_M
+        return np.asarray(weights @ (0.6 * _normal(level_m, 0.15) + 0.4 * _normal(level_m + 0.4, 1.0)) + 1e-6)
 
     @cached_property
     def _sinking_m(self) -> Span:
@@ -223,7 +239,7 @@ class BedHistory:
         for cast in sorted(self.casts, key=lambda cast: cast.echo_m or 0.0):
             if cast.echo_m is None or cast.plants:
                 continue
-            water_m = max(cast.oxygen_m or 0.0, cast.reached_m - float(_SINKINGS_M[-1]))
+            water_m = max(cast.oxygen_m or 0.0, cast.reached_m - SOFTEST_M)
             bed_m = self.by_touch(cast.reached_m).least_m if cast.touched else water_m
             if bed_m > self.by_sounder(cast.echo_m).most_m + 3 * _touch_sd_m(cast) + 0.1:
                 half_m = 0.15 + 0.03 * cast.echo_m + cast.waves_m

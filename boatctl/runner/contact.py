@@ -1,16 +1,22 @@
-"""What the sonde's depth and the line paid out say together: the waves, the line's lean, and a touch."""
+"""What the sonde's depth, the line paid out and the motor's current say: the waves, the line's lean, and a touch."""
 
 import statistics
 from collections import deque
+
+from boatctl.journal.records import Load
 
 _FEWEST_JOLTS = 5
 _UNKNOWN_WAVES_M = 0.15
 _FULL_HEAVE_M = 0.7  # nearer its cradle, the sonde rides the waves with the boat
 _CONTACT_LINE_M = 0.3
 _CONTACT_SHARE = 0.35
+_STILL_M = 0.03
 _SLACK_REPORTS = 3
 _MISCOUNT_M = 0.25
 _STRETCHES = (0.7, 1.5)  # the most is a lean of 48°
+_FEWEST_LOADS, _CHANGED_LOADS = 4, 3
+_LOAD_SHARE = 0.12
+_LOAD_SCATTERS = 4.0
 
 
 class LineWatch:
@@ -58,6 +64,12 @@ class LineWatch:
                 return statistics.median_high(depths_m) if still else None
         return None
 
+    @property
+    def sinking_until_m(self) -> float:
+        """The last length at which the sonde was clearly above where it is now."""
+        depth_m = self._trail[-1][1]
+        return next((line_m for line_m, then_m in reversed(self._trail) if then_m < depth_m - _STILL_M), 0.0)
+
     def slack_persists(self, line_m: float) -> bool:
         """A wave can slacken the line for a moment. On the bed it goes slack again each time that more is paid out."""
         self._slacks_m.append(line_m)
@@ -82,3 +94,44 @@ class LineWatch:
         steady = max(depths_m[-3:]) - min(depths_m[-3:]) < 0.06 + 2.5 * waves_m
         if steady and (depth_m := statistics.fmean(depths_m)) > 0.5:
             self.stretch = min(max(statistics.fmean(lines_m) / depth_m, _STRETCHES[0]), _STRETCHES[1])
+
+
+class LoadWatch:
+    """Is told the motor's current as line is paid out, and sees the step in it when the sonde is set down.
+
+    A self-locking gear then draws less, and a free-running one more. A stiff one may show nothing at all.
+    """
+
+    def __init__(self) -> None:
+        self._speed_mps: float | None = None
+        self._trail: deque[tuple[float, float]] = deque(maxlen=30)
+
+    def note(self, line_m: float, current_a: float | None, speed_mps: float | None) -> None:
+        """`speed_mps` is None unless line is being paid out. Currents are compared only at one speed."""
+        if speed_mps != self._speed_mps:  # this reading may be of the motor starting
+            self._speed_mps = speed_mps
+            self._trail.clear()
+        elif speed_mps is not None and current_a is not None:
+            self._trail.append((line_m, current_a))
+
+    def since(self, line_m: float) -> Load:
+        """What has become of the load since this much line was out."""
+        before_a = [current_a for at_m, current_a in self._trail if at_m <= line_m]
+        after_a = [current_a for at_m, current_a in self._trail if at_m > line_m][-_CHANGED_LOADS:]
+        if len(before_a) < _FEWEST_LOADS or len(after_a) < _CHANGED_LOADS:
+            return Load.UNKNOWN
+        level_a = statistics.median(before_a)
+        scatter_a = 1.5 * statistics.median(abs(current_a - level_a) for current_a in before_a)
+        least_a = max(_LOAD_SHARE * level_a, _LOAD_SCATTERS * scatter_a)
+        if min(after_a) > level_a + least_a or max(after_a) < level_a - least_a:
+            return Load.SHED
+        quiet = _LOAD_SCATTERS * scatter_a < 2 * _LOAD_SHARE * level_a
+        steady = abs(statistics.median(after_a) - level_a) < _LOAD_SHARE * level_a / 2
+        return Load.BORNE if quiet and steady else Load.UNKNOWN
+
+    def shed_at_m(self) -> float | None:
+        """The last length at which the line bore the sonde, if it has just ceased to."""
+        if len(self._trail) <= _CHANGED_LOADS:
+            return None
+        line_m = self._trail[-_CHANGED_LOADS - 1][0]
+        return line_m if self.since(line_m) is Load.SHED else None

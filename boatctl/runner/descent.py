@@ -11,10 +11,10 @@ from boatctl.devices.sonde import Reading
 from boatctl.devices.sondes.tared import TaredSonde
 from boatctl.devices.winch import WinchState
 from boatctl.errors import DeviceError
-from boatctl.journal.records import BedEvidence, CastPhase, DepthSource, Flag, ProfileReading
+from boatctl.journal.records import BedEvidence, CastPhase, DepthSource, Flag, Load, ProfileReading
 from boatctl.runner import oxygen_profile, quality
 from boatctl.runner.bed import BedEstimate, BedFinder, Trust
-from boatctl.runner.contact import LineWatch
+from boatctl.runner.contact import LineWatch, LoadWatch
 from boatctl.runner.faults import StationError
 from boatctl.runner.guard import FEELING_MPS, Bed, WinchGuard
 from boatctl.runner.stowing import Stower
@@ -29,6 +29,8 @@ _SHORT_M = 0.5
 _WAVE_ROOM_M = 0.25
 _LEAST_BED_M = 0.3
 _SLACK_S = 180.0
+_NO_OXYGEN_MG_L = 0.15
+_IN_MUD = "The sonde may have been in soft mud: there was oxygen above where the sounder or the chart has the bed."
 _NOT_FOLLOWING = (
     "The sonde's depth does not follow the line: it is held, the winch has stalled, or its depth is averaged."
 )
@@ -87,7 +89,7 @@ class Descent:
         self._threshold_mg_l = threshold_mg_l
         self._zero_mg_l = zero_mg_l
         self._began_s = self._due_s = clock.now_s()
-        self._line = LineWatch()
+        self._line, self._load = LineWatch(), LoadWatch()
         self._order: tuple[float, float] | None = None
         self._bad_readings = self._refinements = 0
         self._probing = self._probed = self._exact = self._out_of_line = False
@@ -144,6 +146,8 @@ class Descent:
         short = False
         if failure:
             found = replace(found, bottom_do_mg_l=None, flag=Flag.FAIL, note=failure)
+        elif found.flag is Flag.PASS and self._may_be_muds(found):
+            found = replace(found, flag=Flag.SUSPECT, note=_IN_MUD)
         elif found.flag is Flag.PASS and (note := self._shortfall(found, estimate)):
             found, short = replace(found, flag=Flag.SUSPECT, note=note), True
         rows = oxygen_profile.rows(found.readings)
@@ -305,6 +309,15 @@ class Descent:
             return "The line is too short to make sure of the bed."
         return None
 
+    def _may_be_muds(self, found: quality.Assessment) -> bool:
+        """Whether a want of oxygen may be the mud's, under water that has enough."""
+        depth_m = self._dwell_depth_m()
+        if depth_m is None or (found.bottom_do_mg_l or 0.0) > _NO_OXYGEN_MG_L:
+            return False
+        bed_m = self._finder.mud_top_m(depth_m)
+        from_m = oxygen_profile.hypoxic_from_m(oxygen_profile.rows(found.readings), self._threshold_mg_l)
+        return bed_m is not None and from_m is not None and from_m > bed_m - self._clearance_m
+
     def _passed_bed(self) -> bool:
         """Whether the sonde has sunk freely to below where the bed was thought to be."""
         span, finder = self._finder.estimate().span, self._finder
@@ -345,6 +358,8 @@ class Descent:
         line_m, depth_m = state.line_out_m, None if frozen else self._depth_m(-1)
         if line_m is None:
             return None
+        paying_out = state.moving and self._order is not None and self._order[0] > line_m
+        self._load.note(line_m, state.current_a, self._order[1] if paying_out and self._order else None)
         contact_m = None
         if depth_m is not None and has_depth:
             self._line.note(line_m, depth_m - self._offset_m, moving=state.moving)
@@ -353,9 +368,11 @@ class Descent:
         if depth_m is not None and depth_m < line_m + self._offset_m + 1.0:
             self._finder.reached_m = max(self._finder.reached_m, depth_m - self._finder.swell_m)
         if contact_m is not None:
-            return self._touch(contact_m + self._offset_m, line_m)
+            return self._touch(contact_m + self._offset_m, line_m, self._load.since(self._line.sinking_until_m))
         if state.slack and self._line.slack_persists(line_m):
             return self._touch(min(line_m + self._offset_m, math.inf if depth_m is None else depth_m), line_m)
+        if not self._finder.can_feel and (shed_m := self._load.shed_at_m()) is not None:  # there is no other sign
+            return self._touch(shed_m + self._offset_m, line_m, Load.SHED)
         return (
             _NOT_FOLLOWING
             if has_depth and depth_m is not None and depth_m < 0.5 * line_m - 1.0 - self._trailing_m
@@ -367,14 +384,14 @@ class Descent:
         """How far a moving sonde's depth may seem to trail the line, for being read earlier."""
         return (self._order[1] if self._order else 0.0) * (1.0 + 1.5 * self._sonde.traits.delay_s)
 
-    def _touch(self, depth_m: float, line_m: float) -> str | None:
+    def _touch(self, depth_m: float, line_m: float, load: Load = Load.UNKNOWN) -> str | None:
         if depth_m - self._offset_m < _LEAST_BED_M or depth_m < 0.5 * line_m - 1.0:
             return _NOT_FOLLOWING
         estimate = self._finder.estimate()
         expected = estimate.trust is Trust.UNTESTED or self._probing or self._finder.in_plants
-        self.touched_unexpectedly |= not expected
+        self.touched_unexpectedly |= not (expected and self._finder.can_feel)
         oxygen_m, abruptly = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)
-        self._finder.touch(round(depth_m, 3), oxygen_m, abruptly=abruptly)
+        self._finder.touch(round(depth_m, 3), oxygen_m, abruptly=abruptly, load=load)
         self._line.lift()
         self._probing, self._exact = False, True
         return None

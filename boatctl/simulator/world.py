@@ -13,6 +13,7 @@ from boatctl.devices.drivers import tunnel_number
 from boatctl.devices.ports import split_address
 from boatctl.devices.winches.pwm import PwmOptions
 from boatctl.lake import Point, Site
+from boatctl.simulator.contacts import Contacts
 from boatctl.simulator.instruments import Instruments
 from boatctl.simulator.instruments.sounder import EchoSounder, plant_height_m
 from boatctl.simulator.keel import Keel
@@ -32,8 +33,6 @@ DEFAULT_AMOUNTS: dict[FaultKind, float] = {
 Switch = Callable[[FaultKind, bool, float | None], None]
 """Turns a kind of fault on or off, at a size."""
 STEP_S = 0.2
-_FEELING_MPS = 0.13
-_AMPLE_TESTS = 3
 _PHASE_S = 2.0
 _RADIO_FAULTS = {"packet_loss": "loss", "packet_duplication": "duplication", "packet_delay": "delay_s"}
 
@@ -115,7 +114,7 @@ class World:
         self._on_bed = False
         self.touched_at = start
         """Where the sonde last met the bed."""
-        self._touches_m: list[float] = []
+        self._contacts = Contacts()
         self._phase: tuple[FaultPhase | None, float] = (None, 0.0)
 
     @property
@@ -180,19 +179,18 @@ class World:
             self._water.shoaling_m = self._shoaling_m
         if self.instruments.on_bed and line_m > 0.05 and not self._on_bed:
             self.touched_at = self.scorecard.position
-            gentle = self.line_speed_mps <= _FEELING_MPS
-            if gentle and not self._depth_is_known():
-                self.scorecard.bottom_touches += 1
-                self._touches_m.append(self._water.depth_m())
-            else:
-                self.scorecard.bottom_strikes += 1
+            self._score_contact()
         self._on_bed = self.instruments.on_bed
 
-    def _depth_is_known(self) -> bool:
-        """No source is to be trusted untested, and a chart never wholly. A true sounder is, after a few touches."""
-        depth_m = self._water.depth_m()
-        tests = sum(0.98 * depth_m <= touch_m < 1.25 * depth_m for touch_m in self._touches_m)
-        return self._sounder_works and self._sounder.truthful and tests >= _AMPLE_TESTS
+    def _score_contact(self) -> None:
+        # A chart that agrees with the sounder does not say how far a line leans, which only a sonde with depth knows.
+        chart = self._site.chart if self.instruments.sonde_has_depth else None
+        charted_m = chart.depth_m(self.scorecard.position) if chart else None
+        sounded = self._sounder_works and self._sounder.truthful
+        if self._contacts.is_touch(self._water.depth_m(), self.line_speed_mps, sounded=sounded, charted_m=charted_m):
+            self.scorecard.bottom_touches += 1
+        else:
+            self.scorecard.bottom_strikes += 1
 
     def _settled_phase(self) -> FaultPhase | None:
         """The phase once it has lasted a while, so that no fault starts on its edge."""

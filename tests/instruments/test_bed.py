@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from boatctl.journal.records import BedEvidence, Flag
+from boatctl.journal.records import BedEvidence, Flag, Load
 from boatctl.runner.bed import BedFinder, Trust
 from boatctl.runner.bed_history import BedHistory
-from boatctl.runner.contact import LineWatch
+from boatctl.runner.contact import LineWatch, LoadWatch
 from tests.instruments.bench import make_rig
 from tests.instruments.stations import Day
 
@@ -187,3 +187,55 @@ def test_a_sonde_that_is_held_far_above_a_tested_sounders_bed_is_not_believed():
     result = day.cast(6.0)
     assert not result.passed
     assert day.history.sounder_check(0).scale == 1
+
+
+def test_a_rig_that_cannot_feel_is_stopped_by_its_motors_current_and_then_keeps_above_that():
+    day = Day(make_rig("yosemitech_y504"), oxycline_m=20.0, sounder_scale=1.4)
+    first, second = day.cast(7.0), day.cast(7.0)
+    assert day.bench.deepest_m < 8.6  # the echo, less the clearance, is at 9.3 m
+    assert (first.do_mg_l > 8, first.outcome.short_of_bed, "current" in first.outcome.assessment.note) == (True,) * 3
+    assert (second.contact_speeds_mps, second.passed) == ([], False)
+
+
+@pytest.mark.parametrize(("lowering_a", "believed"), [(0.15, False), (0.0, True)], ids=["telling", "stiff gear"])
+def test_a_touch_that_the_motor_does_not_feel_is_doubted_if_it_has_felt_the_others(lowering_a, believed):
+    day = Day(sounder=False)
+    truth = day.bench.truth
+    truth.winch.device.lowering_a = lowering_a
+    assert all(day.cast(bed_m).passed for bed_m in (1.5, 1.6))
+    measure = truth.probe.measure
+
+    def with_a_blocked_port(now_s):
+        measured = measure(now_s)
+        return measured._replace(depth_m=min(measured.depth_m, 1.5))
+
+    truth.probe.measure = with_a_blocked_port
+    assert day.cast(9.0).passed is believed
+
+
+@pytest.mark.parametrize(
+    ("after_a", "load"),
+    [((0.4, 0.41, 0.4), Load.SHED), ((0.8, 0.8, 0.81), Load.SHED), ((0.6, 0.9, 0.61), Load.BORNE)],
+    ids=["self-locking gear", "free-running gear", "one spike"],
+)
+def test_the_motors_current_steps_either_way_when_the_sonde_is_set_down(after_a, load):
+    watch = LoadWatch()
+    for step, current_a in enumerate((2.0, 0.6, 0.61, 0.59, 0.6, *after_a)):
+        watch.note(step / 10, current_a, 0.1)
+    assert watch.since(0.4) is load
+    watch.note(0.8, 0.7, 0.4)
+    assert watch.since(0.4) is Load.UNKNOWN
+
+
+def test_low_plants_do_not_pass_for_a_fallen_level_once_deep_water_has_shown_the_level():
+    day = Day(oxycline_m=3.0, sounder=False, chart_error_m=0.0, weeds_m=0.5)
+    day.cast(6.0)
+    result = day.cast(3.7)
+    assert (result.true_mg_l < 2, result.do_mg_l > 2, result.outcome.short_of_bed) == (True, True, True)
+
+
+@pytest.mark.parametrize("soft_bed_m", [1.0, 2.0])
+def test_a_sonde_with_no_depth_does_not_take_the_muds_want_of_oxygen_for_the_waters(soft_bed_m):
+    result = Day(STEPPER, oxycline_m=3.0, sounder=False, chart_error_m=0.0, soft_bed_m=soft_bed_m).cast(3.2)
+    assert result.true_mg_l > 2
+    assert result.do_mg_l > 2 or not (result.passed or result.outcome.short_of_bed)

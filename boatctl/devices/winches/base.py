@@ -56,6 +56,7 @@ class Signals:
     """The drum may have turned uncounted."""
     stowed: bool = False
     slack: bool = False
+    current_a: float | None = None
 
 
 @dataclass(slots=True)
@@ -90,6 +91,7 @@ class WinchDriver(SerialDriver, ABC):
         self._line_m: float | None = None
         self._seen_s = -math.inf
         self._fault: str | None = None
+        self._current_a: float | None = None
         self._slack = self._stalled = self._wrong_way = False
         self._span_m = (0.0, rig.line_length_m)  # where the line must be, should the count be lost now
         self._doubt_m = 0.0  # by how much a declared length may be too long
@@ -154,7 +156,9 @@ class WinchDriver(SerialDriver, ABC):
         line_m = self._line_m if self._line_m > _ARRIVED_M else 0.0
         if self._wrong_way:
             return WinchState(line_m, False, _WRONG_WAY, wrong_way=True)
-        return WinchState(line_m, self._move is not None, self._fault, self._slack, stalled=self._stalled)
+        moving = self._move is not None
+        current_a = self._current_a if moving else None
+        return WinchState(line_m, moving, self._fault, self._slack, stalled=self._stalled, current_a=current_a)
 
     def move_to(self, line_out_m: float, speed_mps: float) -> None:
         check_move(self._rig, line_out_m, speed_mps)
@@ -243,6 +247,7 @@ class WinchDriver(SerialDriver, ABC):
         line_m = self._read_line_m()
         seen_s = self.link.clock.now_s()
         signals = self.read_signals(self._move is not None)
+        self._current_a = signals.current_a
         if line_m is not None and signals.slipped:
             self._span_m = (0.0, self._rig.line_length_m)
             self._forget("the motor lost power and the drum may have slipped, so the length of line out is unknown")

@@ -86,9 +86,10 @@ class RoboClaw(WinchDriver):
         if self._status_bytes == 2:  # its other bits mean other things
             status = 0x1 if status & _OLD_EMERGENCY_STOP else 0
         overload = "the motor is at the controller's current limit" if status & _OVER_CURRENT else None
-        if moving and self.options.snag_current_a is not None:
+        current_a, snag_a = None, self.options.snag_current_a
+        if moving and (snag_a is not None or not self.link.lossy):
             current_a = abs(int.from_bytes(self._read(_READ_CURRENTS, 4)[:2], signed=True)) / 100
-            if current_a > self.options.snag_current_a:
+            if snag_a is not None and current_a > snag_a:
                 overload = f"the motor draws {current_a:.1f} A"
         lasting, self._overloaded = self._overloaded, overload is not None  # one high reading is the motor starting
         return Signals(
@@ -96,6 +97,7 @@ class RoboClaw(WinchDriver):
             overload=overload if lasting else None,
             stowed=bool(status & _S4),
             slack=self.options.slack_switch and bool(status & _S5),
+            current_a=current_a,
         )
 
     def go(self, count: int, counts_per_s: float, confirm: bool) -> None:

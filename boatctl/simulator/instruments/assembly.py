@@ -80,7 +80,9 @@ class Instruments:
         check_rig(rig)
         random = Random(rng.random())
         self.drum = Drum(rig.winch)
-        self.probe = Probe(rig.sonde, sonde_driver(rig.sonde.driver).traits_for(rig.sonde), water, random, sensors)
+        traits = sonde_driver(rig.sonde.driver).traits_for(rig.sonde)
+        self.sonde_has_depth = traits.has_depth
+        self.probe = Probe(rig.sonde, traits, water, random, sensors)
         self._sonde: SondeEmulator = _emulator("sonde", rig.sonde.driver, _SONDES)(self.probe, rig.sonde)
         self._winch: WinchEmulator = _emulator("winch", rig.winch.driver, _WINCHES)(self.drum, rig.winch)
         self.sonde = Cable(self._sonde, random)
@@ -177,12 +179,17 @@ class Instruments:
         if self.drum.stowed:
             probe.depth_m, probe.buried_m = free_m, 0.0
             self.on_bed = self.drum.slack = False
+            self.drum.load = 1.0
             return
         bed_m, plants_m = max(self._water.depth_m(), 0.0), self._plants_m()
         floor_m = bed_m - plants_m if plants_m else bed_m + sensors.soft_bed_m
         probe.depth_m = min(free_m, floor_m)
         probe.buried_m = probe.depth_m - bed_m
         self.drum.slack = free_m >= floor_m
+        if self.drum.slack or probe.buried_m <= 0:
+            self.drum.load = float(not self.drum.slack)
+        else:  # mud bears more of it the deeper it sinks
+            self.drum.load = 1 - probe.buried_m / sensors.soft_bed_m
         lowest_m = mean_m + sensors.heave_m + _LIFTED_M if self.on_bed else free_m
         self.on_bed = lowest_m >= bed_m and not plants_m
 

@@ -35,6 +35,8 @@ class Drum:
         self.line_out_m = 0.0
         self.jammed = False
         self.slack = False
+        self.load = 1.0
+        """The share of the sonde's weight that hangs on the line."""
         self._shape = rig.drum or _PLAIN_DRUM
         self._wound_m = rig.line_length_m + self._shape.spare_m
         self._layer = (0.0, 0.0, 0.0)  # line out at its two ends, and the length of a turn

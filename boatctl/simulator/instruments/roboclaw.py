@@ -1,7 +1,9 @@
 """A RoboClaw with a gearmotor and an encoder."""
 
+import math
 import struct
 from functools import lru_cache
+from random import Random
 
 from boatctl.config.rig import WinchRig
 from boatctl.devices.driver import read_options
@@ -14,6 +16,10 @@ _WRITE_SIZES = {14: 1, 20: 0, 22: 4, 32: 2, 61: 28, 65: 17}
 _PACKET_GAP_S = 0.01
 _BOOT_S = 0.2
 _LIMIT_FORWARD, _LIMIT_REVERSE = 0x12, 0x22
+# Plausible for a small worm gearmotor, and not measured. Most of the current goes on the gear's own friction.
+_FRICTION_A, _FRICTION_A_PER_MPS, _STALLED_A = 0.35, 0.3, 6.0
+_RAISING_A = 0.9
+_TIGHT_SPOT_A, _NOISE_A = 0.015, 0.015
 
 
 @lru_cache(maxsize=64)  # keep-alives repeat
@@ -45,6 +51,9 @@ class RoboClawEmulator(WinchEmulator):
         self.keeps_limits = True
         self.s4_mode = self._options.stowed_switch * (_LIMIT_FORWARD if self._options.reverse else _LIMIT_REVERSE)
         self.s5_mode = self._options.slack_switch * _LIMIT_FORWARD
+        self.lowering_a = 0.15
+        """What the sonde's weight adds on the way down, by pressing on a self-locking gear. A stiff one hides it."""
+        self._random = Random(0)
         self._packet = b""
         self._byte_s = self._written_s = self._booted_s = 0.0
         self._target = self._top_speed = self._acceleration = self._speed = self._current_a = 0.0
@@ -66,7 +75,7 @@ class RoboClawEmulator(WinchEmulator):
             return
         made = self.drum.turn(turns)
         self.wound(made)
-        self._current_a = 6.0 if abs(made - turns) > 1e-6 else 0.6 if turns > 0 else 1.4
+        self._current_a = _STALLED_A if abs(made - turns) > 1e-6 else self._running_a(turns / dt_s)
         if abs(self._target - self.count) < 0.5:
             self._stop()
 
@@ -90,6 +99,11 @@ class RoboClawEmulator(WinchEmulator):
                 break
         self._packet = packet
 
+    def _running_a(self, turns_per_s: float) -> float:
+        weight_a = self.drum.load * (self.lowering_a if turns_per_s > 0 else _RAISING_A)
+        tight_spot_a = _TIGHT_SPOT_A * math.sin(math.tau * self.count / self._counts_per_turn)
+        return _FRICTION_A + _FRICTION_A_PER_MPS * abs(turns_per_s) * self.drum.turn_m() + weight_a + tight_spot_a
+
     def _read(self, command: int) -> bytes | None:
         match command:
             case 16:
@@ -97,7 +111,8 @@ class RoboClawEmulator(WinchEmulator):
             case 90:
                 return (self.errors | self._stowed() << 22 | self._slack() << 23).to_bytes(4)
             case 49:
-                return round(self._current_a * 100).to_bytes(2) + bytes(2)
+                current_a = self._random.gauss(self._current_a, _NOISE_A) if self._current_a else 0.0
+                return round(current_a * 100).to_bytes(2) + bytes(2)
             case 15:
                 return bytes([round(self.timeout_s * 10)])
             case 63:
