@@ -1,3 +1,4 @@
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -5,11 +6,24 @@ import pytest
 from hypothesis import settings
 
 from boatctl.cli.main import main
+from boatctl.garbage import collect_garbage_seldom
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    collect_garbage_seldom()
+    # Containers often set this, and then every process that a test starts would compile boatctl anew.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since the tests of processes and pages spend much of their time waiting."""
+    return (yield) + ("PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ)
 
 
 def pytest_runtest_setup(item):
@@ -23,6 +37,12 @@ def _figures_only_where_looked_at(request, monkeypatch):
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr("boatctl.results.figures.as_svg", lambda name, draw: "<svg></svg>")
         monkeypatch.setattr("boatctl.results.monitoring.extents", lambda results: [])
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_for_the_disk(monkeypatch):
+    """No test cuts the power. The processes that tests start and kill still sync their journals."""
+    monkeypatch.setattr(os, "fsync", os.fstat)
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,5 @@
 """The `boatctl` command."""
 
-import atexit
-import gc
 import importlib
 import io
 import sys
@@ -13,6 +11,7 @@ from boatctl import __version__
 from boatctl.blas import limit_blas_threads
 from boatctl.cli._signals import exit_on_signals
 from boatctl.errors import BoatctlError
+from boatctl.garbage import collect_garbage_seldom
 
 # In the order of `--help`. Each is a module of this package with a function `command`.
 COMMANDS = (
@@ -58,18 +57,12 @@ def _options(
     """Map a lake's hypoxic zone with an autonomous boat. To see it work: boatctl demo"""
 
 
-def _collect_less_garbage() -> None:
-    """Spare the collector its many passes over what the libraries load, which is never garbage."""
-    gc.set_threshold(10_000)
-    atexit.register(gc.freeze)
-
-
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page cannot print every lake's name
     limit_blas_threads()
-    _collect_less_garbage()
+    collect_garbage_seldom()
     try:
         with exit_on_signals():
             app(args=arguments, prog_name="boatctl")

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from multiprocessing.process import BaseProcess
 from typing import Any, Protocol
 
+from boatctl.garbage import collect_garbage_seldom
+
 
 class Pipe(Protocol):
     """An end of a `multiprocessing.Pipe`, whose class differs between systems."""
@@ -49,6 +51,7 @@ def _hand_over(outlet: Pipe, job: object) -> None:
 
 def _child(pipe: Pipe, inlet: Pipe, grace_s: float) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows passes no such setting on
+    collect_garbage_seldom()
     threading.Thread(target=_follow_parent, args=(grace_s,), daemon=True).start()
     try:
         work, arguments = inlet.recv()

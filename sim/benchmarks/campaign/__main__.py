@@ -8,6 +8,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+from boatctl.garbage import collect_garbage_seldom
 from sim.benchmarks.cache import Result, cached_map
 from sim.benchmarks.campaign.cases import random_case, random_operator
 from sim.benchmarks.campaign.judge import WATCH_S, Judge
@@ -59,6 +60,7 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="keep the runs, in this folder")
     parser.add_argument("--no-mutants", action="store_true")
     arguments = parser.parse_args()
+    collect_garbage_seldom()
     seeds = range(arguments.first, arguments.first + arguments.missions)
     rulings = cached_map(partial(_mission, arguments.keep), seeds, arguments.cache, arguments.workers)
 

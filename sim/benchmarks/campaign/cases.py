@@ -60,6 +60,7 @@ def pond(*, charted: bool = True) -> Site:
             "launch": _FRAME.to_geo(_LAUNCH)._asdict(),
             "cast": {"time_s": 60},
             "survey": {"strips": 1, "resolution_m": 12},
+            "report": {"thresholds_mg_l": [2.0]},  # each other threshold is another map to make
         }
     )
     return Site.build(mission, lake, DepthChart(np.column_stack([x_m, y_m, depth_m])) if charted else None)
