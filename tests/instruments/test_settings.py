@@ -97,6 +97,16 @@ def test_a_tic_that_is_not_set_up_is_refused(offset, value, remedy):
         bench.winch.connect()
 
 
+def test_a_winch_that_falls_silent_is_waited_for_for_four_minutes():
+    bench = Bench(make_rig()).connect()
+    bench.move(1.0)
+    back_s = bench.clock.now_s() + 230
+    bench.clock.every(1, lambda: bench.truth.set_fault("winch_silent", bench.clock.now_s() < back_s))
+    bench.clock.sleep(1)
+    stow(bench)
+    assert bench.truth.line_out_m < 0.05
+
+
 def test_a_winch_that_pays_out_when_told_to_stow_is_stopped_and_never_retried():
     bench = Bench(make_rig()).connect()
     bench.move(2.0)
