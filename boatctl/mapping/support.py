@@ -17,6 +17,7 @@ _DEEPER_M, _DEEPER = 0.7, 0.15
 # In √area: a good cast this near makes up for a lost one, and water this far from every cast is remote.
 _NEAR, _FAR = 0.08, 0.55
 _SURE = 0.9
+_LEVEL_M = 0.3  # a layer's echoes lie within this of the deepest
 LEAST_SHARE = 0.001
 """Less of the lake than this is a speck, which a chart's roughness can make."""
 
@@ -144,7 +145,23 @@ class Support:
                 near = np.hypot(*(self._cells.xy - visit.position).T) < _NEAR * self._cells.scale_m
                 near &= self._lost & ~self._charted
                 feared_m[near] = np.maximum(feared_m[near], 1.5 * visit.profile[-1, 0] + 1)
-        return np.asarray(feared_m)
+        return np.maximum(feared_m, self._under_a_layer_m)
+
+    @property
+    def _under_a_layer_m(self) -> Array:
+        """How deep the water may be if the deepest echoes were a layer's, which only a cast could have shown."""
+        depths_m = np.zeros(len(self._cells))
+        if not (len(self._evidence.soundings) and self._casts):
+            return depths_m
+        deepest_m = float(self._evidence.soundings[:, 2].max())
+        depths_m[self._lost & ~self._charted & (self._bed_m > deepest_m - _LEVEL_M)] = 1.5 * deepest_m + 1
+        if self._charted.any() and (chart := self._site.chart):
+            places = np.array([cast.position for cast in self._casts])
+            fallen_m = np.nan_to_num(chart.depths_m(places) - self._read_to_m - self._clearance_m).clip(0)
+            nearest = np.argmin([np.hypot(*(self._cells.xy - place).T) for place in places], axis=0)
+            charted_m = chart.depths_m(self._cells.xy) - fallen_m[nearest]
+            depths_m = np.where(charted_m > deepest_m, charted_m, depths_m)
+        return depths_m
 
     @cached_property
     def _lost(self) -> Mask:

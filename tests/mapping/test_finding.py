@@ -8,11 +8,12 @@ import pytest
 import shapely
 
 from boatctl.mapping.estimate import Coverage
+from boatctl.mapping.evidence import Station, Visit
 from boatctl.mapping.finding import Finding, unchecked_deeps
 from boatctl.mapping.zone import SurveyMap
 from boatctl.simulator.lake import measured, stratified
 from boatctl.simulator.surfaces import level
-from tests.adaptive.bowls import twin_m
+from tests.adaptive.bowls import bowl_m, twin_m
 from tests.mapping.casts import RING, bowl, casts, evidence, on_a_line_of, twin
 from tests.results.runs import Run, reading
 
@@ -78,6 +79,26 @@ def test_echoes_from_a_layer_are_no_proof_of_shallow_water():
     survey_map = mapped(site, casts(site, DEEP_HYPOXIA, SHALLOWS), least_depths=track)
     assert survey_map.conclusion.finding is Finding.INCONCLUSIVE
     assert survey_map.model.bed_m[survey_map.model.cells.nearest(track[:, :2])].min() > 6
+
+
+@pytest.mark.parametrize("charted", [True, False])
+def test_a_layer_that_no_cast_went_through_does_not_clear_the_water_under_it(charted):
+    site, xy = bowl(charted), np.mgrid[-280:281:10.0, -180:181:20.0].reshape(2, -1).T
+    xy = xy[shapely.contains_xy(site.lake.water, xy)]
+    shallows = casts(site, DEEP_HYPOXIA, SHALLOWS)
+    layer_m = max(visit.water_depth_m for visit in shallows)
+    lost = Visit(Station((0, 0)), (0, 0), None)
+    soundings = np.column_stack([xy, np.minimum(bowl_m(xy), layer_m)])
+    assert mapped(site, [*shallows, lost], soundings=soundings).conclusion.finding is Finding.INCONCLUSIVE
+
+
+def test_a_chart_that_a_cast_has_shown_to_be_too_deep_does_not_stand_in_the_way():
+    def drawn_down_m(xy):
+        return 0.6 * bowl_m(xy)
+
+    xy = np.array(RING, dtype=float)
+    visits, soundings = casts(bowl(), AIRED, RING, drawn_down_m), np.column_stack([xy, drawn_down_m(xy)])
+    assert mapped(bowl(), visits, soundings=soundings).conclusion.finding is Finding.CLEAR
 
 
 def test_a_model_that_fails_clears_nothing(monkeypatch):
