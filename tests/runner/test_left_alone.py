@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 import shapely
 
+from boatctl.devices.ardupilot import read_parameter_file
 from boatctl.devices.boat import Version
 from boatctl.devices.wiring import checked_rig
 from boatctl.examples import example
@@ -50,6 +51,13 @@ def test_fix_leaves_no_failsafe_that_drives_or_drifts_and_touches_no_sensor_or_r
     assert [stored[name] for name in ("FS_ACTION", "FENCE_ACTION", "FS_EKF_ACTION")] == [keeping, keeping, 1]
     assert (stored["BATT_FS_LOW_ACT"], stored["BATT_FS_CRT_ACT"], stored["FS_GCS_ENABLE"] * keeping) == (0, 0, 0)
     assert set(remarks(dock)) <= {"Battery"}  # the factory's BATT_CAPACITY is the owner's to set
+
+
+@pytest.mark.parametrize("name", ["ardurover.param", "ardurover-4.7.param"])
+def test_our_parameter_files_leave_the_boats_sounder_receiver_and_battery_monitor_alone(name):
+    names = read_parameter_file(example(f"hardware/{name}"))
+    assert "FS_ACTION" in names
+    assert not [name for name in names if name.startswith(("RNGFND", "SERIAL", "FS_THR", "RC", "BATT_MONITOR"))]
 
 
 def test_4_7_is_checked_and_cured_under_its_own_names():
