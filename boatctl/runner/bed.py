@@ -98,13 +98,16 @@ class BedFinder:
 
     def touch(self, depth_m: float, oxygen_m: float | None, *, abruptly: bool, load: Load = Load.UNKNOWN) -> None:
         """The sonde has stopped sinking at this depth, having last found oxygen at `oxygen_m`."""
-        self._touch, self._doubted_touch, self.history = None, None, self._earlier
+        self.forget_touch()
         deeper_m, self.reached_m = self.reached_m, depth_m
         update = {"touched": True, "oxygen_m": oxygen_m, "oxygen_fell_abruptly": abruptly, "load": load}
         touch = self.evidence().model_copy(update=update)
         self._doubted_touch = self._doubt(touch, deeper_m)
         self._touch = touch.model_copy(update={"held": self._doubted_touch is not None})
         self.history = self._earlier.including(self._touch)
+
+    def forget_touch(self) -> None:
+        self._touch, self._doubted_touch, self.history = None, None, self._earlier
 
     def evidence(self) -> BedEvidence:
         if self._touch is not None:
@@ -280,6 +283,12 @@ class BedFinder:
             return f"The sonde's depth stood still at {touch.reached_m:.1f} m, but the winch still bore its weight."
         return None
 
+    def _is_far_above(self, chart: Charted, stopped_m: float) -> bool:
+        """Whether a stop is too far above the charted bed to be believed until another has shown the same."""
+        errors_m = [cast.reached_m - cast.charted_m for cast in self._earlier.casts if cast.touched and cast.charted_m]
+        seen_before = any(abs(stopped_m - chart.depth_m - error_m) < _SURPRISE_M for error_m in errors_m)
+        return stopped_m < self._chart_span(chart, self._earlier).least_m - _SURPRISE_M and not seen_before
+
     def _doubt(self, touch: BedEvidence, deeper_m: float) -> BedEstimate | None:
         """A touch well above the expected bed may be a log, plants or a stalled winch, unless it is borne out.
 
@@ -293,10 +302,15 @@ class BedFinder:
         if chart and chart.depth_m < PLANTS_M and touch.echo_m is None and self._earlier.chart_tested_below(PLANTS_M):
             # The water's level is known from where no plants grow, so low ones cannot pass for a fall in it.
             charted, above_m = self._chart_span(chart, self._earlier), 0.0
-        if self.given_m is not None or (charted and -above_m < stopped_m - charted.least_m < 2 * near_m):
+        echo_m = touch.echo_m
+        if echo_m is not None and (echo_m >= history.sounder_range_m or history.is_layer(echo_m)):
+            echo_m = None
+        if chart and echo_m is None and self._is_far_above(chart, stopped_m):
+            expected_m, witness = self._chart_span(chart, self._earlier).likely_m, "chart"
+        elif self.given_m is not None or (charted and -above_m < stopped_m - charted.least_m < 2 * near_m):
             return None
-        if touch.echo_m is not None and touch.echo_m < history.sounder_range_m and not history.is_layer(touch.echo_m):
-            before, after = self._earlier.by_sounder(touch.echo_m), history.by_sounder(touch.echo_m)
+        elif echo_m is not None:
+            before, after = self._earlier.by_sounder(echo_m), history.by_sounder(echo_m)
             seen_before = any(cast.touched and cast.echo_m for cast in self._earlier.casts)
             if stopped_m > before.least_m - near_m or (seen_before and stopped_m > after.most_m - near_m):
                 return None

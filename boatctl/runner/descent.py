@@ -62,7 +62,11 @@ class Outcome:
 
 def can_feel(sonde: TaredSonde, rig: Rig) -> bool:
     """Whether this rig can tell when the sonde meets the bed."""
-    return sonde.traits.has_depth or rig.winch.options.get("slack_switch") is True
+    return sonde.traits.has_depth or _has_slack_switch(rig)
+
+
+def _has_slack_switch(rig: Rig) -> bool:
+    return rig.winch.options.get("slack_switch") is True
 
 
 class Descent:
@@ -92,7 +96,7 @@ class Descent:
         self._line, self._load = LineWatch(), LoadWatch()
         self._order: tuple[float, float] | None = None
         self._bad_readings = self._refinements = 0
-        self._probing = self._probed = self._exact = self._out_of_line = False
+        self._probing = self._probed = self._exact = self._out_of_line = self._may_be_stall = False
 
     def read_surface(self) -> str | None:
         """Tare the stowed sonde, and say why it is not fit to be lowered, if it is not."""
@@ -244,6 +248,10 @@ class Descent:
         span = estimate.span
         if found.flag is not Flag.PASS or span is None or depth_m is None or self._out_of_line:
             return False
+        if self._may_be_stall and not self._probed and (found.bottom_do_mg_l or 0.0) >= self._threshold_mg_l:
+            self._finder.forget_touch()
+            self._probing = self._probed = True
+            return True
         doubted = span.most_m - span.likely_m > _RETARGET_M + self._finder.swell_m or span.likely_m - span.least_m > 0.3
         wanted = self._needs_test(found, estimate) or (
             doubted and self._may_differ(found, span.most_m, tolerance_m=_SHORT_M)
@@ -390,6 +398,8 @@ class Descent:
         estimate = self._finder.estimate()
         expected = estimate.trust is Trust.UNTESTED or self._probing or self._finder.in_plants
         self.touched_unexpectedly |= not (expected and self._finder.can_feel)
+        # To a winch that only reckons its line a stall is like the bed, and with no other witness it must feel again.
+        self._may_be_stall = estimate.span is None and not (self._winch.measures_line or _has_slack_switch(self._rig))
         oxygen_m, abruptly = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)
         self._finder.touch(round(depth_m, 3), oxygen_m, abruptly=abruptly, load=load)
         self._line.lift()

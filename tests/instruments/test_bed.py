@@ -239,3 +239,23 @@ def test_a_sonde_with_no_depth_does_not_take_the_muds_want_of_oxygen_for_the_wat
     result = Day(STEPPER, oxycline_m=3.0, sounder=False, chart_error_m=0.0, soft_bed_m=soft_bed_m).cast(3.2)
     assert result.true_mg_l > 2
     assert result.do_mg_l > 2 or not (result.passed or result.outcome.short_of_bed)
+
+
+@pytest.mark.parametrize("chart_error_m", [0.0, None], ids=["chart", "no chart"])
+@pytest.mark.parametrize("for_s", [3, 8])
+def test_a_passing_jam_of_a_winch_that_cannot_see_it_does_not_clear_the_bed(chart_error_m, for_s):
+    day = Day(PWM, oxycline_m=3.0, sounder=False, chart_error_m=chart_error_m)
+    truth, clock, jammed_s = day.bench.truth, day.bench.clock, []
+
+    def jam():
+        jammed_s.extend([clock.now_s()] * (truth.line_out_m > 1.5 and not jammed_s))
+        truth.set_fault("winch_jam", bool(jammed_s) and clock.now_s() < jammed_s[0] + for_s)
+
+    clock.every(0.2, jam)
+    result = day.cast(6.0)
+    assert result.do_mg_l < 2 or not result.passed
+
+
+def test_a_chart_that_is_far_too_deep_is_given_up_after_two_touches():
+    day = Day(sounder=False, chart_error_m=3.0)
+    assert [day.cast(bed_m).passed for bed_m in (5.0, 5.2)] == [False, True]

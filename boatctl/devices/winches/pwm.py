@@ -128,6 +128,7 @@ class PwmWinch:
         self._wound_m: list[float] = []  # the depths since just before it began to wind in
         self._depth_m: float | None = None  # where the sonde was last seen to follow the line
         self._run_m = 0.0  # reckoned since then
+        self._deepest_m = 0.0  # since it was last wound in
         self._sure_s = -math.inf  # time of the last depth that was believed
         self._taken_s = -math.inf
         self._pulse_mps = 0.0
@@ -237,14 +238,18 @@ class PwmWinch:
         far = self._depth_m is None or abs(raw_m - self._depth_m) > reach_m
         if far and self._taken_s - self._sure_s < self._blind_s:
             return  # a damaged reading, unless it goes on
-        depth_m, self._paid_m = self._smoother.smooth(raw_m, self._paid_m), 0.0
+        paid_m, self._paid_m = self._paid_m, 0.0
+        depth_m = self._smoother.smooth(raw_m, paid_m)
         sunk_m = math.inf if self._depth_m is None else depth_m - self._depth_m
         self._sure_s = self._taken_s
         self._check_direction(depth_m)
         turning = self._pulse_mps != 0 and self._taken_s < self._pulse_end_s
+        # A sonde that sinks on, deeper than it has been, hangs on a taut line: what seemed slack was a stall.
+        sinking = depth_m - self._deepest_m > max(_FOLLOWS_M, paid_m / 2)
+        self._deepest_m = depth_m if self._pulse_mps < 0 else max(self._deepest_m, depth_m)
         if abs(sunk_m) < _FOLLOWS_M and (turning or abs(self._run_m) > _FOLLOWS_M):
             self._check_progress()
-        elif self._pulse_mps >= 0 and self._run_m > _FOLLOWS_M and -reach_m < sunk_m < self._run_m / 2:
+        elif self._pulse_mps >= 0 and self._run_m > _FOLLOWS_M and -reach_m < sunk_m < self._run_m / 2 and not sinking:
             self._depth_m, self._run_m = depth_m, self._run_m - sunk_m  # the rest lies slack
             self._check_progress()
         else:
