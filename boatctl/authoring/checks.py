@@ -15,7 +15,6 @@ from boatctl.config.rig import Rig
 from boatctl.config.scenario import Scenario
 from boatctl.errors import InputError
 from boatctl.lake import Site
-from boatctl.mapping.raster import even_points
 from boatctl.readers.positions import looks_swapped
 from boatctl.readers.site import load_site
 
@@ -63,8 +62,6 @@ class CheckReport(BaseModel):
 
 def check_files(mission_path: Path, rig_path: Path | None, scenario_path: Path | None) -> tuple[Site, CheckReport]:
     """Read every file before complaining, so that one round of corrections is enough."""
-    from boatctl.devices.wiring import checked_rig  # the drivers are slow to import, and the editor needs none
-
     errors: list[str] = []
 
     def attempt(read: Callable[[Path], Loaded], path: Path | None) -> Loaded | None:
@@ -75,10 +72,16 @@ def check_files(mission_path: Path, rig_path: Path | None, scenario_path: Path |
             return None
 
     site = attempt(load_site, mission_path)
-    rig, scenario = attempt(checked_rig, rig_path), attempt(load_scenario, scenario_path)
+    rig, scenario = attempt(_checked_rig, rig_path), attempt(load_scenario, scenario_path)
     if site is None or errors:
         raise InputError("\n".join(errors))
     return site, check_site(site, rig, scenario)
+
+
+def _checked_rig(path: Path) -> Rig:
+    from boatctl.devices.wiring import checked_rig  # the drivers are slow to import, and only a rig needs them
+
+    return checked_rig(path)
 
 
 def check_site(site: Site, rig: Rig | None = None, scenario: Scenario | None = None) -> CheckReport:
@@ -91,6 +94,8 @@ def check_site(site: Site, rig: Rig | None = None, scenario: Scenario | None = N
     warnings = [*_of_margin(site), *_of_survey(site), *_of_boat(site)]
     facts = None
     if site.chart is not None:
+        from boatctl.mapping.raster import even_points  # it brings in scipy, which would double a simple check's time
+
         depths_m = site.chart.depths_m(even_points(site.reachable, _SAMPLES))
         known_m = depths_m[~np.isnan(depths_m)]
         points = site.chart.points

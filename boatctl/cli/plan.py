@@ -27,7 +27,7 @@ def command(
     import json
     import os
 
-    from boatctl.cli._views import print_plan
+    from boatctl.cli._plan_view import print_plan
     from boatctl.files import WriteError
     from boatctl.forecast.ensemble import Method
     from boatctl.forecast.plan import check_map_path, make_plan, write_map

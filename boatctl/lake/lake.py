@@ -1,7 +1,9 @@
 """A lake's water, and the part of it that the boat may use."""
 
+import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import shapely
 from shapely import MultiPolygon, Polygon
@@ -36,6 +38,13 @@ class Lake:
         object.__setattr__(self, "water", polygons(to_millimetres(self.water))[0])
         object.__setattr__(self, "no_go", to_millimetres(self.no_go))
         object.__setattr__(self, "shallows", to_millimetres(self.shallows))
+
+    def with_launch_channel(self, channel: BaseGeometry) -> Self:
+        """Unlike `replace`, this keeps the margins, which are slow to work out and do not depend on the channel."""
+        lake = copy.copy(self)
+        vars(lake).pop("passable", None)
+        vars(lake)["launch_channel"] = channel
+        return lake
 
     @cached_property
     def open_water(self) -> BaseGeometry:

@@ -1,7 +1,5 @@
 """The water that a chart shows to be too shallow, and the channel through it that a shallow launch needs."""
 
-from dataclasses import replace
-
 import numpy as np
 import shapely
 from shapely import LineString, Polygon
@@ -66,6 +64,6 @@ def launch_channel(lake: Lake, home: Point) -> BaseGeometry:
         if any(part.dwithin(spot, 2.0) and part.intersects(basins) for part in polygons(shrink(water, 1.0))):
             break
         radius_m *= 1.5
-    router = Router(replace(lake, launch_channel=disc))
+    router = Router(lake.with_launch_channel(disc))
     way = router.route(home, nearest_point(router.reachable_from(home), home))
     return (LineString(way) if way[0] != way[-1] else spot).buffer(half_width_m, quad_segs=4)

@@ -141,7 +141,7 @@ class Site:
         home = _find_home(lake, launch)
         try:
             if not (channel := launch_channel(lake, home)).is_empty:
-                lake = replace(lake, launch_channel=channel)
+                lake = lake.with_launch_channel(channel)
             router = Router(lake)
             router.reachable_from(home)
         except NoRouteError as error:
