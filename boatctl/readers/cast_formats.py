@@ -41,10 +41,20 @@ def read_cast_tables(path: Path, wanted: Wanted) -> list[Table]:
         try:
             tables = [_parse(path, read_text(path, words_matter=True), wanted)]
         except CodePageError:
-            table = _parse(path, read_text(path), wanted)
-            note = f"{path.name} is in an unknown code page, so its names may be garbled. Save it as UTF-8."
-            tables = [replace(table, notes=(*table.notes, note))]
+            return [_with_titles(_read_garbled(path, wanted))]
     return [_with_titles(_one_reading_a_row(table)) for table in tables]
+
+
+def _read_garbled(path: Path, wanted: Wanted) -> Table:
+    """Read a file in an unknown code page, which will do if its oxygen can still be found."""
+    table = _parse(path, read_text(path), wanted)
+    note = f"{path.name} is in an unknown code page, so its names may be garbled. Save it as UTF-8."
+    table = _one_reading_a_row(replace(table, notes=(*table.notes, note)))
+    if "oxygen" not in wanted.named and not table.wanted.find("oxygen", table.header):
+        raise CodePageError(
+            f"{path} is in an unknown code page, in which no heading could be read as oxygen. Save it as UTF-8"
+        )
+    return table
 
 
 def _parse(path: Path, text: str, wanted: Wanted) -> Table:

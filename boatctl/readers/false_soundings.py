@@ -1,6 +1,7 @@
 """Soundings that are not of the bed: the zeros of a sounder that has lost it, and spikes."""
 
 import copy
+import math
 
 import numpy as np
 import shapely
@@ -11,6 +12,7 @@ from boatctl.lake import Array
 
 Mask = NDArray[np.bool_]
 _NEIGHBOURS = 8
+_POINTS_A_CELL = 20
 _SHORE_M = 15.0
 _GENTLE_SLOPE = 0.03  # between points so far apart that the slope is less, any bed is possible
 _RUN = 7  # soundings in a row, whose median stands for the bed under the middle one
@@ -88,12 +90,34 @@ def _pits(points: Array) -> Mask:
     if len(distinct) <= _NEIGHBOURS:
         return false
     tree = KDTree(points[distinct, :2], balanced_tree=False)
-    for rows in np.array_split(distinct, len(distinct) // 100_000 + 1):
+    suspects = distinct[_may_be_pits(points[distinct])]
+    for rows in np.array_split(suspects, len(suspects) // 100_000 + 1):
         distances_m, nearest = map(np.asarray, tree.query(points[rows, :2], _NEIGHBOURS + 1))
         around_m = np.sort(points[distinct[nearest[:, 1:]], 2], axis=1)
         depths_m, bed_m = points[rows, 2], around_m[:, -2]
         slope = (depths_m - bed_m) / np.maximum(distances_m[:, -1], 0.1)
-        is_sheer = (depths_m > 1.5 * bed_m + 1.5) & (slope > 1)
+        is_sheer = _is_far_below(depths_m, bed_m) & (slope > 1)
         is_lone = (depths_m > 2 * around_m[:, -1] + 3) & (slope > _GENTLE_SLOPE) & (depths_m > 2 * bed_m + 3)
         false[rows] = (is_sheer | is_lone) & (bed_m > 0)
     return false
+
+
+def _is_far_below(depths_m: Array, bed_m: Array) -> Mask:
+    return depths_m > 1.5 * bed_m + 1.5
+
+
+def _may_be_pits(points: Array) -> Mask:
+    """Rule out most of a dense chart on a grid, which is far quicker than finding every point's neighbours.
+
+    In a cell that holds enough points, each has its neighbours within two cells, and none shallower than those hold.
+    """
+    from scipy.ndimage import minimum_filter
+
+    xy = points[:, :2] - points[:, :2].min(axis=0)
+    cells = tuple((xy * (math.sqrt(len(points) / _POINTS_A_CELL) / xy.max())).astype(np.intp).T)
+    shape = tuple(numbers.max() + 1 for numbers in cells)
+    counts, least_m = np.zeros(shape, dtype=np.intp), np.full(shape, np.inf)
+    np.add.at(counts, cells, 1)
+    np.minimum.at(least_m, cells, points[:, 2])
+    around_m = minimum_filter(least_m, 5, mode="nearest")[cells]
+    return np.asarray((counts[cells] <= _NEIGHBOURS) | _is_far_below(points[:, 2], around_m))

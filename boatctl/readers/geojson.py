@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -70,11 +70,10 @@ def parse_geojson(path: Path, document: Any, crs: str | None) -> VectorLayer:
         features = [_as_feature(item) for item in items]
         keys = list(islice(dict.fromkeys(key for feature in features for key in feature.keys), 200))
         Allowance(path).spend(len(features), len(features) * len(keys))
-        fields: dict[str, Any] = {key: [f.get(key) for f in features] for key in keys}
+        fields: dict[str, Any] = {key: _column([f.get(key) for f in features]) for key in keys}
         raw = [feature.geometry for feature in features]
         del items, features
         geometries = _geometries(raw)
-        del raw
         stated = document.get("crs") or {}
         stated = stated if isinstance(stated, str) else stated.get("properties", {}).get("name")
     except (*_MALFORMED, RecursionError) as error:
@@ -89,13 +88,23 @@ def _as_feature(item: Any) -> _Feature:
     return item if isinstance(item, _Feature) else _Feature(item)
 
 
+def _column(values: list[Any]) -> Any:
+    """Return measurements as an array, since Python's own floats would keep the whole document's memory in use."""
+    kinds = set(map(type, values))
+    return np.array(values, dtype=float) if kinds - {int, type(None)} == {float} else values
+
+
 def _geometries(raw: list[Any]) -> Geometries:
+    """This empties `raw` before it makes the points, in bulk, so that memory never holds them twice."""
     geometries = np.full(len(raw), None, dtype=object)
-    for length in (2, 3):  # points in bulk
-        if points := [index for index, item in enumerate(raw) if isinstance(item, tuple) and len(item) == length]:
-            geometries[points] = shapely.points(np.array([raw[index] for index in points], dtype=float))
-    for index in np.flatnonzero(shapely.is_missing(geometries)):
+    lengths = np.array([len(item) if isinstance(item, tuple) else 0 for item in raw], dtype=int)
+    for index in np.flatnonzero(lengths < 2):
         geometries[index] = _shape(raw[index]) if raw[index] else None
+    points = {length: np.array(list(compress(raw, lengths == length)), dtype=float) for length in (2, 3)}
+    raw.clear()
+    for length, coordinates in points.items():
+        if len(coordinates):
+            geometries[lengths == length] = shapely.points(coordinates)
     return geometries
 
 

@@ -85,6 +85,13 @@ class Column:
 
     def convert(self, parse: Callable[[str], float], unreadable: dict[int, str] | None) -> NDArray[np.float64]:
         """Return the values, asking `parse` about each cell that is neither blank nor a plain number."""
+        values = _plain_numbers(self.cells)
+        if values is None:
+            values = self._convert_each(parse, unreadable)
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def _convert_each(self, parse: Callable[[str], float], unreadable: dict[int, str] | None) -> NDArray[np.float64]:
         values = np.empty(len(self.cells))
         for row, cell in enumerate(self.cells):
             try:
@@ -99,8 +106,16 @@ class Column:
                     value = math.nan
                     unreadable[row] = complaint if len(unreadable) < 1000 else f"{self.path}: {self.name}: unreadable"
             values[row] = value
-        values[np.isinf(values)] = np.nan
         return values
+
+
+def _plain_numbers(cells: list[str]) -> NDArray[np.float64] | None:
+    """Return the values in bulk, or None unless every cell is a plain number."""
+    try:
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        return None
+    return None if "_" in "".join(cells) else values  # Python would take 1_0 for 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -241,3 +241,14 @@ def test_surveys_end_at_a_pause_or_when_the_stations_repeat(read):
     ]
     assert choose_survey(surveys, "2031-08-02") is surveys[0]
     assert len(choose_survey(surveys, "2031-08-02..2031-08-05").casts) == 3
+
+
+def test_a_code_page_is_blamed_only_if_it_hides_the_oxygen(tmp_path, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "utf-8")
+    path = tmp_path / "a.csv"
+    path.write_bytes("深度 [m],溶存酸素 [mg/l]\n0,8\n5,1\n".encode("shift_jis"))
+    with pytest.raises(InputError, match=r"unknown code page.*Save it as UTF-8"):
+        read_casts(path, CastSettings())
+    path.write_bytes("station,depth_m,do_mg_l\n琵琶湖,0,8\n琵琶湖,5,1\n".encode("shift_jis"))
+    found = read_casts(path, CastSettings())
+    assert (found.casts[0].do_mg_l.tolist(), "garbled" in found.notes[0]) == ([8, 1], True)

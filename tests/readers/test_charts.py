@@ -10,6 +10,7 @@ from boatctl.errors import InputError
 from boatctl.lake import Frame, LatLon
 from boatctl.readers.chart import read_chart
 from boatctl.readers.chart_columns import ChartSettings
+from boatctl.readers.false_soundings import spikes
 from tests.lake.made import FRAME
 from tests.readers.made import (
     SOUNDED,
@@ -226,3 +227,13 @@ def test_no_real_chart_loses_a_point(shared):
         outline, notes = read_outline(shared / folder / "shore.geojson"), []
         read_chart(shared / folder / "depth.csv", outline.frame, outline.water, notes=notes)
         assert notes == []
+
+
+def test_pits_are_found_where_soundings_are_dense_and_where_they_are_sparse():
+    """The soundings are in no order, and the pits are no deeper than the far end of the lake."""
+    rng = np.random.default_rng(0)
+    xy = np.vstack([rng.uniform(0, 60, (20_000, 2)), rng.uniform((60, 0), (200, 60), (1500, 2))])
+    points = np.column_stack([xy, 2 + 0.1 * xy[:, 0]])
+    pits = [int(np.hypot(*(xy - at).T).argmin()) for at in ((10, 10), (30, 50), (59, 30), (66, 10))]
+    points[pits, 2] = 21
+    assert np.flatnonzero(spikes(points)).tolist() == sorted(pits)

@@ -115,7 +115,7 @@ CASES = [
     Case("DOI-USGS+dataretrieval-python/tests/data/wqp3_results.txt", casts(), "It has: Specific conductance"),
     Case("DOI-USGS+dataretrieval-python/tests/data/samples_results.txt", casts(), "has a depth"),
     Case("jaywt+GEOSC413_Fall2018/narrowresult.xlsx", casts(), "It has: Chloride"),
-    Case("okadate+sensor_raw_parser/test_data/AAQ.csv", casts(), "needs a header"),
+    Case("okadate+sensor_raw_parser/test_data/AAQ.csv", casts(), "unknown code page"),
     Case("SignalK+signalk-server/samples/plaka.log", chart(60, 23.5), {"deepest_m": 38.05}),
     Case("SignalK+signalk-server/samples/gofree-merrimac.log", chart(53.18, 5.43), {"deepest_m": 0.6 + 0.5}),
     Case("SignalK+signalk-server/samples/gps.log", chart(53, 5), "no depths"),
