@@ -131,6 +131,11 @@ class ProfileReading(Model):
     note: str = ""
     """Why it did not pass."""
 
+    @property
+    def just_below_zero(self) -> bool:
+        """Such a reading is flagged for the sensor's calibration, and is still anoxic water."""
+        return self.flag == Flag.SUSPECT and (self.do_mg_l or 0) < 0
+
 
 class Load(StrEnum):
     """What the winch motor's current says of the sonde's weight."""

@@ -320,12 +320,10 @@ class RunState:
 def _profile(cast: records.Cast) -> np.ndarray:
     if cast.bottom_do_mg_l is None or (cast.hypoxic is None and not cast.short_of_bed):
         return np.empty((0, 2))
-    # A reading just below zero is flagged for its calibration, and is still anoxic water.
     good = [
         (r.depth_m, r)
         for r in cast.readings
-        if r.depth_m is not None
-        and (r.flag == records.Flag.PASS or ((r.do_mg_l or 0) < 0 and r.flag == records.Flag.SUSPECT))
+        if r.depth_m is not None and (r.flag == records.Flag.PASS or r.just_below_zero)
     ]
     deepest_m = cast.sonde_depth_m or math.inf  # the sonde may have gone on from there to feel for the bed
     rows = [

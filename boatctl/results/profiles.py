@@ -57,7 +57,8 @@ def _profile(cast: Cast, readings: Sequence[ProfileReading]) -> CastProfile | No
         [
             (reading.depth_m, _do_mg_l(cast, reading), reading.temp_c)
             for reading in readings
-            if reading.phase != "raising" and reading.flag in (Flag.PASS, Flag.NOT_EVALUATED)
+            if reading.phase != "raising"
+            and (reading.flag in (Flag.PASS, Flag.NOT_EVALUATED) or reading.just_below_zero)
         ],
         dtype=np.float64,
     ).reshape(-1, 3)

@@ -9,7 +9,7 @@ import rasterio
 from pyproj import Transformer
 
 from boatctl.journal import records
-from tests.results.runs import DEEPEST_M, RADIUS_M, Run, bed_m, bowl, do_mg_l
+from tests.results.runs import DEEPEST_M, RADIUS_M, Run, bed_m, bowl, do_mg_l, reading
 
 REPORT = {"project": "=1+1", "lake_id": "WBIC 1881900", "time_zone": "America/Chicago"}
 DEEP_HOLE = {"lat": 46.0, "lon": -89.7}
@@ -86,3 +86,14 @@ def test_no_chart_is_made_of_nothing(boatctl, tmp_path):
     run = Run(tmp_path, bowl(charted=False)).launch().sail((0, 0), sounder=False).end()
     assert "no soundings" in boatctl("export", run.folder, "--format", "chart").err
     assert "no good readings" in boatctl("export", run.folder, "--format", "wqx").err
+
+
+def test_anoxic_water_that_reads_just_below_zero_stays_in_the_profile(boatctl, tmp_path):
+    below_zero = {"do_mg_l": -0.1, "do_corrected_mg_l": 0.0, "flag": records.Flag.SUSPECT}
+    spike = {"do_mg_l": 7.0, "do_corrected_mg_l": None, "flag": records.Flag.SUSPECT}
+    changes = {2: {}, 8: {}, 12: below_zero, 13: spike, 15: below_zero}
+    readings = [reading(m, "lowering", m).model_copy(update=change) for m, change in changes.items()]
+    run = Run(tmp_path / "run").launch().sail((0, 0)).cast(readings=readings).end()
+    assert boatctl("export", run.folder, "--format", "rlakeanalyzer").status == 0
+    heading, row = (line.split("\t")[1:] for line in (run.folder / "survey.doobs").read_text("ascii").splitlines())
+    assert (heading, row) == ([f"doobs_{m}.0" for m in (2, 8, 12, 15)], ["8.000", "2.000", "0.000", "0.000"])
