@@ -110,10 +110,7 @@ def _record(run_state: RunState) -> list[tuple[str, str]]:
     start, report, lake = run_state.start, run_state.site.mission.report, run_state.site.lake
     centre = lake.frame.to_geo((lake.water.centroid.x, lake.water.centroid.y))
     clock = " to ".join(dict.fromkeys(f"{time:%H:%M} {time.tzname()}" for time in _span(run_state, "time")))
-    if start.sources:
-        platform = "casts already taken, from " + ", ".join(start.sources)
-    else:
-        platform = "a crew's boat" if start.crew else "an autonomous boat with a winch"
+    platform = wording.platform(run_state)
     sonde = ", ".join(dict.fromkeys(found.sonde for found in run_state.instruments)) or run_state.rig.sonde.driver
     rows = {
         "Organisation": report.organisation,

@@ -72,6 +72,14 @@ def particulars(visits: Sequence[Visit], mission: Mission) -> str:
     return text
 
 
+def platform(run_state: RunState) -> str:
+    """What the casts were made from."""
+    start = run_state.start
+    if start.sources:
+        return "casts already taken, from " + ", ".join(start.sources)
+    return "a crew's boat" if start.crew else "an autonomous boat with a winch"
+
+
 def method(run_state: RunState, *, modelled: bool = True) -> list[str]:
     """How the casts were made and how the zone was drawn from them, as paragraphs."""
     mission, start = run_state.site.mission, run_state.start

@@ -1,6 +1,7 @@
 import csv
 import json
 
+import netCDF4
 import pytest
 
 from boatctl.journal.state import RunState
@@ -74,8 +75,10 @@ def test_a_survey_becomes_a_run_folder_whose_exports_read_back(tmp_path, boatctl
     assert str(tmp_path) not in (out / "report.html").read_text(encoding="utf-8")
     assert "already holds" in boatctl("map", mission, path, "--out", out, "--survey", "june").err
 
-    for kind in ("wqx", "rlakeanalyzer"):
+    for kind in ("wqx", "rlakeanalyzer", "netcdf"):
         assert boatctl("export", out, "--format", kind).status == 0
+    with netCDF4.Dataset(out / "survey.nc") as exported:
+        assert exported.source == "casts already taken, from two.csv"
     for written in (out / "profiles.csv", *out.glob("*.xlsx"), *out.glob("*.doobs")):
         assert len(read_casts(written, CastSettings()).casts) == 4
         profile = read_profile(written)

@@ -98,7 +98,7 @@ def _define(dataset: Any, results: RunResults) -> None:
             "featureType": "profile",
             "title": f"{'SIMULATED ' if start.simulated else ''}Oxygen profiles: {mission.name}",
             "summary": wording.method(results.run_state)[0],
-            "source": "simulation, not measurement" if start.simulated else "sonde lowered from an autonomous boat",
+            "source": "simulation, not measurement" if start.simulated else wording.platform(results.run_state),
             "history": f"{iso_utc(start.time)} surveyed with boatctl {start.version}; exported by {__version__}",
             "comment": "Lake water. The standard names say sea water because CF has none for lakes.",
         }

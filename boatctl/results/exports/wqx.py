@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
@@ -55,6 +56,7 @@ class _Tables:
         self._project_id = mission.report.project or mission.name
         self._lake_id = _identifier(mission.report.lake_id or mission.name) or "LAKE"
         self._names = {cast.number: station_name(cast, results.run_state) for cast in results.run_state.casts}
+        self._namesakes = Counter(_identifier(name or "") for name in set(self._names.values()))
 
     def project(self) -> Row:
         description = f"Dissolved-oxygen survey of {self._mission.name}."
@@ -67,7 +69,7 @@ class _Tables:
     def location_id(self, cast: Cast) -> str:
         """A named station keeps its identifier from one survey to the next. Any other is used once."""
         name = _identifier(self._names[cast.number] or "")
-        if name and sum(_identifier(other or "") == name for other in set(self._names.values())) == 1:
+        if name and self._namesakes[name] == 1:
             return f"{self._lake_id}-{name}"
         return f"{self._lake_id}-{self._time(cast):%y%m%d%H%M}-{cast.number}"
 
