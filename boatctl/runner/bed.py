@@ -15,10 +15,10 @@ from boatctl.runner.bed_history import SOFTEST_M, BedHistory, Span
 
 PLANTS_M = 5.5
 """Rooted plants seldom grow in deeper water."""
-_RAGGED_M = 0.05
+_RAGGED_M, _ECHO_NOISE_M = 0.05, 0.02
 _JUMP_M = 1.5
 _STEEPEST = 0.5
-_RECENT_SOUNDINGS = 100
+_RECENT_SOUNDINGS, _STEADY_SOUNDINGS = 100, 5
 _APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
 _SURPRISE_M = 0.5
 _WIDE_M = 0.5
@@ -77,6 +77,7 @@ class BedFinder:
         self._earlier = history
         self._track_m = track[track[:, 2] < history.sounder_range_m, 2]
         self._deepest_echo_m = float(np.sort(self._track_m)[-3]) if len(self._track_m) >= 3 else 0.0
+        self._track_swell_m = _swell_m(self._track_m[-_RECENT_SOUNDINGS:])
         self._jump_m = _last_jump_m(track[-_RECENT_SOUNDINGS:])
 
     @property
@@ -154,15 +155,20 @@ class BedFinder:
         casts = self._earlier.casts
         if self.history.has_depth and casts:
             return casts[-1].waves_m
-        scatters_m = [cast.echo_scatter_m for cast in casts[-8:] if cast.echo_scatter_m]
-        return 1.8 * min(scatters_m) if scatters_m else 1.5 * self._scatter_m()
+        swells_m = [cast.waves_m if cast.plants else 1.8 * cast.echo_scatter_m for cast in casts[-8:]]
+        swell_m = min(filter(None, swells_m), default=0.0) or 1.5 * self._scatter_m()
+        # Waves jolt every echo of the track, and plants only some.
+        may_be_plants = self._echoes_m and self._echoes_m[-1] < PLANTS_M and not self.history.has_depth
+        return min(swell_m, self._track_swell_m) if may_be_plants else swell_m
 
     @property
     def in_plants(self) -> bool:
         """Echoes from plants jump about more than the waves can account for."""
         if len(self._echoes_m) < 6 or self._echoes_m[-1] > PLANTS_M:
             return False
-        return self._scatter_m() > _RAGGED_M + 1.3 * self.swell_m
+        as_charted = self.charted is not None and min(self._echoes_m[-6:]) + self.swell_m > self.charted.depth_m - 0.3
+        waves_known = self.history.has_depth or self._deepest_echo_m > PLANTS_M or as_charted
+        return self._scatter_m() > _RAGGED_M + min(1.3 * self.swell_m, math.inf if waves_known else _RAGGED_M)
 
     def _echo_m(self) -> float | None:
         """A mean over enough pings to take out the waves, with no stray ones. A shoal is heeded at once."""
@@ -335,6 +341,15 @@ def _doubted_clear_m(depth_m: float) -> float:
 
 def _sharp(span: Span) -> bool:
     return span.most_m - span.least_m < 2 * _WIDE_M
+
+
+def _swell_m(echoes_m: Array) -> float:
+    """The most that the waves can be, by the steadiest stretch of these echoes. An even slope does not count."""
+    jolts_m = np.abs(np.diff(echoes_m, 2))
+    if len(jolts_m) < _STEADY_SOUNDINGS:
+        return math.inf
+    steadiest_m = float(np.convolve(jolts_m, np.ones(_STEADY_SOUNDINGS), "valid").min()) / _STEADY_SOUNDINGS
+    return 1.3 * max(steadiest_m - _ECHO_NOISE_M, _ECHO_NOISE_M)
 
 
 def _last_jump_m(track: Array) -> tuple[float, float] | None:

@@ -43,6 +43,12 @@ def test_a_stepper_that_stalled_unseen_has_its_cast_taken_back(tmp_path):
     assert summary.finding != "clear"
 
 
+def test_a_sonde_with_no_depth_does_not_take_plants_for_waves_at_its_first_cast(tmp_path):
+    rig = next(rig for rig in shipped_rigs() if rig.name == "low-cost")
+    _, run_state = surveyed(pond_run(rig=rig, sensors={"weeds_m": 1.9}), tmp_path, (23.0, 15.0))
+    assert (run_state.casts[0].bed.plants, run_state.casts[0].hypoxic) == (True, None)
+
+
 def test_the_judge_catches_hypoxia_that_is_logged_as_good_oxygen(tmp_path, monkeypatch):
     assess = quality.assess
     monkeypatch.setattr(quality, "assess", lambda *given: replace(assess(*given), bottom_do_mg_l=8.0))
