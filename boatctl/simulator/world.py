@@ -34,6 +34,8 @@ Switch = Callable[[FaultKind, bool, float | None], None]
 """Turns a kind of fault on or off, at a size."""
 STEP_S = 0.2
 _PHASE_S = 2.0
+_DOCK_M = 5.0
+_GOOD_GPS_M = 0.3
 _RADIO_FAULTS = {"packet_loss": "loss", "packet_duplication": "duplication", "packet_delay": "delay_s"}
 
 
@@ -183,8 +185,10 @@ class World:
         self._on_bed = self.instruments.on_bed
 
     def _score_contact(self) -> None:
-        # A chart that agrees with the sounder does not say how far a line leans, which only a sonde with depth knows.
-        chart = self._site.chart if self.instruments.sonde_has_depth else None
+        # A chart says nothing of the line's lean, is no use without a good position, and is not given to a dock cast.
+        at_dock = math.dist(self.scorecard.position, self._site.home) < _DOCK_M
+        usable = self.instruments.sonde_has_depth and self._scenario.gps_noise_m <= _GOOD_GPS_M and not at_dock
+        chart = self._site.chart if usable else None
         charted_m = chart.depth_m(self.scorecard.position) if chart else None
         sounded = self._sounder_works and self._sounder.truthful
         if self._contacts.is_touch(self._water.depth_m(), self.line_speed_mps, sounded=sounded, charted_m=charted_m):
