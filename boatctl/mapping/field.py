@@ -19,6 +19,7 @@ LENGTHS = (0.9, 0.4, 0.18, 0.08)
 # The response to depth may bend over this much of √(depth ÷ greatest depth), and change over the second length.
 _DEPTH_LENGTH = 0.2
 _MOST_BASINS = 12
+_RELIEF_BLUR_CELLS = 1.5
 _BLENDING_STEPS = 30
 _ROUNDS = 14
 # An internal wave travels at about this speed. The wind also rocks a lake, over some hours.
@@ -29,13 +30,18 @@ Scale = tuple[float, float, float]
 
 
 class Geography:
-    """Turns points into places: rows of depth, coordinates over water, and how much each belongs to each basin."""
+    """Turns points into places: rows of depth, coordinates over water, shares in each basin, and relief.
 
-    def __init__(self, cells: Raster, basins: Basins) -> None:
+    Relief is how much deeper the chart is at a spot than around it, and 0 with no chart.
+    """
+
+    def __init__(self, cells: Raster, basins: Basins, charted_m: Array | None = None) -> None:
+        charted_m = np.zeros(len(cells)) if charted_m is None else charted_m
+        self._relief_m = cells.raster(charted_m - cells.smoothed(charted_m, _RELIEF_BLUR_CELLS))
         self._cells, self._waterways = cells, waterways_of(cells)
         self.scale_m = cells.scale_m
         coordinates = self._waterways.coordinates(cells.xy)
-        self.where, self.basins = slice(1, 1 + coordinates.shape[1]), slice(1 + coordinates.shape[1], None)
+        self.where, self.basins = slice(1, 1 + coordinates.shape[1]), slice(1 + coordinates.shape[1], -1)
         self.radius = float(np.sqrt(np.square(coordinates).sum(axis=1).mean())) + 1e-6
         self._ends = coordinates[:, 0].min(), np.ptp(coordinates[:, 0]) + 1e-6
         self.seiche_s = 2 * float(self._ends[1]) * cells.scale_m / _WAVE_MPS
@@ -45,7 +51,8 @@ class Geography:
         self._members = members / np.maximum(np.linalg.norm(members, axis=1, keepdims=True), 0.5)
 
     def places(self, xy: Array, depth_m: Array) -> Array:
-        return np.column_stack([depth_m, self._waterways.coordinates(xy), self._members[self._cells.nearest(xy)]])
+        members, relief_m = self._members[self._cells.nearest(xy)], self._cells.interpolate(self._relief_m, xy)
+        return np.column_stack([depth_m, self._waterways.coordinates(xy), members, relief_m])
 
     def seiche_shape(self, places: Array) -> Array:
         """How far a seiche lifts the water at each place, from 1 at one end of the lake to −1 at the other."""
@@ -68,6 +75,8 @@ class FieldPrior:
     """A response to depth that is not straight."""
     local_bend: Scale
     """A response to depth that differs from place to place."""
+    relief: Scale
+    """A response to the chart's fine detail. A small pit or knoll may have the water of the bed around it."""
     tilt: Scale
     basin: Scale
     smooth: tuple[Scale, ...]
@@ -105,6 +114,7 @@ class CensoredField:
         seiches = self._seiches(seen)
         terms = [
             (prior.slope_error, np.outer(trend, trend)),
+            (prior.relief, np.outer(places[:, -1], places[:, -1])),
             (prior.tilt, where @ where.T / geography.radius**2),
             (prior.basin, members @ members.T),
             (prior.bend, bend),
@@ -117,7 +127,7 @@ class CensoredField:
         scales, matrices = ScalePrior.of([scale for scale, _ in terms]), np.array([matrix for _, matrix in terms])
         fixed = prior.level_sd**2 + prior.airing[1] ** 2 * np.outer(self._aired(places), self._aired(places))
         fit = ScaleFit(matrices, fixed, scales, readings, _ROUNDS)
-        self._slope, self._tilt, self._basin, self._bend, self._local_bend, *rest = fit.variances.tolist()
+        self._slope, self._relief, self._tilt, self._basin, self._bend, self._local_bend, *rest = fit.variances.tolist()
         *self._smooth, own_mode, by_wind, self.nugget = rest
         self.seiche_variance = own_mode + by_wind
         """Of the movement at the ends of the lake."""
@@ -163,6 +173,7 @@ class CensoredField:
             np.full(len(places), self._prior.level_sd),
             self._prior.airing[1] * self._aired(places),
             self._slope**0.5 * (places[:, 0] - self._middle_m),
+            self._relief**0.5 * places[:, -1],
             self._tilt**0.5 / self._geography.radius * places[:, self._geography.where],
             self._basin**0.5 * places[:, self._geography.basins],
         ])  # fmt: skip

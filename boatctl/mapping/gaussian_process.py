@@ -42,7 +42,7 @@ class Prediction:
         covariance = self.covariance(slice(None), slice(None))
         # Pivoting copes with a covariance of low rank, and stops there.
         factor, order, rank, _ = lapack.dpstrf(covariance, lower=1, tol=1e-3 * float(np.median(self.variance)))
-        return np.asarray(rng.standard_normal((count, rank)) @ np.tril(factor)[np.argsort(order), :rank].T)
+        return np.asarray(rng.standard_normal((count, rank)) @ np.tril(factor[:, :rank])[np.argsort(order)].T)
 
 
 class GaussianProcess:

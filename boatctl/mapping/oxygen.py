@@ -194,10 +194,12 @@ class Layered(OxygenModel):
             slope_error=(sd_m / usual_m, 1.3, shared),
             bend=(0.1 * sd_m, own, shared),
             local_bend=(0.25 * sd_m, own, shared),
+            relief=(0.03, 1.3, 0.0),
             tilt=(0.8 * sd_m, own, shared),
             basin=(0.6 * sd_m, 1.3, shared),
             smooth=tuple((share * sd_m, own, shared) for share in (0.8, 0.8, 0.4, 0.2)),
-            seiche=(0.03 * usual_m * min(casts.size, 10) ** 0.25, 0.9, 0.4),
+            # A boat that works along the lake makes a lasting tilt look like a seiche, so this scale is held closely.
+            seiche=(0.03 * usual_m * min(casts.size, 10) ** 0.25, 0.5, 0.3),
             nugget=(0.25 * sd_m, own, shared),
         )
 
@@ -273,6 +275,7 @@ class Patchy(OxygenModel):
             slope_error=(0.7 / casts.deepest_m, 1.3, 0.0),
             bend=(0.3 * sd, 1.0, shared),
             local_bend=(0.5 * sd, 1.0, shared),
+            relief=(1.5 / casts.deepest_m, 1.3, 0.0),
             tilt=(0.4 * sd, own, shared),
             basin=(0.3 * sd, 1.0, shared),
             smooth=tuple((share * sd, own, shared) for share in (0.7, 1.0, 0.8, 0.35)),

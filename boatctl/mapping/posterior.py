@@ -97,7 +97,8 @@ def lake_prior(site: Site) -> LakePrior:
 @lru_cache(maxsize=2)
 def _terrain(cells: Raster, chart: DepthChart | None) -> tuple[BedPrior, Geography]:
     prior = BedPrior(cells, chart)
-    return prior, Geography(cells, find_basins(cells, prior.deepest_m * prior.shape))
+    depth_m = prior.deepest_m * prior.shape
+    return prior, Geography(cells, find_basins(cells, depth_m), depth_m if prior.charted else None)
 
 
 class LakePosterior:

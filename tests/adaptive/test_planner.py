@@ -72,6 +72,25 @@ def test_with_only_a_sounder_it_follows_the_edge_about_once_round():
     assert survey.error < 0.06
 
 
+def test_one_profile_goes_down_to_a_hole_far_below_the_oxycline():
+    def holed_m(xy):
+        return 0.6 * bowl_m(xy) + 15 * np.exp(-np.square((xy - (90, 40)) / 60).sum(axis=1))
+
+    survey = Survey(adaptive_site(chart=chart_of(holed_m)), stratified(level(4.0)), holed_m)
+    assert max(cast.water_depth_m for cast in survey.run.casts) > 15  # the hole is 23 m deep, and the bowl 9.6 m
+
+
+def test_an_error_that_levels_off_near_the_target_does_not_take_the_whole_day():
+    def rough(xy, depth_m):
+        """The oxycline varies over a few metres, which no number of casts would map."""
+        return stratified(lambda xy: 7.5 + 0.5 * np.sin(xy[:, 0] * 1.3) * np.sin(xy[:, 1] * 0.9))(xy, depth_m)
+
+    site = adaptive_site(chart=chart_of(bowl_m), target_error=0.025, mission={"limits": {"duration_h": 8}})
+    survey = Survey(site, rough)
+    assert survey.run.t_s < 4 * 3600
+    assert survey.run.end.status == "complete"
+
+
 def test_an_earlier_oxycline_guides_the_first_cast_and_not_the_map(charted):
     hinted = replace(charted, earlier=EarlierRuns(oxycline_m=3.0))
     first = make_planner(hinted).next_station(Evidence(hinted.home))

@@ -17,6 +17,8 @@ from boatctl.planning.adaptive.travel import travel_on
 
 _SAMPLE, _CHECK = 360, 1500
 _STATIONS = 110
+# In √area: within this distance of the boat, candidates lie closer together.
+_NEARBY = 0.5
 _LEAST_WATER_M = 0.5
 _ARRIVED_M = 15.0
 # In √area: the exclusion radius round a station that gave nothing, and round one that has been cast.
@@ -75,6 +77,7 @@ class Belief:
         deep = allowed & (local.bed.mean > self.posterior.clearance_m + _LEAST_WATER_M)
         found = np.flatnonzero(deep if deep.any() else allowed)
         rank = self.sample.rank / (np.sqrt(local.misclassification) + 0.2)
+        rank *= np.minimum(self.sailing_m(local.cells) / self.cells.scale_m / _NEARBY + 0.1, 1)
         return np.asarray(found[np.argsort(rank[found], kind="stable")[:_STATIONS]])
 
     @property
@@ -84,6 +87,11 @@ class Belief:
     @cached_property
     def gains(self) -> VarianceReduction:
         return VarianceReduction(self.posterior, self.sample, self.area_m2, self.stations)
+
+    @property
+    def spent_s(self) -> float:
+        """The time that the survey has taken so far."""
+        return max((visit.t_s for visit in self.evidence.visits), default=0.0)
 
     @cached_property
     def here(self) -> int:

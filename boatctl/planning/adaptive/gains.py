@@ -10,6 +10,8 @@ from boatctl.mapping.raster import Indices
 Shares = NDArray[np.float32]
 
 _TERMS = 160
+# Doubt as slight as this counts for half. It is mostly the tails of the predictions, which no cast removes.
+_SLIGHT = 0.05
 _DISAGREEMENT_SHARE = 0.5
 
 
@@ -24,6 +26,8 @@ class VarianceReduction:
     def __init__(self, posterior: LakePosterior, sample: ImportanceSample, area_m2: Array, stations: Indices) -> None:
         local = sample.local
         misclassified_m2 = np.array([each.weight * each.misclassification * area_m2 for each in local.predictions])
+        total_m2 = misclassified_m2.sum()
+        misclassified_m2 *= local.misclassification / (local.misclassification + _SLIGHT)
         terms_m2 = _thinned(misclassified_m2.ravel()).reshape(misclassified_m2.shape)
         novelty = posterior.bed.novelty(local.cells[stations])
         sounding_worth = novelty / (local.bed.variance[stations] + posterior.bed.noise_m2)
@@ -42,7 +46,7 @@ class VarianceReduction:
             first, second = (prediction.probability[stations] for prediction in local.predictions)
             bed.append(np.zeros((len(stations), 1)))
             oxygen.append(_DISAGREEMENT_SHARE * np.abs(first - second)[:, None])
-            errors_m2.append(np.array([max(local.misclassification @ area_m2 - misclassified_m2.sum(), 0.0)]))
+            errors_m2.append(np.array([max(local.misclassification @ area_m2 - total_m2, 0.0)]))
         self.bed: Shares = np.hstack(bed).astype(np.float32)
         self.oxygen: Shares = np.hstack(oxygen).astype(np.float32)
         self._errors_m2 = np.concatenate(errors_m2).astype(np.float32)

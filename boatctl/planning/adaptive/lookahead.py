@@ -18,6 +18,8 @@ _MOST_STOPS = 14
 _HORIZON = 0.8
 # It then takes only stops that repay their time at this share of its average rate, such as those on its way.
 _PICKY = 0.7
+# So many casts may be added to the first leg, and none that repays its time at less than this share of the rate.
+_MOST_ON_THE_WAY, _LEAST_PICKY = 3, 0.1
 _LEG_POINTS = 8
 # In √area: how near a leg must pass a station to sound it, and the shortest leg that is sailed only for soundings.
 _PASSING, _SHORTEST_LEG = 0.045, 0.15
@@ -39,8 +41,15 @@ class Lookahead:
     """A greedy route. Each term of the error counts only its most informative sounding and cast."""
 
     def __init__(
-        self, cells: Raster, travel: TravelDistances, budget: TravelBudget, stations: Indices, gains: VarianceReduction
+        self,
+        cells: Raster,
+        travel: TravelDistances,
+        budget: TravelBudget,
+        stations: Indices,
+        gains: VarianceReduction,
+        progress: float = 1.0,
     ) -> None:
+        """`progress` is how much of the survey is done, from 0 to 1."""
         self._cells, self._travel, self._budget, self._stations, self._gains = cells, travel, budget, stations, gains
         self._xy = cells.xy[stations]
         self._owners = cells.owners(stations) if budget.sounder else None
@@ -56,6 +65,13 @@ class Lookahead:
             if not budget.sounder:  # with a sounder, legs that cross are not wasted
                 self._untangle()
         self.gain_m2 = start_m2 - self._error_m2
+        self.gain_m2_s = self.gain_m2 / max(self._time_s, 1e-9)
+        # Error falls about as one over the time, and so its rate as the square. A cast that will be worth making by
+        # the survey's end is made while the boat is passing, which saves the way back.
+        final_m2_s = self.gain_m2_s * max(_PICKY * progress**2, _LEAST_PICKY)
+        for _ in range(_MOST_ON_THE_WAY if self.stops else 0):
+            if not self._extend(final_m2_s, on_the_way=True):
+                break
 
     @property
     def stops(self) -> list[Stop]:
@@ -73,26 +89,35 @@ class Lookahead:
             sounded = sounded[np.where(near, passed, passed[-1])].max(axis=0)
         return Stop(station, cast, self._travel.distances_m(here, self._stations)[0], sounded)
 
-    def _extend(self, least_m2_per_s: float) -> bool:
-        """Adds the best stop, at the end of the route or where it adds least sailing. False if none will do."""
+    def _extend(self, least_m2_per_s: float, *, on_the_way: bool = False) -> bool:
+        """Adds the best stop, at the end of the route or where it adds least sailing. False if none will do.
+
+        A stop `on_the_way` is a cast on the first leg, whose detour must pay at the route's own rate.
+        """
         route, budget, gains = self._route, self._budget, self._gains
         every, ends = np.arange(len(self._xy)), [stop.station for stop in self.stops]
         away_m = np.array([stop.distances_m for stop in route])
         legs_m = away_m[np.arange(len(ends)), ends]
         added_m = np.vstack([away_m[:-1] + away_m[1:] - legs_m[:, None], away_m[-1]])
         slots = np.array([added_m.argmin(axis=0)])
-        if budget.sounder and ends:
+        if on_the_way:
+            slots = np.zeros_like(slots)
+        elif budget.sounder and ends:
             slots = np.array([added_m[:-1].argmin(axis=0), np.full(len(every), len(ends))])
         added_m = np.maximum(added_m[slots, every], 0)
 
         # Axes from here on: with a cast or without, slot, station.
         bed = self._sounded_with(slots)
         left_m2 = [gains.error_m2(bed + np.maximum(gains.oxygen, self._oxygen))]
-        if budget.sounder:
+        if budget.sounder and not on_the_way:
             left_m2.append(gains.error_m2(bed + self._oxygen))
         casting = np.array([1, 0])[: len(left_m2), None, None]
         added_s = added_m / budget.speed_mps + _STOP_S + casting * budget.cast_s
-        rates = (self._error_m2 - np.array(left_m2)) / added_s
+        removed_m2 = self._error_m2 - np.array(left_m2)
+        rates = removed_m2 / added_s
+        if on_the_way:
+            rates = (removed_m2 - _PICKY * self.gain_m2_s * added_m / budget.speed_mps) / (_STOP_S + budget.cast_s)
+            rates[..., ends] = 0
         rates[1:, :, away_m.min(axis=0) < _SHORTEST_LEG * self._cells.scale_m] = 0
         home_m = np.where(slots == len(ends), self._home_m, self._home_m[ends[-1]] if ends else 0.0)
         rates[~budget.has_time(legs_m.sum() + added_m + home_m, casting + sum(stop.cast for stop in route))] = 0

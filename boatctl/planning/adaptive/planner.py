@@ -24,9 +24,14 @@ from boatctl.planning.planner import SOUNDINGS
 
 _MOST_CASTS = 300
 _MOST_VISITS = 1000
-_LEAST_CASTS = 5
+# Fewer casts than this cannot show how much the oxycline varies.
+_LEAST_CASTS = 8
 # A move that removes less than this share of the target error is not worth making.
 _LEAST_GAIN = 0.002
+# Within this factor of its target, a survey ends if as long again would remove less than this share of the error.
+_NEAR_TARGET, _LEAST_RETURN = 1.5, 0.2
+# Some cast must be in water that is this share of the lake's greatest depth.
+_DEEP_ENOUGH = 0.85
 # In √area: a leg for soundings is cut to this, since what it finds may change the plan.
 _LONGEST_LEG = 0.4
 # Water this far from every cast, in √area, is untested. It matters if it is this share of the lake.
@@ -83,9 +88,8 @@ class AdaptivePlanner:
         yield from first_look(belief, budget)
         if belief.exceeds(self._target):
             yield from follow_edge(belief, budget)
-            lookahead = _lookahead(belief, budget)
-            least_m2 = _LEAST_GAIN * self._target * posterior.zone_m2(belief.sample) * len(lookahead.stops)
-            if lookahead.gain_m2 >= least_m2:
+            lookahead = _lookahead(belief, budget, self._progress(belief, budget))
+            if self._repays(belief, lookahead):
                 yield from _moves_of(belief, lookahead)
 
         # A model that is sure of itself must still be put to the test: in every deep part, and often enough.
@@ -93,17 +97,32 @@ class AdaptivePlanner:
             yield Move(belief.nearest(untested), True, "No cast has been made in this part of the deep water.")
         if len(shelf := _untested_shelf(belief)):
             yield Move(belief.nearest(shelf), True, "This wide shelf lies only just above the oxycline.")
+        if len(deepest := _uncast_deepest(belief)):
+            yield Move(belief.nearest(deepest), True, "No profile has yet gone down to the lake's deepest water.")
         if len(posterior.casts) < _LEAST_CASTS:
             yield from _moves_of(belief, _lookahead(belief, replace(budget, sounder=False)))
             yield Move(belief.nearest(belief.station_cells), True, f"A map needs at least {_LEAST_CASTS} casts.")
+
+    def _progress(self, belief: Belief, budget: TravelBudget) -> float:
+        """The share of the survey's time that has passed, whether the target or the day's limit will end it."""
+        of_day = belief.spent_s / max(belief.spent_s + budget.time_left_s, 1.0)
+        return min(max(self._target / max(belief.error, 1e-9), of_day), 1.0)
+
+    def _repays(self, belief: Belief, lookahead: Lookahead) -> bool:
+        """Whether a route is worth sailing. Without this, an error that levels off above the target takes all day."""
+        zone_m2 = belief.posterior.zone_m2(belief.sample)
+        if lookahead.gain_m2 < _LEAST_GAIN * self._target * zone_m2 * len(lookahead.stops):
+            return False
+        is_near = belief.error < _NEAR_TARGET * self._target and len(belief.posterior.casts) >= 2 * _LEAST_CASTS
+        return not is_near or lookahead.gain_m2_s * belief.spent_s >= _LEAST_RETURN * belief.error * zone_m2
 
 
 def _is_same(a: Evidence, b: Evidence) -> bool:
     return a.soundings is b.soundings and (a.visits, a.position, a.site) == (b.visits, b.position, b.site)
 
 
-def _lookahead(belief: Belief, budget: TravelBudget) -> Lookahead:
-    return Lookahead(belief.cells, belief.travel, budget, belief.station_cells, belief.gains)
+def _lookahead(belief: Belief, budget: TravelBudget, progress: float = 1.0) -> Lookahead:
+    return Lookahead(belief.cells, belief.travel, budget, belief.station_cells, belief.gains, progress)
 
 
 def _moves_of(belief: Belief, lookahead: Lookahead) -> Iterator[Move]:
@@ -157,6 +176,21 @@ def _untested_shelf(belief: Belief) -> Indices:
     xy = belief.cells.xy[local.cells[shelf]]
     around = (cdist(xy, xy) < _SHELF_FAR * belief.cells.scale_m).sum(axis=1)
     return np.asarray(local.cells[shelf][around >= max(_LEAST_SHELF * hypoxic.sum(), 5, around.max(initial=0))])
+
+
+def _uncast_deepest(belief: Belief) -> Indices:
+    """The deepest open water, until a cast is tried there. Oxygen may come back at depth, and make the zone a ring."""
+    local, visits = belief.overview, belief.evidence.visits
+    is_open = belief.travel.open[local.cells]
+    if not is_open.any() or not belief.posterior.casts:
+        return local.cells[:0]
+    deepest_m = np.quantile(local.bed.mean[is_open], 0.98)
+    tried_m = [
+        max(visit.water_depth_m or 0.0, visit.profile[:, 0].max(initial=0)) for visit in visits if visit.station.cast
+    ]
+    if max(tried_m) >= _DEEP_ENOUGH * deepest_m or any(visit.short_of_bed for visit in visits):
+        return local.cells[:0]
+    return np.asarray(local.cells[belief.may_cast(local.cells) & (local.bed.mean >= deepest_m)])
 
 
 def _uncast(belief: Belief) -> Array:
