@@ -41,8 +41,10 @@ _STOP_S, _STOP_S_PER_MPS = 5.0, 1.5
 _WINCH_W = 15.0
 _PREFLIGHT_RUNS = 3
 _BOUNDLESS_WH = 1e6
-# Standard deviations of the logarithm: of a bed that no chart shows, and of all that is not modelled.
-_DEPTH_LOG_SD, _PACE_LOG_SD = 0.35, 0.05
+# Standard deviations of the logarithm: of a bed that no chart shows; of the pace, for all that is not modelled; and of
+# the work on an uncharted lake, whose zone may be shaped unlike any made-up one. The last was set on real beds.
+_DEPTH_LOG_SD, _PACE_LOG_SD, _UNCHARTED_LOG_SD = 0.35, 0.05, 0.2
+_SDS_TO_P90 = 1.2816
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,13 @@ class Range:
     def of(cls, values: Sequence[float]) -> Self:
         # With few values, the usual interpolation gives a range that holds a new one well under 8 times in 10.
         return cls(*np.quantile(values, [0.1, 0.5, 0.9], method="weibull").tolist())
+
+    def widened(self, log_sd: float, most: float = math.inf) -> Self:
+        """The range of these values, each times an independent log-normal factor, and none above `most`."""
+        if not self.p10:
+            return self
+        below, above = (math.hypot(math.log(end / self.median), _SDS_TO_P90 * log_sd) for end in (self.p10, self.p90))
+        return type(self)(*(min(self.median * math.exp(step), most) for step in (-below, 0.0, above)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,9 +115,8 @@ def expected_need(site: Site, rig: Rig, orders: Orders | None = None) -> Need | 
     # An adaptive survey takes long to simulate, and makes the best of whatever battery it has.
     runs = 1 if site.mission.survey.planner == "adaptive" else method.ensemble_size(_PREFLIGHT_RUNS)
     rig = rig.model_copy(update={"battery": boundless})
-    expected = _summarise(
-        site, [_survey(method, rig, run, orders, mapped=False) for run in range(runs)], _PREFLIGHT_RUNS
-    )
+    members = [_survey(method, rig, run, orders, mapped=False) for run in range(runs)]
+    expected = _summarise(site, rig, members, _PREFLIGHT_RUNS)
     return Need(expected.energy_wh.p90, fits_day=not expected.stopped_by_day)
 
 
@@ -132,7 +140,7 @@ def forecasts(
         found[task] = member
         progress(len(found), len(tasks))
     return [
-        _summarise(method.site, [found[task] for task in tasks if task[0] == index], runs)
+        _summarise(method.site, rig, [found[task] for task in tasks if task[0] == index], runs)
         for index, (method, runs) in enumerate(jobs)
     ]
 
@@ -237,15 +245,17 @@ def _survey(method: Method, rig: Rig, run: int, orders: Orders | None = None, *,
     )
 
 
-def _summarise(site: Site, members: list[_Member], runs: int) -> Forecast:
-    rng, limit_s = random.Random(0), (site.mission.limits.duration_h or math.inf) * 3600
-    paced = [(members[run % len(members)], rng.lognormvariate(0, _PACE_LOG_SD)) for run in range(runs)]
+def _summarise(site: Site, rig: Rig, members: list[_Member], runs: int) -> Forecast:
+    limit_s = (site.mission.limits.duration_h or math.inf) * 3600
+    # A grid's work is the same on any bed.
+    work_log_sd = 0.0 if site.chart or site.mission.survey.planner == "grid" else _UNCHARTED_LOG_SD
+    pace_log_sd = math.hypot(_PACE_LOG_SD, work_log_sd)
     return Forecast(
         runs,
         Range.of([member.casts for member in members]),
         Range.of([member.distance_m for member in members]),
-        Range.of([min(pace * member.duration_s, limit_s) for member, pace in paced]),
-        Range.of([pace * member.energy_wh for member, pace in paced]),
+        Range.of([member.duration_s for member in members]).widened(pace_log_sd, limit_s),
+        Range.of([member.energy_wh for member in members]).widened(pace_log_sd, rig.battery.capacity_wh),
         Range.of([member.zone_error for member in members]),
         Range.of([member.fraction_done for member in members]),
         sum(member.stopped_by == "day" for member in members) / len(members),

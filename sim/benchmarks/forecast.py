@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from boatctl.blas import limit_blas_threads
 from boatctl.config.mission import CastSection
 from boatctl.config.scenario import Scenario
 from boatctl.devices.wiring import checked_rig
@@ -54,9 +55,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lakes", nargs="+", type=Path)
     parser.add_argument("--planners", nargs="+", choices=_RUNS, default=_RUNS)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1], help="of the dry runs on each lake")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 16], help="of the dry runs on each lake")
     parser.add_argument("--wire", action="store_true", help="dry runs with the bundled rig's devices, not ideal ones")
     arguments = parser.parse_args()
+    limit_blas_threads()
     for planner in arguments.planners:
         held: list[tuple[bool, bool]] = []
         print_table(

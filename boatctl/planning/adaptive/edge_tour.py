@@ -13,23 +13,26 @@ from scipy.spatial.distance import cdist
 from boatctl.lake import Array
 from boatctl.mapping.raster import Indices
 from boatctl.planning.adaptive.belief import Belief, Move
-from boatctl.planning.adaptive.gains import bed_share, signed_margin
+from boatctl.planning.adaptive.gains import bed_share, signed_margin, tail_discount
 from boatctl.planning.budget import TravelBudget
 
 # Lengths are in √area.
 _SPACING = 0.1
 _LONGEST_LINK = 0.1
+# Waypoints lie this many standard deviations outside the edge. A track over a level floor does not find its rim.
+_OUTWARD = 0.4
 # Doubtful water this far from the edge gets a waypoint of its own, since it may be a basin or a shoal.
 _OFF_EDGE = 0.2
 # Water this near the track has been sounded about as well as it ever will be.
 _SWATH = 0.06
 # Error that is removed after sailing this far counts for 1/e of error removed at once.
-_HORIZON = 3.0
+_HORIZON = 5.0
 # The edge is followed while soundings could remove this share of the error.
 _BED_SHARE = 0.2
 # A cast is judged by what it adds once this share of the bed's variance has been sounded away.
 _SOUNDED = 0.9
-_CAST_RATE = 1.0
+# A cast must remove error this many times as fast as the tour does, since it can as well be made later.
+_CAST_RATE = 2.0
 _NEIGHBOURS = 6
 _MOST_STOPS = 30
 _GREED = 1.5
@@ -40,7 +43,7 @@ def follow_edge(belief: Belief, budget: TravelBudget) -> Iterator[Move]:
     if not budget.sounder or not any(cast.hypoxic for cast in belief.posterior.casts):
         return
     local, cells = belief.sample.local, belief.cells
-    wrong_m2 = local.misclassification * belief.area_m2
+    wrong_m2 = local.misclassification * tail_discount(local) * belief.area_m2
     novelty = np.minimum(belief.unsounded(local.cells) / _SWATH, 1)
     removable_m2 = wrong_m2 * novelty * (1 - np.sqrt(1 - bed_share(local)))
     if removable_m2.sum() < _BED_SHARE * wrong_m2.sum():
@@ -60,7 +63,7 @@ def _waypoints(belief: Belief, removable_m2: Array) -> tuple[Indices, Array]:
     """Cells along the edge and in doubtful water off it, each with the error that is nearer to it than to the rest."""
     local, cells, boat = belief.sample.local, belief.cells, np.array([belief.evidence.position])
     xy, scale_m = cells.xy[local.cells], cells.scale_m
-    points = _thinned(_crossings(xy, signed_margin(local), _LONGEST_LINK * scale_m), _SPACING * scale_m, boat)
+    points = _thinned(_crossings(xy, signed_margin(local, _OUTWARD), _LONGEST_LINK * scale_m), _SPACING * scale_m, boat)
     doubtful = xy[np.argsort(-removable_m2, kind="stable")[: len(xy) // 3]]
     points = np.vstack([points, _thinned(doubtful, _OFF_EDGE * scale_m, np.vstack([points, boat]))])
     worth_m2 = np.bincount(cdist(xy, np.vstack([points, boat])).argmin(axis=1), removable_m2, len(points) + 1)[:-1]

@@ -10,8 +10,7 @@ from boatctl.mapping.raster import Indices
 Shares = NDArray[np.float32]
 
 _TERMS = 160
-# Doubt as slight as this counts for half. It is mostly the tails of the predictions, which no cast removes.
-_SLIGHT = 0.05
+_SLIGHT_DOUBT = 0.07
 _DISAGREEMENT_SHARE = 0.5
 
 
@@ -27,7 +26,7 @@ class VarianceReduction:
         local = sample.local
         misclassified_m2 = np.array([each.weight * each.misclassification * area_m2 for each in local.predictions])
         total_m2 = misclassified_m2.sum()
-        misclassified_m2 *= local.misclassification / (local.misclassification + _SLIGHT)
+        misclassified_m2 *= tail_discount(local)
         terms_m2 = _thinned(misclassified_m2.ravel()).reshape(misclassified_m2.shape)
         novelty = posterior.bed.novelty(local.cells[stations])
         sounding_worth = novelty / (local.bed.variance[stations] + posterior.bed.noise_m2)
@@ -64,10 +63,15 @@ def bed_share(local: CellPosterior) -> Array:
     return np.asarray(np.minimum(np.sum(shares, axis=0), 1))
 
 
-def signed_margin(local: CellPosterior) -> Array:
-    """A smooth measure that is positive where hypoxia is the likelier, and so is 0 on the zone's edge."""
+def tail_discount(local: CellPosterior) -> Array:
+    """A weight from 0 to 1 on each cell's doubt. Slight doubt is mostly the predictions' tails, which stay anyway."""
+    return np.asarray(local.misclassification / (local.misclassification + _SLIGHT_DOUBT))
+
+
+def signed_margin(local: CellPosterior, outward_sd: float) -> Array:
+    """A smooth measure that is positive in the zone, and 0 so many standard deviations outside its edge."""
     leader = local.predictions[0]
-    return leader.model.margin(leader.field.mean)
+    return np.asarray(leader.model.margin(leader.field.mean) + outward_sd * np.sqrt(leader.variance))
 
 
 def _thinned(terms: Array) -> Array:

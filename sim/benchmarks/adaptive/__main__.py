@@ -9,6 +9,7 @@ import argparse
 import time
 from pathlib import Path
 
+from boatctl.blas import limit_blas_threads
 from sim.benchmarks.adaptive import day, fields, race
 from sim.benchmarks.adaptive.cases import FAMILIES, KNOWLEDGE, Case
 
@@ -20,10 +21,11 @@ def main() -> None:
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES[:3])
     parser.add_argument("--knowledge", nargs="+", choices=KNOWLEDGE, default=["chart", "sounder"])
     parser.add_argument("--planners", nargs="+", default=["adaptive", "strips"], help="for day")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[3, 7], help="100 and up were used for tuning")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 16], help="100 and up were used for tuning")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="saves each run here, and repeats none that it finds")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="for race")
     arguments = parser.parse_args()
+    limit_blas_threads()
     cases = [
         Case(place, family, seed)
         for place in arguments.places
