@@ -35,9 +35,8 @@ def show(data: Path) -> None:
     pooled = (np.average(each, weights=counts[0]) for each in (briers[chosen, every], briers[0]))
     rows.append(["All", int(counts[0].sum()), "", *(f"{brier:.3f}" for brier in pooled)])
     print_table(["Set left out", "Stations", "Factors that the others chose", "Its Brier score", "The model's"], rows)
-    print(
-        f"\nWith the chosen factors, {wrong[chosen, every].sum():.0f} of {sure[chosen, every].sum():.0f} sure calls are wrong."
-    )
+    calls = f"{wrong[chosen, every].sum():.0f} of {sure[chosen, every].sum():.0f}"
+    print(f"\nWith the chosen factors, {calls} sure calls are wrong.")
     overall = np.average(briers, axis=1, weights=counts[0])
     print(f"Over all stations, the {len(_VARIANTS)} variants score from {overall.min():.3f} to {overall.max():.3f}.")
 
