@@ -63,7 +63,7 @@ def render_report(results: RunResults) -> str:
         svg=figures.report_figures(results, profiles, section),
         profile_count=len(profiles),
         most_profiles=figures.MOST_PROFILES,
-        method=wording.method(run_state, modelled=summary.modelled),
+        method=wording.method(run_state, modelled=summary.modelled, outlined=results.is_outline),
         phases=engineers_log.phases(run_state),
         events=events,
         events_left_out=events_left_out,

@@ -86,6 +86,11 @@ class RunResults:
         return own.zone if (own := self._map.planners_own) else None
 
     @property
+    def is_outline(self) -> bool:
+        """Whether the reported zone is the paper's outline through the strips' edges."""
+        return self.site.mission.survey.planner == "strips" and self.estimate is self._map.planners_own
+
+    @property
     def conclusion(self) -> Conclusion:
         return self._map.conclusion
 

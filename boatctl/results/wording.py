@@ -80,7 +80,7 @@ def platform(run_state: RunState) -> str:
     return "a crew's boat" if start.crew else "an autonomous boat with a winch"
 
 
-def method(run_state: RunState, *, modelled: bool = True) -> list[str]:
+def method(run_state: RunState, *, modelled: bool = True, outlined: bool = False) -> list[str]:
     """How the casts were made and how the zone was drawn from them, as paragraphs."""
     mission, start = run_state.site.mission, run_state.start
     hypoxic = f"the station counts as hypoxic if that was below {mission.hypoxia.below_mg_l:g} mg/L"
@@ -101,5 +101,5 @@ def method(run_state: RunState, *, modelled: bool = True) -> list[str]:
         f"At each station {who} and lowered an oxygen sensor to {mission.cast.clearance_m:g} m above the bed: one "
         f"cast. The oxygen there is its bottom value, and {hypoxic}. {readings} A cast that failed its quality checks "
         f"is kept in the data, flagged, and left out of the result. {short}",
-        f"{_STATIONS[planner]} {MODELLED if modelled else _OUTLINE if planner == 'strips' else _NEAREST}",
+        f"{_STATIONS[planner]} {MODELLED if modelled else _OUTLINE if outlined else _NEAREST}",
     ]

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import pairwise
@@ -17,6 +18,7 @@ PLANTS_M = 5.5
 """Rooted plants seldom grow in deeper water."""
 _RAGGED_M, _ECHO_NOISE_M = 0.05, 0.02
 _JUMP_M = 1.5
+_MOST_WAVES_M = 0.8  # more is a fault in the depths, and would keep the sonde from ever going down to learn better
 _STEEPEST = 0.5
 _RECENT_SOUNDINGS, _STEADY_SOUNDINGS = 100, 5
 _APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
@@ -150,11 +152,9 @@ class BedFinder:
     @property
     def swell_m(self) -> float:
         """The waves' amplitude: as the sonde feels it, or else as the steadiest echoes of late have shown it."""
-        if self.waves_m is not None:
-            return self.waves_m
         casts = self._earlier.casts
-        if self.history.has_depth and casts:
-            return casts[-1].waves_m
+        if self.waves_m is not None or (self.history.has_depth and casts):
+            return min(casts[-1].waves_m if self.waves_m is None else self.waves_m, _MOST_WAVES_M)
         swells_m = [cast.waves_m if cast.plants else 1.8 * cast.echo_scatter_m for cast in casts[-8:]]
         swell_m = min(filter(None, swells_m), default=0.0) or 1.5 * self._scatter_m()
         # Waves jolt every echo of the track, and plants only some.
@@ -221,9 +221,9 @@ class BedFinder:
             return BedEstimate(span, "sounder", clear_m, Trust.UNTESTED)
         return BedEstimate(span, "sounder", clear_m, Trust.UNLESS_CLEARING if may_be_layer else Trust.PROVED)
 
-    def _level_for(self, echo_m: float, track_m: Array) -> bool:
+    def _level_for(self, echo_m: float, track_m: Array, soundings: int = _LEVEL_SOUNDINGS) -> bool:
         """Whether the echo has stood at this depth over some way of the track, as a layer's does."""
-        return int(np.count_nonzero(np.abs(track_m - echo_m) < 0.06 + 1.2 * self.swell_m)) >= _LEVEL_SOUNDINGS
+        return int(np.count_nonzero(np.abs(track_m - echo_m) < 0.06 + 1.2 * self.swell_m)) >= soundings
 
     def _by_untestable_sounder(self, echo_m: float) -> BedEstimate:
         """With no way to find out, the sonde keeps above both sounder and chart, and a disagreement stands."""
@@ -289,9 +289,13 @@ class BedFinder:
             return f"The sonde's depth stood still at {touch.reached_m:.1f} m, but the winch still bore its weight."
         return None
 
-    def _is_far_above(self, chart: Charted, stopped_m: float) -> bool:
-        """Whether a stop is too far above the charted bed to be believed until another has shown the same."""
-        errors_m = [cast.reached_m - cast.charted_m for cast in self._earlier.casts if cast.touched and cast.charted_m]
+    def _may_be_layer_here(self, echo_m: float) -> bool:
+        recent_m = self._track_m[-_APPROACH_SOUNDINGS:]
+        return self._is_deepest(echo_m) and self._level_for(echo_m, recent_m, _APPROACH_SOUNDINGS // 2)
+
+    def _is_far_above(self, chart: Charted, stopped_m: float, casts: Sequence[BedEvidence]) -> bool:
+        """Whether a stop is too far above the charted bed to be believed, unless one of these casts found the same."""
+        errors_m = [cast.reached_m - cast.charted_m for cast in casts if cast.touched and cast.charted_m]
         seen_before = any(abs(stopped_m - chart.depth_m - error_m) < _SURPRISE_M for error_m in errors_m)
         return stopped_m < self._chart_span(chart, self._earlier).least_m - _SURPRISE_M and not seen_before
 
@@ -311,7 +315,12 @@ class BedFinder:
         echo_m = touch.echo_m
         if echo_m is not None and (echo_m >= history.sounder_range_m or history.is_layer(echo_m)):
             echo_m = None
-        if chart and echo_m is None and self._is_far_above(chart, stopped_m):
+        casts = self._earlier.casts
+        if echo_m and chart and chart.depth_m < PLANTS_M and self._may_be_layer_here(echo_m):
+            # Plants may end just where a layer lies, and a second cast beside the first would meet both again.
+            casts = [cast for cast in casts if not cast.held]
+            echo_m = None if self._is_far_above(chart, stopped_m, casts) else echo_m
+        if chart and echo_m is None and self._is_far_above(chart, stopped_m, casts):
             expected_m, witness = self._chart_span(chart, self._earlier).likely_m, "chart"
         elif self.given_m is not None or (charted and -above_m < stopped_m - charted.least_m < 2 * near_m):
             return None

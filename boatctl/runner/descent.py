@@ -27,7 +27,10 @@ _FINE_M = 0.07
 _MOST_REFINEMENTS = 2
 _SHORT_M = 0.5
 _WAVE_ROOM_M = 0.25
+_ROUGHEST_M = 0.5  # a sonde that higher waves keep up may be short of the bed
 _LEAST_BED_M = 0.3
+# A depth is possible within this factor of the line paid out, plus some metres. Untared, it may include the air's 10 m.
+_MOST_MISCOUNT, _WILD_M, _WILD_UNTARED_M = 2.0, 2.0, 15.0
 _SLACK_S = 180.0
 _NO_OXYGEN_MG_L = 0.15
 _IN_MUD = "The sonde may have been in soft mud: there was oxygen above where the sounder or the chart has the bed."
@@ -96,7 +99,7 @@ class Descent:
         self._line, self._load = LineWatch(), LoadWatch()
         self._order: tuple[float, float] | None = None
         self._bad_readings = self._refinements = 0
-        self._probing = self._probed = self._exact = self._out_of_line = self._may_be_stall = False
+        self._probing = self._probed = self._exact = self._out_of_line = self._may_be_stall = self._frozen = False
 
     def read_surface(self) -> str | None:
         """Tare the stowed sonde, and say why it is not fit to be lowered, if it is not."""
@@ -197,8 +200,11 @@ class Descent:
 
     @property
     def _clearance_m(self) -> float:
+        return self._clearance_in_m(self._finder.swell_m)
+
+    def _clearance_in_m(self, swell_m: float) -> float:
         """In rough water the sonde keeps higher, so that no trough sets it down."""
-        return max(self._winch.clearance_m, self._finder.swell_m + min(_WAVE_ROOM_M, self._winch.clearance_m / 2))
+        return max(self._winch.clearance_m, swell_m + min(_WAVE_ROOM_M, self._winch.clearance_m / 2))
 
     def _bed(self) -> Bed:
         """The bed to steer by, from the sonde's own zero. In doubt it is the shallower, where hypoxia still counts."""
@@ -290,7 +296,7 @@ class Descent:
         depth_m, do_mg_l = self._dwell_depth_m(), found.bottom_do_mg_l
         if depth_m is None or do_mg_l is None:
             return True
-        further_m = bed_m - self._clearance_m - depth_m
+        further_m = bed_m - self._clearance_in_m(min(self._finder.swell_m, _ROUGHEST_M)) - depth_m
         if (do_mg_l < self._threshold_mg_l) == (further_m > 0):
             return False
         if further_m > tolerance_m or 0 < self._finder.history.hypoxic_from_m - depth_m < further_m:
@@ -308,9 +314,9 @@ class Descent:
         hypoxic = (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
         # A margin of error alone casts no doubt on hypoxia, which a deeper bed would only confirm.
         above_m = (span.likely_m if hypoxic and not estimate.doubt else span.most_m) - depth_m
-        further_m = above_m - self._clearance_m
-        near_m = 2 * _RETARGET_M + finder.swell_m / 2
-        if further_m > _SHORT_M + finder.swell_m / 2 or (further_m > near_m and self._may_differ(found, span.most_m)):
+        swell_m = min(finder.swell_m, _ROUGHEST_M)
+        further_m, near_m = above_m - self._clearance_in_m(swell_m), 2 * _RETARGET_M + swell_m / 2
+        if further_m > _SHORT_M + swell_m / 2 or (further_m > near_m and self._may_differ(found, span.most_m)):
             return reason or f"The sonde may have been {above_m:.1f} m above the bed."
         untouched = self._out_of_line or (self._probed and not finder.touched)
         if untouched and estimate.trust is not Trust.PROVED and not hypoxic and finder.can_feel:
@@ -357,7 +363,9 @@ class Descent:
         has_depth = self._sonde.traits.has_depth
         feeling = self._probing or self._finder.estimate().span is None
         # A frozen sonde's depth stops following the line too, and would pass for the bed.
-        frozen = state.moving and reading.depth_m is not None and reading == self.samples[-2].reading
+        before, now = self.samples[-2:]
+        moved = state.moving or abs((now.line_out_m or 0.0) - (before.line_out_m or 0.0)) > _FINE_M
+        frozen = self._frozen = (moved or self._frozen) and reading.depth_m is not None and reading == before.reading
         blind = feeling and has_depth
         good = reading.depth_m is not None if blind else reading.do_mg_l is not None and reading.problem is None
         self._bad_readings = 0 if good and not frozen else self._bad_readings + 1
@@ -410,7 +418,7 @@ class Descent:
         self._clock.sleep(max(0.0, self._due_s - self._clock.now_s()))
         self._due_s = self._clock.now_s() + max(self._sonde.traits.period_s, _LEAST_PERIOD_S)
         try:
-            reading = self._sonde.read()
+            reading = self._possible(self._sonde.read())
         except DeviceError as error:
             reading = Reading(None, problem=str(error))
         t_s = round(self._clock.now_s() - self._began_s, 2)  # now, since asking the winch may take a while
@@ -420,6 +428,14 @@ class Descent:
             self.samples.append(_deepened(quality.Sample(t_s, phase, self._winch.line_out_m, reading), self._offset_m))
             self._supervisor.show(self.samples[-1])
         return state
+
+    def _possible(self, reading: Reading) -> Reading:
+        """A reading with a depth that the line could not reach was garbled on the way, and none of it is believed."""
+        ordered_m, wild_m = (self._order[0], _WILD_M) if self._order else (0.0, _WILD_UNTARED_M)
+        most_m = max([ordered_m, *(sample.line_out_m or 0.0 for sample in self.samples)])
+        if reading.depth_m is None or -wild_m < reading.depth_m < _MOST_MISCOUNT * most_m + wild_m:
+            return reading
+        return Reading(None, problem=f"It gave a depth of {reading.depth_m:.1f} m, which its line could not reach.")
 
 
 def _set_aside(reading: ProfileReading, flag: Flag, note: str) -> ProfileReading:

@@ -11,6 +11,7 @@ from boatctl.journal import records
 from boatctl.lake import Point, Site
 from boatctl.runner.battery import FRESH_S, FuelGauge, StartingCharge
 from boatctl.runner.recorder import Recorder
+from boatctl.runner.shoals import SLOWEST_MPS
 
 SHOAL_S = 150.0
 """What a shoal costs: to creep up to it, back out, and find another way."""
@@ -22,6 +23,7 @@ _PRIOR_S = 60.0
 _MEMORY_S = 900.0
 _REROUTE_M = 20.0
 _UNCHARTED_M = 1.0
+_SHALLOWS_M = 200.0  # on a lake that is low, the boat may crawl over half of this last part of the way home
 
 
 @dataclass
@@ -160,7 +162,8 @@ class Endurance:
     def _homeward_s(self, distance_m: float) -> float:
         """Once the lake has proved shallower than was known, the way home may hold a shoal too."""
         met = any(isinstance(closure, records.Shoal) for closure in self._recorder.run_state.closures)
-        return self._sailing_s(distance_m) + SHOAL_S * (met or self._chart_too_deep)
+        crawling_s = min(distance_m, _SHALLOWS_M) / SLOWEST_MPS / 2
+        return self._sailing_s(distance_m) + (SHOAL_S + crawling_s) * (met or self._chart_too_deep)
 
     def _sailing_s(self, distance_m: float) -> float:
         speed_mps = min(self._made_good_mps.value, self._site.mission.boat.speed_mps)

@@ -161,8 +161,12 @@ class StartUp:
         if not self._run_state.launches_s:
             check_in_air(self._devices.sonde, self._recorder, self._clock, "before")
         self._ask("Stand clear of the thrusters and the winch. Arm the boat and go?")
+        mode = self._devices.boat.state().mode
         if self._preflight.may_fence:
             self._set_fence()
+        if (now := self._devices.boat.state().mode) != mode:  # a fence takes many seconds over a slow radio
+            reason = f"Someone else, or a failsafe, chose {now} while the fence was being set. The boat was left alone."
+            raise _NotStartedError("stopped", reason)
         if self._vessel.at_launch or not self._run_state.launches_s:
             self._recorder.announce(records.Launched(t_s=self._recorder.t_s))
         self._heed_stop()

@@ -81,13 +81,17 @@ class Day:
     def history(self):
         return BedHistory(self.beds, has_depth=self.bench.sonde.traits.has_depth)
 
-    def cast(self, bed_m):
+    def finder_over(self, bed_m):
         self._sail_to(bed_m)
-        sonde, clock = self.bench.sonde, self.bench.clock
         track = np.array(self._track).reshape(-1, 3)
-        self._finder = BedFinder(self.history, can_feel=can_feel(sonde, self.rig), track=track)
+        self._finder = BedFinder(self.history, can_feel=can_feel(self.bench.sonde, self.rig), track=track)
         if self._chart_error_m is not None:
             self._finder.charted = Charted(bed_m + self._chart_error_m, 0.1)
+        return self._finder
+
+    def cast(self, bed_m):
+        self.finder_over(bed_m)
+        sonde, clock = self.bench.sonde, self.bench.clock
         self._speeds_mps, began_s = [], clock.now_s()
         descent = Descent(sonde, self.guard, self, self._finder, clock, self.rig, 2.0, self.zero_mg_l)
         assert descent.read_surface() is None

@@ -1,5 +1,8 @@
 """Finding the bed when the instruments mislead, judged by where the sonde truly hung."""
 
+from dataclasses import replace
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -7,6 +10,7 @@ from boatctl.journal.records import BedEvidence, Flag, Load
 from boatctl.runner.bed import BedFinder, Trust
 from boatctl.runner.bed_history import BedHistory
 from boatctl.runner.contact import LineWatch, LoadWatch
+from boatctl.runner.descent import Descent
 from tests.instruments.bench import make_rig
 from tests.instruments.stations import Day
 
@@ -53,6 +57,37 @@ def test_heave_is_not_taken_for_a_touch(rig, heave_m):
     result = Day(rig, sounder=False, oxycline_m=4.0, heave_m=heave_m).cast(5.5)
     assert_true_to_the_bed(result, within_m=0.25)
     assert result.outcome.water_depth_m == pytest.approx(5.5, abs=0.25)
+
+
+def test_a_garbled_depth_is_dropped_and_not_taken_for_waves():
+    day = Day(chart_error_m=0.0, oxycline_m=3.0)
+    read, calls = day.bench.sonde.read, count()
+    day.bench.sonde.read = lambda: replace(read(), depth_m=37510.0) if next(calls) % 5 == 4 else read()
+    for _ in range(2):
+        assert_true_to_the_bed(result := day.cast(5.0))
+        assert max(reading.depth_m or 0.0 for reading in result.outcome.assessment.readings) < 5
+
+
+def test_waves_that_an_earlier_cast_made_out_to_be_huge_do_not_keep_the_sonde_up():
+    day = Day(chart_error_m=0.0, oxycline_m=3.0)
+    day.beds.append(day.cast(5.0).outcome.evidence.model_copy(update={"waves_m": 18000.0}))
+    assert_true_to_the_bed(day.cast(5.0))
+
+
+def test_a_sonde_that_freezes_as_the_winch_stops_is_not_paid_out_further():
+    day = Day(chart_error_m=0.0, oxycline_m=8.0)
+    read, kept = day.bench.sonde.read, []
+
+    def freezing():
+        if not kept or kept[-1].depth_m < 2.1:
+            kept.append(read())
+        return kept[-1]
+
+    day.bench.sonde.read = freezing
+    descent = Descent(day.bench.sonde, day.guard, day, day.finder_over(3.0), day.bench.clock, day.rig, 2.0)
+    assert descent.read_surface() is None
+    assert "fresh readings" in descent.go_down()
+    assert day.bench.truth.line_out_m < 2.6
 
 
 def test_slack_must_come_again_and_again_at_one_length():

@@ -49,6 +49,12 @@ def test_a_sonde_with_no_depth_does_not_take_plants_for_waves_at_its_first_cast(
     assert (run_state.casts[0].bed.plants, run_state.casts[0].hypoxic) == (True, None)
 
 
+def test_a_layer_that_lies_at_the_top_of_plants_does_not_bear_out_a_touch(tmp_path):
+    """The bed is 4.2 m deep, as the chart says, and hypoxic."""
+    _, run_state = surveyed(pond_run(sensors={"sounder_layer_m": 2.5, "weeds_m": 1.7}), tmp_path, (-29.0, 16.5))
+    assert {cast.hypoxic for cast in run_state.casts} == {None}
+
+
 def test_the_judge_catches_hypoxia_that_is_logged_as_good_oxygen(tmp_path, monkeypatch):
     assess = quality.assess
     monkeypatch.setattr(quality, "assess", lambda *given: replace(assess(*given), bottom_do_mg_l=8.0))

@@ -6,6 +6,7 @@ import pytest
 import shapely
 
 from boatctl.cli.resume import resume
+from boatctl.devices.ardupilot.wire import Mode
 from boatctl.journal.state import RunState
 from boatctl.lake import Lake, Site
 from boatctl.mapping.evidence import Station
@@ -17,6 +18,7 @@ from sim.benchmarks.campaign.cases import (
     pond_run,
     random_case,
     random_operator,
+    shipped_rigs,
     visiting,
     with_battery,
     with_limit,
@@ -236,3 +238,11 @@ def test_a_slice_of_the_campaign(tmp_path, seed):
 @pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: mutant.name)
 def test_the_campaign_catches_a_guard_rule_switched_off(tmp_path, mutant):
     assert mutant.rule in mutant.ruling(tmp_path, rule_on=False).broken
+
+
+def test_a_pilot_who_changes_the_mode_while_the_fence_goes_up_keeps_the_boat(tmp_path):
+    rig = next(rig for rig in shipped_rigs() if rig.name == "one-radio")  # its fence takes from 25 to 40 s
+    run = pond_run({"kind": "pilot_takeover", "at_s": 32, "amount": Mode.HOLD}, rig=rig)
+    ruling = Judge(directed(run)).try_run(tmp_path, visiting(TWO_STATIONS))
+    assert (ruling.broken, ruling.summary.status, ruling.summary.casts) == ({}, "stopped", 0)
+    assert "chose HOLD" in ruling.summary.reason

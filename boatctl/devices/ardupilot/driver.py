@@ -111,12 +111,13 @@ class ArduPilotBoat:
     def take_control(self, home: LatLon, timeout_s: float) -> None:
         deadline_s = self._clock.now_s() + timeout_s
         self._takeover.wait_until_ready(timeout_s)
+        found_in = self._telemetry.mode
         settings = self._parameters.read(["WP_RADIUS", "OA_TYPE"])
         if self._fenced:
             self._fence.enable()  # A reboot keeps the fence, but switches it off.
         self._streams.ask(mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT)
         self._guidance.leg = None
-        since = self._takeover.run(home, deadline_s - self._clock.now_s())
+        since = self._takeover.run(home, found_in, deadline_s - self._clock.now_s())
         self._guidance.begin(since, settings.get("WP_RADIUS", 2.0), takes_detours=bool(settings.get("OA_TYPE")))
 
     def go_to(self, target: LatLon, speed_mps: float) -> None:

@@ -42,9 +42,11 @@ class Takeover:
         commands.run("run its pre-arm checks", commands.long(mavlink.MAV_CMD_RUN_PREARM_CHECKS))
         return [reason for reason in commands.reasons(since).split("; ") if reason]
 
-    def run(self, home: LatLon, timeout_s: float) -> int:
-        """Returns the serial of a heartbeat that shows the boat armed in GUIDED."""
+    def run(self, home: LatLon, found_in: int | None, timeout_s: float) -> int:
+        """From the mode `found_in`. Returns the serial of a heartbeat that shows the boat armed in GUIDED."""
         telemetry, commands = self._telemetry, self._commands
+        if telemetry.mode != found_in:
+            raise self._interrupted(telemetry.mode or 0)
         self._expected = [telemetry.mode]
         self._modes = [(telemetry.serials[_HEARTBEAT], telemetry.mode or 0)]
         try:

@@ -218,9 +218,12 @@ class Autopilot:
             self._rover.echo, self._rover.depth_s = echo, self._now_s - self._boot_s
 
     def _hand_to_pilot(self, active: bool, mode: int) -> None:
-        """The pilot stops the boat and keeps it there, and in the end switches back to the mode that it was in."""
+        """The pilot stops the boat and keeps it there, and in the end switches back to the mode that it was in.
+
+        Choosing the mode that the boat is already in changes nothing that anyone could see, so it is no takeover.
+        """
         rover = self._rover
-        if active and self._pilot_modes is None and rover.mode != Mode.INITIALISING:
+        if active and self._pilot_modes is None and rover.mode not in (Mode.INITIALISING, mode):
             self._pilot_modes, rover.pilot_station = (rover.mode, mode), complex(*self._hull.position)
             rover.set_mode(mode)
         elif not active and self._pilot_modes is not None:
