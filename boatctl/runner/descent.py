@@ -98,6 +98,8 @@ class Descent:
         self._began_s = self._due_s = clock.now_s()
         self._line, self._load = LineWatch(), LoadWatch()
         self._order: tuple[float, float] | None = None
+        self._tested_m = math.inf
+        """The depth of the bed that a touch is to test."""
         self._bad_readings = self._refinements = 0
         self._probing = self._probed = self._exact = self._out_of_line = self._may_be_stall = self._frozen = False
 
@@ -221,6 +223,8 @@ class Descent:
         # A fault stands until the next command, so one from before our first is an earlier move's.
         if line_m is None or (state.fault and self._order and not state.slack):
             raise StationError(f"The winch stopped on the way down: {state.fault or 'it lost its count'}.")
+        if self._probing and self._is_settled():
+            self._probing = self._probed = False
         bed = self._bed()
         if bed.depth_m is None and not self._finder.can_feel:
             raise StationError("No sounder or chart gives the depth here, and this rig cannot feel for the bed.")
@@ -238,6 +242,12 @@ class Descent:
         self._supervisor.lower(target_m, speed_mps, bed)
         self._order, self._exact = (target_m, speed_mps), False
         return True
+
+    def _is_settled(self) -> bool:
+        """Whether the doubtful echo has gone, as a shoal of fish does, and one that needs no test has come instead."""
+        estimate = self._finder.estimate()
+        proved = estimate.source == "sounder" and estimate.trust is Trust.PROVED and not estimate.doubt
+        return proved and estimate.span is not None and estimate.span.least_m > self._tested_m + _SHORT_M
 
     def _next_move(self, line_m: float, bed: Bed) -> tuple[float, float]:
         target_m, fast_m = self._winch.most_line_m(bed), self._winch.most_fast_line_m(bed)
@@ -264,6 +274,7 @@ class Descent:
         )
         if wanted and self._finder.can_feel and not (self._probed or self._finder.touched or self._finder.in_plants):
             self._probing = self._probed = True
+            self._tested_m = span.likely_m
             return True
         bed = self._bed()
         move_m = self._winch.most_line_m(bed) - (state.line_out_m or 0.0)

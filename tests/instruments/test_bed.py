@@ -90,6 +90,15 @@ def test_a_sonde_that_freezes_as_the_winch_stops_is_not_paid_out_further():
     assert day.bench.truth.line_out_m < 2.6
 
 
+def test_no_touch_is_made_to_test_an_echo_that_has_since_given_way_to_the_charted_depth():
+    day = Day(chart_error_m=0.0, oxycline_m=3.0)
+    echo_m = day._echo_m
+    day._echo_m = lambda now_s: echo_m(now_s) - 2.5 * (day.bench.truth.line_out_m < 3.3 and day.water.bed_m > 5.9)
+    result = day.cast(6.0)
+    assert_true_to_the_bed(result)
+    assert result.contact_speeds_mps == []
+
+
 def test_slack_must_come_again_and_again_at_one_length():
     watch = LineWatch()
     assert not any(watch.slack_persists(line_m) for line_m in (2.0, 2.6, 3.1, 3.7, 5.0, 5.02))
