@@ -214,7 +214,9 @@ class Judge:
             suspects += self._given("soft_bed_m")
         # A boat can be carried over a shoal faster than any winch lifts, or while its winch cannot be worked.
         stuck = self._active(*_WINCH_HELD, *["link_loss"] * self.world.winch_behind_radio, since_s=_GRACE_S)
-        return suspects + self._active("strong_current", since_s=_GRACE_S) + stuck
+        # A sonde that could not be raised is dragged once the battery of a boat that waits for a person is flat.
+        flat = self._met("low_battery") if self._left and not self._vehicle.battery_fraction else []
+        return suspects + self._active("strong_current", since_s=_GRACE_S) + stuck + flat
 
     def _suspects_for_verdict(self, cast: records.Cast) -> list[str]:
         """What this rig had no way of knowing."""
