@@ -9,9 +9,9 @@ from boatctl.mapping.posterior import ImportanceSample, LakePosterior
 _DRAWS = 500
 # What the raster and its sample get wrong of an area, and further of a volume, as shares.
 _AREA_ERROR, _VOLUME_ERROR = 0.003, 0.015
-# These two were set on simulated surveys. One that is shorter than a seiche sees only part of its swing. And the
-# layered model's heavy tails are those of single places, which a whole lake seldom shares.
-_SWING, _LAYERED_NARROWING = 2.0, 0.2
+# These were set on simulated surveys. One that is shorter than a seiche sees only part of its swing. And the layered
+# model's heavy tails are those of single places, which a whole lake's area, or its volume, seldom shares.
+_SWING, _LAYERED_NARROWING = 2.0, np.array([[0.32], [0.2]])
 
 
 def draw_lakes(posterior: LakePosterior, sample: ImportanceSample) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 python -m sim.benchmarks.lakes LAKES/sparkling LAKES/mendota ...   (folders with shore.geojson and depth.csv)
 
 A folder's own mission.yaml and scenario.yaml are used if it has them. Otherwise the mission is what `boatctl init`
-writes, with 11 strips a side and no chart, and the deepest 35 % of the lake is hypoxic.
+writes, with no chart, and the deepest 35 % of the lake is hypoxic.
 """
 
 import argparse
@@ -27,9 +27,6 @@ _FIGURES = ("zone_error", "aground_s", "towed_m", "bottom_strikes", "sonde_stowe
 def _write_files(lake: Path, folder: Path) -> None:
     path = folder / "mission.yaml"
     measure("init", lake / "shore.geojson", "-o", path)
-    mission = yaml.safe_load(path.read_text(encoding="utf-8"))
-    mission["survey"]["strips"] = 11
-    path.write_text(yaml.safe_dump(mission), encoding="utf-8")
     site = load_site(path)
     depths_m = simulated_lake(site, Scenario(depth=lake / "depth.csv"), 0).depths_m(
         even_points(site.lake.water, 10_000)
