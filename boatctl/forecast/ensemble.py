@@ -41,9 +41,10 @@ _STOP_S, _STOP_S_PER_MPS = 5.0, 1.5
 _WINCH_W = 15.0
 _PREFLIGHT_RUNS = 3
 _BOUNDLESS_WH = 1e6
-# Standard deviations of the logarithm: of a bed that no chart shows; of the pace, for all that is not modelled; and of
-# the work on an uncharted lake, whose zone may be shaped unlike any made-up one. The last was set on real beds.
-_DEPTH_LOG_SD, _PACE_LOG_SD, _UNCHARTED_LOG_SD = 0.35, 0.05, 0.2
+# Standard deviations of the logarithm: of a bed that no chart shows, and of all that is not modelled.
+_DEPTH_LOG_SD, _PACE_LOG_SD = 0.35, 0.05
+# Likewise of the work and of the error on an uncharted lake, which may be unlike any made-up one. Set on real beds.
+_UNCHARTED_LOG_SDS = 0.2, 0.5
 _SDS_TO_P90 = 1.2816
 
 
@@ -247,16 +248,16 @@ def _survey(method: Method, rig: Rig, run: int, orders: Orders | None = None, *,
 
 def _summarise(site: Site, rig: Rig, members: list[_Member], runs: int) -> Forecast:
     limit_s = (site.mission.limits.duration_h or math.inf) * 3600
-    # A grid's work is the same on any bed.
-    work_log_sd = 0.0 if site.chart or site.mission.survey.planner == "grid" else _UNCHARTED_LOG_SD
-    pace_log_sd = math.hypot(_PACE_LOG_SD, work_log_sd)
+    work_log_sd, error_log_sd = (0.0, 0.0) if site.chart else _UNCHARTED_LOG_SDS
+    is_grid = site.mission.survey.planner == "grid"  # its work is the same on any bed
+    pace_log_sd = _PACE_LOG_SD if is_grid else math.hypot(_PACE_LOG_SD, work_log_sd)
     return Forecast(
         runs,
         Range.of([member.casts for member in members]),
         Range.of([member.distance_m for member in members]),
         Range.of([member.duration_s for member in members]).widened(pace_log_sd, limit_s),
         Range.of([member.energy_wh for member in members]).widened(pace_log_sd, rig.battery.capacity_wh),
-        Range.of([member.zone_error for member in members]),
+        Range.of([member.zone_error for member in members]).widened(error_log_sd),
         Range.of([member.fraction_done for member in members]),
         sum(member.stopped_by == "day" for member in members) / len(members),
         sum(member.stopped_by == "battery" for member in members) / len(members),

@@ -20,6 +20,8 @@ _RAGGED_M, _ECHO_NOISE_M = 0.05, 0.02
 _JUMP_M = 1.5
 _MOST_WAVES_M = 0.8  # more is a fault in the depths, and would keep the sonde from ever going down to learn better
 _STEEPEST = 0.5
+# The rise of the bed from one half of these pings to the next is carried on so many times.
+_TREND_PINGS, _LEAD = 6, 2.5
 _RECENT_SOUNDINGS, _STEADY_SOUNDINGS = 100, 5
 _APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
 _SURPRISE_M = 0.5
@@ -160,6 +162,17 @@ class BedFinder:
         # Waves jolt every echo of the track, and plants only some.
         may_be_plants = self._echoes_m and self._echoes_m[-1] < PLANTS_M and not self.history.has_depth
         return min(swell_m, self._track_swell_m) if may_be_plants else swell_m
+
+    @property
+    def shoaling_m(self) -> float:
+        """How much further the bed will have risen before the winch can answer, if the boat is drifting up a slope."""
+        echoes_m = self._echoes_m[-_TREND_PINGS:]
+        if len(echoes_m) < _TREND_PINGS or self.in_plants:
+            return 0.0
+        early_m, late_m = echoes_m[: _TREND_PINGS // 2], echoes_m[_TREND_PINGS // 2 :]
+        risen_m = statistics.median(early_m) - statistics.median(late_m)
+        steady = min(early_m) > max(late_m) - _ECHO_NOISE_M and risen_m > 3 * _ECHO_NOISE_M + self.swell_m
+        return min(_LEAD * risen_m, _SURPRISE_M) if steady else 0.0
 
     @property
     def in_plants(self) -> bool:

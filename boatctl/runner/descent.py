@@ -215,6 +215,7 @@ class Descent:
         if estimate.span is None or self._probing:
             return Bed(None, "felt", clear_m, self._line.stretch)
         depth_m = min(estimate.span.likely_m, estimate.span.least_m + _RETARGET_M) - self._offset_m
+        depth_m -= self._finder.shoaling_m
         return Bed(depth_m - self._clearance_m + self._winch.clearance_m, estimate.source, clear_m, self._line.stretch)
 
     def _steer(self, state: WinchState) -> bool:

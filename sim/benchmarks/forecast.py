@@ -55,7 +55,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lakes", nargs="+", type=Path)
     parser.add_argument("--planners", nargs="+", choices=_RUNS, default=_RUNS)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[12, 16], help="of the dry runs on each lake")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[13, 17], help="of the dry runs on each lake")
     parser.add_argument("--wire", action="store_true", help="dry runs with the bundled rig's devices, not ideal ones")
     arguments = parser.parse_args()
     limit_blas_threads()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from boatctl.journal.records import BedEvidence, Flag, Load
-from boatctl.runner.bed import BedFinder, Trust
+from boatctl.runner.bed import BedFinder, Charted, Trust
 from boatctl.runner.bed_history import BedHistory
 from boatctl.runner.contact import LineWatch, LoadWatch
 from boatctl.runner.descent import Descent
@@ -97,6 +97,23 @@ def test_no_touch_is_made_to_test_an_echo_that_has_since_given_way_to_the_charte
     result = day.cast(6.0)
     assert_true_to_the_bed(result)
     assert result.contact_speeds_mps == []
+
+
+def test_the_sonde_keeps_ahead_of_a_bed_that_rises_as_the_boat_drifts():
+    """The real firmware lets a current carry the boat across its loiter circle, here up a slope of 1 in 3."""
+    day = Day(chart_error_m=0.0, oxycline_m=2.0)
+    day.cast(4.0)
+    truth, gaps_m = day.bench.truth, []
+
+    def drift():
+        if truth.line_out_m > 2.0 or gaps_m:
+            day.water.bed_m = max(day.water.bed_m - 0.1 * 0.2, 2.8)
+            day._finder.charted = Charted(day.water.bed_m, 0.3)
+            gaps_m.append(day.water.bed_m - truth.sonde_depth_m)
+
+    day.bench.clock.every(0.2, drift)
+    assert day.cast(4.0).contact_speeds_mps == []
+    assert min(gaps_m) > 0.3
 
 
 def test_slack_must_come_again_and_again_at_one_length():
