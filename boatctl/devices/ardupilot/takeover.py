@@ -45,7 +45,7 @@ class Takeover:
     def run(self, home: LatLon, found_in: int | None, timeout_s: float) -> int:
         """From the mode `found_in`. Returns the serial of a heartbeat that shows the boat armed in GUIDED."""
         telemetry, commands = self._telemetry, self._commands
-        if telemetry.mode != found_in:
+        if telemetry.mode not in (found_in, Mode.GUIDED):  # a pilot who chooses GUIDED is handing the boat back
             raise self._interrupted(telemetry.mode or 0)
         self._expected = [telemetry.mode]
         self._modes = [(telemetry.serials[_HEARTBEAT], telemetry.mode or 0)]
