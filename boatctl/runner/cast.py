@@ -13,12 +13,13 @@ from boatctl.lake import Point
 from boatctl.runner import quality
 from boatctl.runner.bed import PLANTS_M, BedFinder, Charted
 from boatctl.runner.bed_history import BedHistory
-from boatctl.runner.descent import Descent, Outcome, can_feel
+from boatctl.runner.descent import Descent, can_feel
 from boatctl.runner.faults import Checkpoint, StationError, TurnHomeError
 from boatctl.runner.guard import LINK_DOWN, Bed, Guard
 from boatctl.runner.monitor import POLL_S, Monitor
 from boatctl.runner.recorder import Recorder
 from boatctl.runner.stowing import Stower
+from boatctl.runner.verdict import Outcome
 
 _STILL_MPS = 0.35
 _SETTLE_S = 45.0
@@ -252,7 +253,7 @@ class CastSequence:
         try:
             self._descent.come_up(stower)
         finally:
-            rising = [reading for reading in self._descent.assess().readings if reading.phase == "raising"]
+            rising = self._descent.upcast()
             self._recorder.write(records.Upcast(t_s=self._recorder.t_s, number=cast.number, readings=rising))
             if stower.troubled and not (self._guard.winch.measures_line or self._sonde.traits.has_depth):
                 self._take_back(cast)

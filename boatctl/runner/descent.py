@@ -1,8 +1,7 @@
 """One trip of the sonde: down to its clearance above the bed, a dwell there, a touch if need be, and up again."""
 
 import math
-import statistics
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 from boatctl.config.rig import Rig
@@ -11,29 +10,24 @@ from boatctl.devices.sonde import Reading
 from boatctl.devices.sondes.tared import TaredSonde
 from boatctl.devices.winch import WinchState
 from boatctl.errors import DeviceError
-from boatctl.journal.records import BedEvidence, CastPhase, DepthSource, Flag, Load, ProfileReading
-from boatctl.runner import oxygen_profile, quality
+from boatctl.journal.records import CastPhase, Flag, Load, ProfileReading
+from boatctl.runner import quality
 from boatctl.runner.bed import BedEstimate, BedFinder, Trust
 from boatctl.runner.contact import LineWatch, LoadWatch
 from boatctl.runner.faults import StationError
 from boatctl.runner.guard import FEELING_MPS, Bed, WinchGuard
 from boatctl.runner.stowing import Stower
+from boatctl.runner.verdict import RETARGET_M, SHORT_M, CastVerdict, Outcome
 
 _SURFACE_READINGS = 3
 _LEAST_PERIOD_S = 0.5
 _MOST_BAD_READINGS = 6
-_RETARGET_M = 0.15
 _FINE_M = 0.07
 _MOST_REFINEMENTS = 2
-_SHORT_M = 0.5
-_WAVE_ROOM_M = 0.25
-_ROUGHEST_M = 0.5  # a sonde that higher waves keep up may be short of the bed
 _LEAST_BED_M = 0.3
 # A depth is possible within this factor of the line paid out, plus some metres. Untared, it may include the air's 10 m.
 _MOST_MISCOUNT, _WILD_M, _WILD_UNTARED_M = 2.0, 2.0, 15.0
 _SLACK_S = 180.0
-_NO_OXYGEN_MG_L = 0.15
-_IN_MUD = "The sonde may have been in soft mud: there was oxygen above where the sounder or the chart has the bed."
 _NOT_FOLLOWING = (
     "The sonde's depth does not follow the line: it is held, the winch has stalled, or its depth is averaged."
 )
@@ -49,18 +43,6 @@ class Supervisor(Protocol):
         """Move the winch through the guard."""
 
     def show(self, sample: quality.Sample) -> None: ...
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a descent found."""
-
-    assessment: quality.Assessment
-    sonde_depth_m: float | None
-    water_depth_m: float | None
-    depth_source: DepthSource | None
-    short_of_bed: bool
-    evidence: BedEvidence
 
 
 def can_feel(sonde: TaredSonde, rig: Rig) -> bool:
@@ -95,7 +77,11 @@ class Descent:
         self._rig = rig
         self._threshold_mg_l = threshold_mg_l
         self._zero_mg_l = zero_mg_l
+        self._verdict = CastVerdict(
+            self.samples, finder, sonde.traits, rig.sonde, winch.clearance_m, threshold_mg_l, zero_mg_l
+        )
         self._began_s = self._due_s = clock.now_s()
+        self._most_line_m = 0.0
         self._line, self._load = LineWatch(), LoadWatch()
         self._order: tuple[float, float] | None = None
         self._tested_m = math.inf
@@ -143,52 +129,14 @@ class Descent:
                 return None
         raise StationError("The sonde never came to rest above the bed.")
 
+    def outcome(self, failure: str | None) -> Outcome:
+        return self._verdict.outcome(failure, out_of_line=self._out_of_line, probed=self._probed)
+
     def come_up(self, stower: Stower) -> None:
         stower.stow(lambda: self._sample("raising"))
 
-    def outcome(self, failure: str | None) -> Outcome:
-        """The verdict on the cast. Water that is hypoxic above the bed is so at the bed too, but not the reverse."""
-        found, estimate = self.assess(), self._finder.estimate()
-        span, depth_m = estimate.span, self._dwell_depth_m()
-        believed = span is not None and span.most_m - span.least_m < 3 * _SHORT_M + 0.05 * span.likely_m
-        believed &= not self._passed_bed()
-        short = False
-        if failure:
-            found = replace(found, bottom_do_mg_l=None, flag=Flag.FAIL, note=failure)
-        elif found.flag is Flag.PASS and self._may_be_muds(found):
-            found = replace(found, flag=Flag.SUSPECT, note=_IN_MUD)
-        elif found.flag is Flag.PASS and (note := self._shortfall(found, estimate)):
-            found, short = replace(found, flag=Flag.SUSPECT, note=note), True
-        rows = oxygen_profile.rows(found.readings)
-        update = {"hypoxic_from_m": oxygen_profile.hypoxic_from_m(rows, self._threshold_mg_l)}
-        if not self._finder.touched:
-            update["oxygen_m"] = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)[0]
-        return Outcome(
-            found,
-            None if depth_m is None or found.bottom_do_mg_l is None else round(depth_m, 2),
-            round(span.likely_m, 2) if span and believed else None,
-            estimate.source if believed else None,
-            short,
-            self._finder.evidence().model_copy(update=update),
-        )
-
-    def assess(self) -> quality.Assessment:
-        """The samples so far, with the readings that are not of open water set aside."""
-        found = quality.assess(self.samples, self._sonde.traits, self._threshold_mg_l, self._zero_mg_l)
-        span = self._finder.estimate().span
-        bed_m = span.least_m - 0.1 if span and self._finder.touched else math.inf
-        return replace(found, readings=[self._placed(reading, bed_m) for reading in found.readings])
-
-    def _placed(self, reading: ProfileReading, bed_m: float) -> ProfileReading:
-        if reading.depth_from_line and reading.depth_m is not None and self._offset_m:
-            reading = reading.model_copy(update={"depth_m": round(reading.depth_m + self._offset_m, 3)})
-        if reading.do_corrected_mg_l is None:
-            return reading
-        if self._rig.sonde.stowed_in_air and reading.line_out_m == 0 and reading.phase != "bottom":
-            return _set_aside(reading, Flag.NOT_EVALUATED, "in air")
-        if (reading.depth_m or 0.0) > bed_m:
-            return _set_aside(reading, Flag.SUSPECT, "at the bed, which may be stirred up")
-        return reading
+    def upcast(self) -> list[ProfileReading]:
+        return [reading for reading in self._verdict.assess().readings if reading.phase == "raising"]
 
     # Steering
 
@@ -200,23 +148,17 @@ class Descent:
     def _offset_m(self) -> float:
         return self._rig.sonde.sensor_offset_m
 
-    @property
-    def _clearance_m(self) -> float:
-        return self._clearance_in_m(self._finder.swell_m)
-
-    def _clearance_in_m(self, swell_m: float) -> float:
-        """In rough water the sonde keeps higher, so that no trough sets it down."""
-        return max(self._winch.clearance_m, swell_m + min(_WAVE_ROOM_M, self._winch.clearance_m / 2))
-
     def _bed(self) -> Bed:
         """The bed to steer by, from the sonde's own zero. In doubt it is the shallower, where hypoxia still counts."""
         estimate = self._finder.estimate()
         clear_m = estimate.clear_m - self._offset_m - self._finder.swell_m
         if estimate.span is None or self._probing:
             return Bed(None, "felt", clear_m, self._line.stretch)
-        depth_m = min(estimate.span.likely_m, estimate.span.least_m + _RETARGET_M) - self._offset_m
+        depth_m = min(estimate.span.likely_m, estimate.span.least_m + RETARGET_M) - self._offset_m
         depth_m -= self._finder.shoaling_m
-        return Bed(depth_m - self._clearance_m + self._winch.clearance_m, estimate.source, clear_m, self._line.stretch)
+        return Bed(
+            depth_m - self._verdict.clearance_m + self._winch.clearance_m, estimate.source, clear_m, self._line.stretch
+        )
 
     def _steer(self, state: WinchState) -> bool:
         """Send the winch where the bed now calls for. Whether it is still on its way."""
@@ -232,11 +174,11 @@ class Descent:
         target_m, speed_mps = self._next_move(line_m, bed)
         gap_m = target_m - (self._order[0] if state.moving and self._order else line_m)
         # Each move starts the dwell anew, so small ones are left until it is known whether they matter.
-        slack_m = (_RETARGET_M + self._finder.swell_m / 2) * (1.5 if gap_m > 0 and not state.moving else 1.0)
+        slack_m = (RETARGET_M + self._finder.swell_m / 2) * (1.5 if gap_m > 0 and not state.moving else 1.0)
         same_speed = not state.moving or (self._order is not None and self._order[1] == speed_mps)
         if abs(gap_m) < slack_m and same_speed and not self._exact:
             self._out_of_line = not state.moving and line_m > self._rig.winch.line_length_m - 2 * slack_m
-            if self._probing and not state.moving and not self._passed_bed():
+            if self._probing and not state.moving and not self._verdict.passed_bed():
                 self._probing = False  # the line ended first, so back to the clearance
                 return self._steer(state)
             return state.moving
@@ -248,20 +190,20 @@ class Descent:
         """Whether the doubtful echo has gone, as a shoal of fish does, and one that needs no test has come instead."""
         estimate = self._finder.estimate()
         proved = estimate.source == "sounder" and estimate.trust is Trust.PROVED and not estimate.doubt
-        return proved and estimate.span is not None and estimate.span.least_m > self._tested_m + _SHORT_M
+        return proved and estimate.span is not None and estimate.span.least_m > self._tested_m + SHORT_M
 
     def _next_move(self, line_m: float, bed: Bed) -> tuple[float, float]:
         target_m, fast_m = self._winch.most_line_m(bed), self._winch.most_fast_line_m(bed)
         speed_mps = self._rig.winch.speed_mps
         if target_m <= max(fast_m, line_m):
             return target_m, speed_mps
-        if fast_m - line_m > 2 * _RETARGET_M + speed_mps:
+        if fast_m - line_m > 2 * RETARGET_M + speed_mps:
             return fast_m, speed_mps
         return target_m, self._slow_mps
 
     def _goes_on(self, state: WinchState) -> bool:
         """After a dwell: whether to feel for the bed, or to make a small move that could change the verdict."""
-        found, estimate, depth_m = self.assess(), self._finder.estimate(), self._dwell_depth_m()
+        found, estimate, depth_m = self._verdict.assess(), self._finder.estimate(), self._verdict.dwell_depth_m()
         span = estimate.span
         if found.flag is not Flag.PASS or span is None or depth_m is None or self._out_of_line:
             return False
@@ -269,9 +211,9 @@ class Descent:
             self._finder.forget_touch()
             self._probing = self._probed = True
             return True
-        doubted = span.most_m - span.likely_m > _RETARGET_M + self._finder.swell_m or span.likely_m - span.least_m > 0.3
+        doubted = span.most_m - span.likely_m > RETARGET_M + self._finder.swell_m or span.likely_m - span.least_m > 0.3
         wanted = self._needs_test(found, estimate) or (
-            doubted and self._may_differ(found, span.most_m, tolerance_m=_SHORT_M)
+            doubted and self._verdict.may_differ(found, span.most_m, tolerance_m=SHORT_M)
         )
         if wanted and self._finder.can_feel and not (self._probed or self._finder.touched or self._finder.in_plants):
             self._probing = self._probed = True
@@ -279,7 +221,7 @@ class Descent:
             return True
         bed = self._bed()
         move_m = self._winch.most_line_m(bed) - (state.line_out_m or 0.0)
-        worth_it = abs(move_m) > _FINE_M + self._finder.swell_m / 3 and self._may_differ(found, span.likely_m)
+        worth_it = abs(move_m) > _FINE_M + self._finder.swell_m / 3 and self._verdict.may_differ(found, span.likely_m)
         if worth_it and self._refinements < _MOST_REFINEMENTS:
             self._refinements, self._exact = self._refinements + 1, True
         return self._exact
@@ -290,84 +232,18 @@ class Descent:
             return True
         if not self._finder.history.may_hide_mud():
             return False
-        oxygen_m, abruptly = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)
-        return abruptly and self._finder.reached_m - (oxygen_m or 0.0) < 2 * _SHORT_M  # it may be in mud now
+        oxygen_m, abruptly = self._verdict.oxygen_ends()
+        return abruptly and self._finder.reached_m - (oxygen_m or 0.0) < 2 * SHORT_M  # it may be in mud now
 
     def _dwell_stands(self) -> bool:
         """Whether the touch has shown that the dwell before it was in the right place."""
-        span, depth_m = self._finder.estimate().span, self._dwell_depth_m()
+        span, depth_m = self._finder.estimate().span, self._verdict.dwell_depth_m()
         if span is None or depth_m is None:
             return False
-        off_m = abs(min(span.likely_m, span.least_m + _RETARGET_M) - self._clearance_m - depth_m)
-        return off_m < _FINE_M or (off_m < 2 * _RETARGET_M and not self._may_differ(self.assess(), span.likely_m))
-
-    # The verdict
-
-    def _may_differ(self, found: quality.Assessment, bed_m: float, tolerance_m: float = math.inf) -> bool:
-        """Whether a bed at this depth could put the bottom value across the threshold, or is too far off to say."""
-        depth_m, do_mg_l = self._dwell_depth_m(), found.bottom_do_mg_l
-        if depth_m is None or do_mg_l is None:
-            return True
-        further_m = bed_m - self._clearance_in_m(min(self._finder.swell_m, _ROUGHEST_M)) - depth_m
-        if (do_mg_l < self._threshold_mg_l) == (further_m > 0):
-            return False
-        if further_m > tolerance_m or 0 < self._finder.history.hypoxic_from_m - depth_m < further_m:
-            return True
-        gradient = oxygen_profile.gradient_mg_l_per_m(oxygen_profile.rows(found.readings), depth_m, do_mg_l)
-        return abs(do_mg_l - self._threshold_mg_l) < gradient * abs(further_m)
-
-    def _shortfall(self, found: quality.Assessment, estimate: BedEstimate) -> str | None:
-        """Why the sonde may not have been near enough to the bed, if it may not."""
-        span, depth_m, finder = estimate.span, self._dwell_depth_m(), self._finder
-        assert depth_m is not None
-        reason = "The line does not reach the bed." if self._out_of_line else estimate.doubt
-        if span is None or self._passed_bed():
-            return reason or "The bed was not found."
-        hypoxic = (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
-        # A margin of error alone casts no doubt on hypoxia, which a deeper bed would only confirm.
-        above_m = (span.likely_m if hypoxic and not estimate.doubt else span.most_m) - depth_m
-        swell_m = min(finder.swell_m, _ROUGHEST_M)
-        further_m, near_m = above_m - self._clearance_in_m(swell_m), 2 * _RETARGET_M + swell_m / 2
-        if further_m > _SHORT_M + swell_m / 2 or (further_m > near_m and self._may_differ(found, span.most_m)):
-            return reason or f"The sonde may have been {above_m:.1f} m above the bed."
-        untouched = self._out_of_line or (self._probed and not finder.touched)
-        if untouched and estimate.trust is not Trust.PROVED and not hypoxic and finder.can_feel:
-            return "The line is too short to make sure of the bed."
-        return None
-
-    def _may_be_muds(self, found: quality.Assessment) -> bool:
-        """Whether a want of oxygen may be the mud's, under water that has enough."""
-        depth_m = self._dwell_depth_m()
-        if depth_m is None or (found.bottom_do_mg_l or 0.0) > _NO_OXYGEN_MG_L:
-            return False
-        bed_m = self._finder.mud_top_m(depth_m)
-        from_m = oxygen_profile.hypoxic_from_m(oxygen_profile.rows(found.readings), self._threshold_mg_l)
-        return bed_m is not None and from_m is not None and from_m > bed_m - self._clearance_m
-
-    def _passed_bed(self) -> bool:
-        """Whether the sonde has sunk freely to below where the bed was thought to be."""
-        span, finder = self._finder.estimate().span, self._finder
-        return span is not None and not finder.touched and finder.reached_m > span.most_m + 2 * _RETARGET_M
-
-    def _dwell_depth_m(self) -> float | None:
-        depths_m = [depth_m for index in quality.dwell(self.samples) if (depth_m := self._depth_m(index)) is not None]
-        return statistics.fmean(depths_m[-15:]) if depths_m else None
-
-    def _depth_m(self, index: int) -> float | None:
-        sample = self.samples[index]
-        if self._sonde.traits.has_depth:
-            return sample.reading.depth_m
-        return None if sample.line_out_m is None else sample.line_out_m + self._offset_m
-
-    def _downcast(self) -> list[tuple[float, float, float]]:
-        """The time, depth and raw oxygen of each sound sample."""
-        return [
-            (sample.t_s, depth_m, sample.reading.do_mg_l - self._zero_mg_l)
-            for index, sample in enumerate(self.samples)
-            if (depth_m := self._depth_m(index)) is not None
-            and sample.reading.do_mg_l is not None
-            and not sample.reading.problem
-        ]
+        off_m = abs(min(span.likely_m, span.least_m + RETARGET_M) - self._verdict.clearance_m - depth_m)
+        return off_m < _FINE_M or (
+            off_m < 2 * RETARGET_M and not self._verdict.may_differ(self._verdict.assess(), span.likely_m)
+        )
 
     # Listening
 
@@ -383,7 +259,7 @@ class Descent:
         self._bad_readings = 0 if good and not frozen else self._bad_readings + 1
         if self._bad_readings >= (3 if blind else _MOST_BAD_READINGS):
             return f"The sonde stopped giving fresh readings. {reading.problem or ''}".rstrip()
-        line_m, depth_m = state.line_out_m, None if frozen else self._depth_m(-1)
+        line_m, depth_m = state.line_out_m, None if frozen else self._verdict.depth_m(-1)
         if line_m is None:
             return None
         paying_out = state.moving and self._order is not None and self._order[0] > line_m
@@ -420,7 +296,7 @@ class Descent:
         self.touched_unexpectedly |= not (expected and self._finder.can_feel)
         # To a winch that only reckons its line a stall is like the bed, and with no other witness it must feel again.
         self._may_be_stall = estimate.span is None and not (self._winch.measures_line or _has_slack_switch(self._rig))
-        oxygen_m, abruptly = oxygen_profile.oxygen_ends(self._downcast(), self._sonde.traits)
+        oxygen_m, abruptly = self._verdict.oxygen_ends()
         self._finder.touch(round(depth_m, 3), oxygen_m, abruptly=abruptly, load=load)
         self._line.lift()
         self._probing, self._exact = False, True
@@ -438,20 +314,17 @@ class Descent:
             state = self._winch.state()
         finally:
             self.samples.append(_deepened(quality.Sample(t_s, phase, self._winch.line_out_m, reading), self._offset_m))
+            self._most_line_m = max(self._most_line_m, self._winch.line_out_m or 0.0)
             self._supervisor.show(self.samples[-1])
         return state
 
     def _possible(self, reading: Reading) -> Reading:
         """A reading with a depth that the line could not reach was garbled on the way, and none of it is believed."""
         ordered_m, wild_m = (self._order[0], _WILD_M) if self._order else (0.0, _WILD_UNTARED_M)
-        most_m = max([ordered_m, *(sample.line_out_m or 0.0 for sample in self.samples)])
+        most_m = max(ordered_m, self._most_line_m)
         if reading.depth_m is None or -wild_m < reading.depth_m < _MOST_MISCOUNT * most_m + wild_m:
             return reading
         return Reading(None, problem=f"It gave a depth of {reading.depth_m:.1f} m, which its line could not reach.")
-
-
-def _set_aside(reading: ProfileReading, flag: Flag, note: str) -> ProfileReading:
-    return reading.model_copy(update={"flag": flag, "note": note, "do_corrected_mg_l": None})
 
 
 def _deepened(sample: quality.Sample, by_m: float) -> quality.Sample:

@@ -18,10 +18,11 @@ from boatctl.errors import DeviceError, InputError, RefusedError
 from boatctl.runner import quality
 from boatctl.runner.bed import BedFinder
 from boatctl.runner.bed_history import BedHistory
-from boatctl.runner.descent import Descent, Outcome, can_feel
+from boatctl.runner.descent import Descent, can_feel
 from boatctl.runner.faults import StationError
 from boatctl.runner.guard import DEPTH_FRESH_S, FEELING_MPS, Bed, WinchGuard, sounding_m
 from boatctl.runner.stowing import Stower
+from boatctl.runner.verdict import Outcome
 
 _THRESHOLD_MG_L = 2.0
 _BOAT_S = 10.0

@@ -10,9 +10,10 @@ from boatctl.config.scenario import SensorsSection
 from boatctl.journal.records import Flag
 from boatctl.runner.bed import BedFinder, Charted
 from boatctl.runner.bed_history import BedHistory
-from boatctl.runner.descent import Descent, Outcome, can_feel
+from boatctl.runner.descent import Descent, can_feel
 from boatctl.runner.guard import WinchGuard
 from boatctl.runner.stowing import Stower
+from boatctl.runner.verdict import Outcome
 from boatctl.simulator.instruments.sounder import EchoSounder, plant_height_m
 from tests.instruments.bench import Bench, make_rig
 

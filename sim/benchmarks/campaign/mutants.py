@@ -7,9 +7,9 @@ from pathlib import Path
 from unittest import mock
 
 from boatctl.lake import Point, Router
-from boatctl.runner.descent import Descent
 from boatctl.runner.guard import Guard, WinchGuard
 from boatctl.runner.shoals import ShoalWatch
+from boatctl.runner.verdict import CastVerdict
 from boatctl.simulator import dry_run
 from boatctl.simulator.dry_run import DryRun
 from sim.benchmarks.campaign.cases import directed, pond_run, visiting, with_battery, with_line
@@ -110,7 +110,7 @@ MUTANTS = (
     Mutant(
         "a short cast cannot clear the bed",
         "8",
-        ((Descent, "_shortfall", _no_objection),),
+        ((CastVerdict, "_shortfall", _no_objection),),
         lambda: pond_run(rig=with_line(pond_run().rig, 2.0)),
         stations=((0.0, 15.0),),
     ),
