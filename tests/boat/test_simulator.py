@@ -60,6 +60,18 @@ def test_reports_9_and_10_a_boat_keeps_station_on_the_downstream_rim_and_drifts_
     assert math.dist(bench.hull.position, start) == pytest.approx(55 * math.hypot(*current_mps), rel=0.1)
 
 
+def test_a_boat_that_stops_head_to_a_current_seems_at_rest_and_is_then_carried_off():
+    """SITL in 0.3 m/s: under 0.1 m/s on arrival, and 0.14 to 0.25 m/s before it reaches the rim."""
+    bench = Bench(parameters={"LOIT_RADIUS": 2}).start()
+    bench.hull.current_mps = (0, -0.3)
+    bench.boat.go_to(geo(0, 20), 1.5)
+    bench.arrive()
+    bench.clock.sleep(1)
+    assert abs(bench.hull.velocity_mps) < 0.1
+    bench.clock.sleep(9)
+    assert 0.14 < abs(bench.hull.velocity_mps) < 0.25
+
+
 def test_report_10_a_rover_frame_keeps_no_station():
     bench = Bench(parameters={"FRAME_CLASS": 1}).start()
     bench.hull.current_mps = (0.3, 0)

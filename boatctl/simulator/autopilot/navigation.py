@@ -1,7 +1,7 @@
 """Steering: along a leg, and round a station. Positions are east + j north, as the autopilot believes them."""
 
 from cmath import phase, rect
-from math import atan2, degrees, log, sqrt
+from math import atan2, degrees, exp, log, sqrt
 from typing import NamedTuple
 
 from boatctl.simulator.hull import Hull
@@ -18,6 +18,8 @@ _RUN_ON_MPS = 1.6
 _PIVOTED_DEG = 5.0
 _LOOK_AHEAD_M = 8.0
 _SHORT_LEG_S = 10.0
+_LOSING_WAY_S = 10.0
+"""On SITL, a boat that has stopped head to a current is carried off only by degrees."""
 _LEAST_THRUST_MPS = 2.0
 """The boat has thrust for this, or for a little more than the speed that it is set to. A faster current wins."""
 
@@ -49,7 +51,7 @@ class LegController:
             self._dither_s -= dt_s
             if self._dither_s <= 0 and abs(way_m) <= self._radius_m:
                 return None
-            return keep_station(hull, way_m, radius_m=0.3, gain=0.5, top_mps=speed_mps)
+            return keep_station(hull, way_m, dt_s, radius_m=0.3, gain=0.5, top_mps=speed_mps)
         sign = -1 if astern else 1
         if turning := self._begin(hull, sign, way_m, speed_mps, dt_s):
             return turning
@@ -87,14 +89,15 @@ class LegController:
         return sign * min(speed_mps, _RUN_ON_MPS), hull.heading_deg
 
 
-def keep_station(hull: Hull, way_m: complex, radius_m: float, gain: float, top_mps: float) -> Demand:
+def keep_station(hull: Hull, way_m: complex, dt_s: float, radius_m: float, gain: float, top_mps: float) -> Demand:
     """Inside the radius, stop and float. Outside, drive back, astern if that is the smaller turn."""
     excess_m = abs(way_m) - radius_m
-    if excess_m <= 0 or not way_m:
-        return 0.0, hull.heading_deg
     bow = hull.bow
+    stemming_mps = -(complex(*hull.current_mps) / bow).real
+    if excess_m <= 0 or not way_m:
+        return max(0.0, min(hull.speed_mps, stemming_mps)) * exp(-dt_s / _LOSING_WAY_S), hull.heading_deg
     alignment = (_unit(way_m) / bow).real
-    speed_mps = min(gain * excess_m, top_mps) * alignment - (complex(*hull.current_mps) / bow).real
+    speed_mps = min(gain * excess_m, top_mps) * alignment + stemming_mps
     limit_mps = max(_LEAST_THRUST_MPS, top_mps)
     return max(-limit_mps, min(limit_mps, speed_mps)), bearing_deg(way_m if alignment >= 0 else -way_m)
 

@@ -192,7 +192,7 @@ class Rover:
                 return throttle * _FULL_THROTTLE_MPS, hull.heading_deg + steering * _FULL_RUDDER_DEG
             if self.pilot_station is None or self.mode == Mode.HOLD:
                 return None
-            return keep_station(hull, self.pilot_station - complex(*hull.position), 1.0, 0.5, 1.0)
+            return keep_station(hull, self.pilot_station - complex(*hull.position), dt_s, 1.0, 0.5, 1.0)
         demand = self.leg.steer(hull, position, self.speed_mps, dt_s, astern=self.reversed) if self.leg else None
         if demand is None:
             if self.leg:
@@ -200,7 +200,7 @@ class Rover:
             if self.station is None:
                 return 0.0, hull.heading_deg
             settings = parameters["LOIT_RADIUS"], parameters["LOIT_SPEED_GAIN"], parameters["WP_SPEED"]
-            demand = keep_station(hull, self.station - position, *settings)
+            demand = keep_station(hull, self.station - position, dt_s, *settings)
         return self.fence.limit(demand[0], hull.bow, position, self.home or 0j), demand[1]
 
     def _arrive(self) -> None:
