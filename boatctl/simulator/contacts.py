@@ -19,7 +19,8 @@ class Contacts:
             return False
         if sounded and (line_mps <= 0 or self._is_vouched_for(depth_m, charted_m)):
             return False
-        self._touched_m.append(depth_m)
+        if sounded:  # a touch tests no sounder that is silent
+            self._touched_m.append(depth_m)
         return True
 
     def _is_vouched_for(self, depth_m: float, charted_m: float | None) -> bool:

@@ -29,6 +29,8 @@ class Scorecard:
     no_go_s: float = 0.0
     towed_m: float = 0.0
     """Distance driven with the sonde down, station keeping aside."""
+    dragged_m: float = 0.0
+    """Distance drifted with the sonde on the bed. The benchmarks read it, and it is not written."""
     bottom_strikes: int = 0
     bottom_touches: int = 0
     """Slow contacts where no source of depth had yet earned trust."""

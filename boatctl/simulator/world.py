@@ -163,6 +163,8 @@ class World:
             instruments.set_servo(self._servo, vehicle.servo_us(self._servo))
         if vehicle.on_leg and instruments.line_out_m > DOWN_M:
             scorecard.towed_m += math.dist(before, scorecard.position)
+        if self._on_bed and instruments.line_out_m > DOWN_M:
+            scorecard.dragged_m += math.dist(before, scorecard.position)
         self._follow_line()
 
     def _follow_line(self) -> None:
@@ -175,14 +177,14 @@ class World:
         elif self._deepest_line_m:
             self._deepest_line_m = 0.0
             self._water.end_cast()
-        # A lake does not fall in a moment: the bed never jumps up under a hanging sonde.
-        shoaling_m = self._shoaling_m - self._water.shoaling_m
-        if shoaling_m and (shoaling_m < 0 or line_m <= 0.05 or line_m + 3 < self._water.depth_m() - shoaling_m):
-            self._water.shoaling_m = self._shoaling_m
         if self.instruments.on_bed and line_m > 0.05 and not self._on_bed:
             self.touched_at = self.scorecard.position
             self._score_contact()
         self._on_bed = self.instruments.on_bed
+        # A lake does not fall in a moment: the bed never jumps up under a hanging sonde.
+        shoaling_m = self._shoaling_m - self._water.shoaling_m
+        if shoaling_m and (shoaling_m < 0 or line_m <= 0.05 or line_m + 3 < self._water.depth_m() - shoaling_m):
+            self._water.shoaling_m = self._shoaling_m
 
     def _score_contact(self) -> None:
         # A chart says nothing of the line's lean, is no use without a good position, and is not given to a dock cast.

@@ -21,6 +21,11 @@ def test_only_a_slow_contact_that_finds_something_out_is_a_touch(line_mps, sound
     assert Contacts().is_touch(6.0, line_mps, sounded=sounded, charted_m=charted_m) is touch
 
 
+def test_touches_made_while_the_sounder_was_silent_are_no_test_of_it():
+    contacts = Contacts()
+    assert all(contacts.is_touch(6.0, 0.1, sounded=sounded, charted_m=None) for sounded in (False, False, False, True))
+
+
 def test_a_sounder_may_be_tested_three_times_at_a_depth():
     contacts = Contacts()
     touches = [contacts.is_touch(depth_m, 0.1, sounded=True, charted_m=None) for depth_m in (6, 6, 6, 5.9, 9)]
