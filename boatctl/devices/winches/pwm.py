@@ -85,14 +85,16 @@ class _Smoother:
         """About their amplitude."""
         self._raw_m: float | None = None
         self._smooth_m = self._surprise_m = 0.0
-        self._still = 0
+        self._read_m, self._still = math.inf, 0
         self._jolts_m: deque[float] = deque([0.0] * 3, maxlen=12)
 
-    def smooth(self, depth_m: float, paid_m: float) -> float:
-        self._still = self._still + 1 if self._raw_m is not None and abs(depth_m - self._raw_m) < _STILL_M else 0
-        if self._still >= 2:  # it lies on the bed, or is caught, and no wave moves it
-            self._raw_m = self._smooth_m = depth_m
-            return depth_m
+    def smooth(self, read_m: float, since_m: float, paid_m: float) -> float:
+        """`since_m` has been paid out since this depth was measured, and `paid_m` since the last one came."""
+        self._still = self._still + 1 if abs(read_m - self._read_m) < _STILL_M else 0
+        self._read_m, depth_m = read_m, read_m + since_m
+        if self._still >= 2:  # it lies on the bed, or is caught, and neither a wave nor the line moves it
+            self._raw_m = self._smooth_m = read_m
+            return read_m
         if self._raw_m is not None:
             # A motor that is too quick, or a sonde that is held, surprises steadily. Only waves do so back and forth.
             surprise_m = depth_m - self._raw_m - paid_m
@@ -226,20 +228,20 @@ class PwmWinch:
         if self._gauge.depth_s > self._taken_s:
             self._taken_s = self._gauge.depth_s
             measured_s = self._taken_s - self._gauge.traits.delay_s  # a slow sonde's depth is old on arrival
-            self._fold_in(self._gauge.depth_m + sum(paid_m for at_s, paid_m in self._payments if at_s > measured_s))
+            self._fold_in(self._gauge.depth_m, sum(paid_m for at_s, paid_m in self._payments if at_s > measured_s))
 
     @property
     def _blind_s(self) -> float:
         """How long it may run with no depth. A slow sonde gets time for two readings."""
         return max(_BLIND_S, 2 * self._gauge.traits.period_s + 1)
 
-    def _fold_in(self, raw_m: float) -> None:
+    def _fold_in(self, read_m: float, since_m: float) -> None:
         reach_m = 0.5 + 1.5 * abs(self._run_m) + self._speed_mps * _RUN_ON_S + 2 * self._smoother.waves_m
-        far = self._depth_m is None or abs(raw_m - self._depth_m) > reach_m
+        far = self._depth_m is None or abs(read_m + since_m - self._depth_m) > reach_m
         if far and self._taken_s - self._sure_s < self._blind_s:
             return  # a damaged reading, unless it goes on
         paid_m, self._paid_m = self._paid_m, 0.0
-        depth_m = self._smoother.smooth(raw_m, paid_m)
+        depth_m = self._smoother.smooth(read_m, since_m, paid_m)
         sunk_m = math.inf if self._depth_m is None else depth_m - self._depth_m
         self._sure_s = self._taken_s
         self._check_direction(depth_m)
