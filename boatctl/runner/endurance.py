@@ -56,6 +56,7 @@ class Endurance:
         self.knows_charge = False
         """False until preflight has judged the battery."""
         self._low = self._chart_too_deep = False
+        self._leaving, self._crawled_s = True, 0.0
         self._used_wh: float | None = None
         self._observed_s = recorder.t_s
         self._home: tuple[Point, float] = (self._site.home, 0.0)
@@ -124,7 +125,13 @@ class Endurance:
         if not self._chart_too_deep and self._site.chart is not None:
             self._chart_too_deep = (self._site.chart.depth_m(position) or 0.0) > depth_m + _UNCHARTED_M
 
+    def note_speed(self, position: Point, speed_mps: float, duration_s: float) -> None:
+        """Where shallows or plants slow the boat as it leaves the launch, they will on its return too."""
+        if self._leaving and math.dist(position, self._site.home) < _SHALLOWS_M:
+            self._crawled_s += duration_s * (1 - speed_mps / self._site.mission.boat.speed_mps)
+
     def note_leg(self, distance_m: float, duration_s: float) -> None:
+        self._leaving = False
         # A short leg is all turning, which is allowed for separately.
         if duration_s > 2 * _TURNS_S:
             self._made_good_mps.add(distance_m, duration_s)
@@ -163,7 +170,9 @@ class Endurance:
         """Once the lake has proved shallower than was known, the way home may hold a shoal too."""
         met = any(isinstance(closure, records.Shoal) for closure in self._recorder.run_state.closures)
         crawling_s = min(distance_m, _SHALLOWS_M) / SLOWEST_MPS / 2
-        return self._sailing_s(distance_m) + (SHOAL_S + crawling_s) * (met or self._chart_too_deep)
+        slowed_s = min(distance_m / self._site.mission.boat.speed_mps + self._crawled_s, distance_m / SLOWEST_MPS)
+        sailing_s = max(self._sailing_s(distance_m), _TIME_FACTOR * slowed_s + _TURNS_S)
+        return sailing_s + (SHOAL_S + crawling_s) * (met or self._chart_too_deep)
 
     def _sailing_s(self, distance_m: float) -> float:
         speed_mps = min(self._made_good_mps.value, self._site.mission.boat.speed_mps)

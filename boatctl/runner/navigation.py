@@ -197,6 +197,7 @@ class Navigator:
             if (safe_mps := self._sound(watch, state, passage)) != speed_mps:
                 self._guard.set_speed(speed_mps := safe_mps)
             here = self._guard.position(state)
+            self._endurance.note_speed(here, speed_mps, POLL_S)
             left_m = math.dist(here, target)
             if state.arrived and left_m < _ARRIVAL_M:
                 self.under_way = False

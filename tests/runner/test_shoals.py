@@ -58,6 +58,16 @@ def test_a_boat_that_finds_the_lake_low_keeps_time_for_a_shoal_and_then_takes_th
     assert len(RunState.load(tmp_path).closures) == 1
 
 
+@pytest.mark.parametrize("limit_h", [0.12, 0.14])
+def test_a_boat_that_plants_slowed_on_its_way_out_keeps_time_to_crawl_home(tmp_path, limit_h):
+    """It waits on station for a sonde that never answers, until the last moment that it dares."""
+    run = pond_run({"kind": "sonde_silent", "during": "raising"}, sensors={"weeds_m": 1.5})
+    run = directed(replace(run, site=with_limit(run.site, limit_h)))
+    ruling = Judge(run).try_run(tmp_path, visiting([(0.0, 15.0), (10.0, 15.0)]))
+    assert "duration_h" in ruling.summary.reason
+    assert ruling.summary.duration_s < limit_h * 3600
+
+
 def sail(depths_m, *, start_m=50.0, launch=((20, 3.0),), homeward=False):
     """Northwards from the pond's launch, a sounding a metre. Gives the index of the shoal, and the least speed."""
     x_m, y_m = pond().home

@@ -69,7 +69,7 @@ class Judge:
         self._harms: dict[str, _Harm] = {}
         self._casts: list[int] = []
         self._wrong_casts: dict[int, tuple[str, _Harm]] = {}
-        self._was_guided = self._left = False
+        self._was_guided = self._left = self._homeward = self._shoal_met_homeward = False
         self._taken_s = self._blind_s = math.inf
         self._look_s = 0.0
         self._kept_at = run.site.home
@@ -231,6 +231,9 @@ class Judge:
         return suspects + (self._met("shallow_water") if self._sounderless() else [])
 
     def _hear(self, record: records.Record, run_state: RunState) -> None:
+        if isinstance(record, records.Leg):
+            self._homeward = record.label == "home"
+        self._shoal_met_homeward |= self._homeward and isinstance(record, records.Shoal)
         if isinstance(record, records.Amendment) and record.cast.hypoxic is None:
             self._wrong_casts.pop(record.cast.number, None)
         if not isinstance(record, records.Cast):
@@ -256,7 +259,8 @@ class Judge:
         if summary.status == "complete" and not home:
             self._find("report", "complete, but not at the launch")
         if limit_h and home and summary.duration_s > limit_h * 3600:
-            self._find("5", "home after the time limit", self._suspects_for_delay())
+            barred = ["shallow_water"] * self._shoal_met_homeward
+            self._find("5", "home after the time limit", self._suspects_for_delay(*barred))
         if summary.finding == "clear" and figures["true_hypoxic_area_m2"]:
             suspects = {name for _, harm in self._wrong_casts.values() for name in harm.suspects}
             self._find("8", "a hypoxic lake was called clear", sorted(suspects))
