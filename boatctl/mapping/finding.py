@@ -15,6 +15,8 @@ from boatctl.mapping.support import DeepWater, Support
 
 # A lake is not clear while the interval of its hypoxic area reaches this share of it.
 _MOST_DOUBT = 0.2
+# Shares of the lake whose depth is known. Under the first, a cast or two clear nothing. Under the second, it is said.
+_BARELY_KNOWN, _WELL_KNOWN = 0.2, 0.8
 
 
 class Finding(StrEnum):
@@ -50,7 +52,11 @@ def conclude(site: Site, evidence: Evidence, estimate: Estimate, support: Suppor
         where = f"the deep water of each of the lake's {len(support.basins)} basins"
     readings_mg_l = [cast.bottom_do_mg_l for cast in casts if cast.bottom_do_mg_l is not None]
     lowest = f", and the lowest reading was {min(readings_mg_l):.1f} mg/L" if readings_mg_l else ""
-    return Conclusion(Finding.CLEAR, f"Good casts reached the bed in {where}{lowest}.")
+    reason = f"Good casts reached the bed in {where}{lowest}."
+    if support.known_share < _WELL_KNOWN:
+        known = units.percent(support.known_share)
+        reason += f" Depths are known in only {known} of the lake, so a deep hole may have been missed."
+    return Conclusion(Finding.CLEAR, reason)
 
 
 def unchecked_deeps(site: Site, evidence: Evidence) -> Array:
@@ -76,8 +82,8 @@ def _doubt(site: Site, evidence: Evidence, estimate: Estimate, support: Support 
         return "The survey was not finished."
     if (most_m2 := (estimate.area_interval_m2 or (0, 0))[1]) > _MOST_DOUBT * site.lake.water.area:
         return f"No cast read hypoxia, but they are too few to rule out {units.area(most_m2)} of it elsewhere."
-    if not support.basis.charted_share and not support.basis.soundings and support.basis.casts < 3:
-        return "With no chart, no soundings and so few casts, it is not known where the deep water is."
+    if support.known_share < _BARELY_KNOWN and support.basis.casts < 3:
+        return "With so few soundings and casts, and no full chart, it is not known where the deep water is."
     return None
 
 

@@ -78,6 +78,11 @@ class Support:
             sounded_share=float(self._sounded.mean()),
         )
 
+    @property
+    def known_share(self) -> float:
+        """The share of the lake whose depth is charted, or was measured near by."""
+        return float((self._charted | self._sounded).mean())
+
     @cached_property
     def unsurveyed(self) -> Mask:
         """Water whose oxygen was neither measured nor inferred."""

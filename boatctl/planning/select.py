@@ -8,7 +8,7 @@ from pydantic import JsonValue
 from boatctl.journal import records
 from boatctl.journal.state import RunState
 from boatctl.lake import Site
-from boatctl.mapping.estimate import Estimate
+from boatctl.mapping.estimate import Coverage, Estimate
 from boatctl.mapping.evidence import Evidence
 from boatctl.mapping.zone import map_zone
 from boatctl.planning.adaptive import AdaptivePlanner
@@ -47,7 +47,9 @@ def catch_up(run_state: RunState) -> RunState:
         with contextlib.suppress(Exception):
             planner = planner_of(run_state)
             run_state.guides = planner.guides
-            coverage = consult(planner, run_state.evidence())[1]
+            # Only a script knows whether it has more stations, and it says so by ending the survey.
+            remote = run_state.site.mission.survey.planner == "remote"
+            coverage = Coverage() if remote else consult(planner, run_state.evidence())[1]
             run_state.apply(records.Progress(t_s=run_state.t_s, visits=visits, coverage=coverage))
     return run_state
 

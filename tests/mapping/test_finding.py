@@ -32,6 +32,14 @@ def test_good_casts_in_the_deep_water_clear_the_lake(charted):
     survey_map = mapped(bowl(charted), casts(bowl(charted), AIRED, RING))
     assert survey_map.conclusion.finding is Finding.CLEAR
     assert survey_map.estimate.unsurveyed.is_empty
+    assert ("a deep hole may have been missed" in survey_map.conclusion.reason) == (not charted)
+
+
+def test_one_cast_and_the_soundings_on_the_way_to_it_do_not_clear_an_uncharted_lake():
+    track = np.column_stack([np.linspace(-290, 0, 98), np.zeros(98)])
+    soundings = np.column_stack([track, bowl_m(track)])
+    survey_map = mapped(bowl(False), casts(bowl(False), AIRED, [(0, 0)]), soundings=soundings)
+    assert survey_map.conclusion.finding is Finding.INCONCLUSIVE
 
 
 @pytest.mark.parametrize("charted", [True, False])

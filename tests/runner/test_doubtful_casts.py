@@ -66,3 +66,10 @@ def test_the_judge_takes_no_excuse_that_is_not_the_cause(tmp_path, monkeypatch):
     monkeypatch.setattr("boatctl.runner.guard.WinchGuard.most_fast_line_m", lambda *_: 3.0)
     run = pond_run({"kind": "shallow_water", "at_s": 0, "amount": 0.01}, sounder=False)
     assert "3" in Judge(directed(run)).try_run(tmp_path, visiting([(25.0, -30.0)])).broken
+
+
+def test_a_survey_by_script_that_is_broken_off_is_partial_and_clears_nothing(tmp_path):
+    run = directed(pond_run({"kind": "sonde_silent", "during": "raising"}, oxygen={"oxycline_m": 20.0}))
+    summary = run.run(tmp_path, visiting([(0.0, 15.0), (25.0, 10.0)]))
+    assert (summary.status, summary.usable_casts) == ("stopped", 1)
+    assert (summary.partial, summary.finding) == (True, "inconclusive")
