@@ -70,8 +70,11 @@ class AdaptivePlanner:
         return only if not tries and _fits(belief.site, budget, only) else None
 
     def coverage(self, evidence: Evidence) -> Coverage:
-        # Error falls roughly as one over the time spent.
-        return Coverage(self._target / max(self._believe(evidence).error, 1e-9) if evidence.visits else 0.0)
+        return Coverage(self._share_done(self._believe(evidence)) if evidence.visits else 0.0)
+
+    def _share_done(self, belief: Belief) -> float:
+        """Of the time that the target will take, since error falls roughly as one over the time spent."""
+        return self._target / max(belief.error, 1e-9)
 
     def _believe(self, evidence: Evidence) -> Belief:
         """The runner asks several things of the same evidence, with only the time left changed."""
@@ -106,7 +109,7 @@ class AdaptivePlanner:
     def _progress(self, belief: Belief, budget: TravelBudget) -> float:
         """The share of the survey's time that has passed, whether the target or the day's limit will end it."""
         of_day = belief.spent_s / max(belief.spent_s + budget.time_left_s, 1.0)
-        return min(max(self._target / max(belief.error, 1e-9), of_day), 1.0)
+        return min(max(self._share_done(belief), of_day), 1.0)
 
     def _repays(self, belief: Belief, lookahead: Lookahead) -> bool:
         """Whether a route is worth sailing. Without this, an error that levels off above the target takes all day."""
