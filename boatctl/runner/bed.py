@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import pairwise
@@ -13,15 +13,19 @@ import numpy as np
 from boatctl.journal.records import BedEvidence, DepthSource, Load
 from boatctl.lake import Array
 from boatctl.runner.bed_history import SOFTEST_M, BedHistory, Span
+from boatctl.runner.drift import Drift
 
+PING_S = 1.0
+"""How often the finder is to hear the sounder."""
 PLANTS_M = 5.5
 """Rooted plants seldom grow in deeper water."""
 _RAGGED_M, _ECHO_NOISE_M = 0.05, 0.02
 _JUMP_M = 1.5
 _MOST_WAVES_M = 0.8  # more is a fault in the depths, and would keep the sonde from ever going down to learn better
 _STEEPEST = 0.5
-# The rise of the bed from one half of these pings to the next is carried on so many times.
-_TREND_PINGS, _LEAD = 6, 2.5
+_TREND_PINGS = 6
+_SPARE_M = 0.1  # of the clearance, which a rising bed may take up for a moment unless the waves need it
+_MOST_HEADROOM_M = 1.5
 _RECENT_SOUNDINGS, _STEADY_SOUNDINGS = 100, 5
 _APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
 _SURPRISE_M = 0.5
@@ -75,6 +79,7 @@ class BedFinder:
         self.waves_m: float | None = None
         """Their amplitude as the sonde feels it, once that is known."""
         self.reached_m = 0.0
+        self.drift = Drift()
         self._echoes_m: list[float] = []
         self._touch: BedEvidence | None = None
         self._doubted_touch: BedEstimate | None = None
@@ -157,45 +162,77 @@ class BedFinder:
         casts = self._earlier.casts
         if self.waves_m is not None or (self.history.has_depth and casts):
             return min(casts[-1].waves_m if self.waves_m is None else self.waves_m, _MOST_WAVES_M)
-        swells_m = [cast.waves_m if cast.plants else 1.8 * cast.echo_scatter_m for cast in casts[-8:]]
+        may_be_plants = not self.history.has_depth and self._may_be_plants()
+        swells_m = [
+            cast.waves_m if cast.plants else 1.8 * cast.echo_scatter_m
+            for cast in casts[-8:]
+            if may_be_plants or not cast.plants
+        ]
         swell_m = min(filter(None, swells_m), default=0.0) or 1.5 * self._scatter_m()
-        # Waves jolt every echo of the track, and plants only some.
-        may_be_plants = self._echoes_m and self._echoes_m[-1] < PLANTS_M and not self.history.has_depth
-        return min(swell_m, self._track_swell_m) if may_be_plants else swell_m
+        # Waves jolt every echo of the track, and plants only some. Where none grow, the waves alone were heard.
+        heard_alone = any((cast.echo_m or 0.0) > PLANTS_M for cast in casts[-2:])
+        return min(swell_m, self._track_swell_m) if may_be_plants and not heard_alone else swell_m
 
-    @property
-    def shoaling_m(self) -> float:
-        """How much further the bed will have risen before the winch can answer, if the boat is drifting up a slope."""
-        echoes_m = self._echoes_m[-_TREND_PINGS:]
-        if len(echoes_m) < _TREND_PINGS or self.in_plants:
+    def _may_be_plants(self) -> bool:
+        """Plants stand several times higher than their echoes scatter, so an echo that is as charted is not theirs."""
+        if not self._echoes_m or self._echoes_m[-1] >= PLANTS_M:
+            return False
+        if self.charted is None or len(self._echoes_m) < _TREND_PINGS:
+            return True
+        height_m = self._earlier.by_chart(self.charted.depth_m).likely_m - statistics.fmean(
+            self._echoes_m[-_TREND_PINGS:]
+        )
+        return height_m > 2 * self._scatter_m()
+
+    def headroom_m(self, reaction_s: float) -> float:
+        """How much higher the sonde must keep, lest the boat drift up a slope before the winch can answer."""
+        if not self.follows_boat:  # it could not be lowered again in safety, so the sooner it has dwelt the better
             return 0.0
-        early_m, late_m = echoes_m[: _TREND_PINGS // 2], echoes_m[_TREND_PINGS // 2 :]
-        risen_m = statistics.median(early_m) - statistics.median(late_m)
-        steady = min(early_m) > max(late_m) - _ECHO_NOISE_M and risen_m > 3 * _ECHO_NOISE_M + self.swell_m
-        return min(_LEAD * risen_m, _SURPRISE_M) if steady else 0.0
+        steepest_mps = _STEEPEST * self.drift.speed_mps
+        unseen_m = steepest_mps * reaction_s - 2 * _SPARE_M  # a level bed may begin to rise at any moment
+        pings = max(self._pings, _TREND_PINGS)
+        if len(self._echoes_m) < pings or self.in_plants:
+            rising_mps = steepest_mps
+        else:
+            echoes_m = self._echoes_m[-pings:]
+            rising_mps = -statistics.linear_regression(range(pings), echoes_m).slope / PING_S
+            error_mps = (_ECHO_NOISE_M + self.swell_m / 2) * math.sqrt(12 / pings**3) / PING_S
+            steady = max(abs(after - before) for before, after in pairwise(echoes_m)) < _SURPRISE_M + 2 * self.swell_m
+            if not (steady and rising_mps > 3 * error_mps):
+                rising_mps = min(rising_mps + error_mps, steepest_mps)
+        averaging_s = min(self._pings, len(self._echoes_m)) * PING_S / 2
+        seen_m = rising_mps * (averaging_s + reaction_s) - max(_SPARE_M - self.swell_m / 2, 0.0)
+        return min(max(0.0, unseen_m, seen_m), _MOST_HEADROOM_M)
 
     @property
     def in_plants(self) -> bool:
         """Echoes from plants jump about more than the waves can account for."""
         if len(self._echoes_m) < 6 or self._echoes_m[-1] > PLANTS_M:
             return False
+        if not (self.history.has_depth or self._may_be_plants()):
+            return False
         as_charted = self.charted is not None and min(self._echoes_m[-6:]) + self.swell_m > self.charted.depth_m - 0.3
         waves_known = self.history.has_depth or self._deepest_echo_m > PLANTS_M or as_charted
         return self._scatter_m() > _RAGGED_M + min(1.3 * self.swell_m, math.inf if waves_known else _RAGGED_M)
 
+    @property
+    def _pings(self) -> int:
+        """Enough to take out the waves."""
+        return min(3 + int(40 * self.swell_m), 12)
+
     def _echo_m(self) -> float | None:
-        """A mean over enough pings to take out the waves, with no stray ones. A shoal is heeded at once."""
+        """A mean of the last pings, with no stray ones. A shoal is heeded at once."""
         if not self._echoes_m:
             return None
         swell_m = self.swell_m
-        recent_m = self._echoes_m[-min(3 + int(40 * swell_m), 12) :]
+        recent_m = self._echoes_m[-self._pings :]
         middle_m = statistics.median_low(recent_m)
         mean_m = statistics.fmean(echo_m for echo_m in recent_m if abs(echo_m - middle_m) < 0.5 + 2 * swell_m)
         return min(mean_m, max(recent_m[-2:]) + 0.1 + 1.5 * swell_m)
 
     def _scatter_m(self) -> float:
-        """From ping to ping, so that drifting over a slope does not count. The greatest steps are left out."""
-        steps_m = sorted(abs(after - before) for before, after in pairwise(self._echoes_m[-30:]))
+        """From ping to ping. The greatest steps are left out."""
+        steps_m = sorted(_jolts_m(self._echoes_m[-30:]))
         kept_m = steps_m[: -2 if len(steps_m) > 6 else None]
         return statistics.fmean(kept_m) if len(kept_m) >= 2 else 0.0
 
@@ -363,6 +400,19 @@ def _doubted_clear_m(depth_m: float) -> float:
 
 def _sharp(span: Span) -> bool:
     return span.most_m - span.least_m < 2 * _WIDE_M
+
+
+def _jolts_m(echoes_m: Sequence[float]) -> Iterator[float]:
+    """The size of each step between echoes, less what it has in common with its neighbours if all go one way.
+
+    That is a slope passing under the boat, for neither waves nor plants keep to one way for long.
+    """
+    steps_m = [after - before for before, after in pairwise(echoes_m)]
+    for index, step_m in enumerate(steps_m):
+        first = max(0, min(index - 1, len(steps_m) - 3))
+        near_m = steps_m[first : first + 3]
+        one_way = len(near_m) == 3 and (min(near_m) >= 0 or max(near_m) <= 0)
+        yield abs(step_m - one_way * sum(near_m) / 3)
 
 
 def _swell_m(echoes_m: Array) -> float:

@@ -11,7 +11,7 @@ from boatctl.errors import DeviceError, RefusedError
 from boatctl.journal import records
 from boatctl.lake import Point
 from boatctl.runner import quality
-from boatctl.runner.bed import PLANTS_M, BedFinder, Charted
+from boatctl.runner.bed import PING_S, PLANTS_M, BedFinder, Charted
 from boatctl.runner.bed_history import BedHistory
 from boatctl.runner.descent import Descent, can_feel
 from boatctl.runner.faults import Checkpoint, StationError, TurnHomeError
@@ -31,7 +31,6 @@ _BLIND_S = 10.0
 _DRIFT_M = 7.0
 _GPS_ERROR_M = 1.0
 _RECHART_M = 0.3
-_PING_S = 1.0
 
 
 class CastSequence:
@@ -70,7 +69,7 @@ class CastSequence:
         self._lowering = self._sounding = False
 
     def take(self, station: records.StationRecord, stower: Stower, *, last_try: bool) -> records.Cast:
-        listening = self._clock.every(_PING_S, self._listen)
+        listening = self._clock.every(PING_S, self._listen)
         try:
             cast = self._go_down(station, last_try=last_try)
         finally:
@@ -118,6 +117,7 @@ class CastSequence:
     def _listen(self) -> None:
         """A task, since a slow sonde would otherwise leave too few pings to average the waves out of."""
         state = self._guard.boat_state()
+        self._finder.drift.note(self._clock.now_s(), self._guard.position(state), state.speed_mps)
         if state.speed_mps < 2 * _STILL_MPS and (echo_m := self._guard.sounding_m(state)) is not None:
             self._finder.hear(echo_m)
             self._sounding = True
@@ -132,7 +132,7 @@ class CastSequence:
             self._known_at = self._position
 
     def _look(self) -> BoatState:
-        """A gap in the telemetry stops the winch. A long one ends the cast, or only the sounder's part in it."""
+        """A gap in the telemetry pauses the descent. A long one ends the cast, or only the sounder's part in it."""
 
         def look() -> BoatState:
             return self._monitor.look(self._checkpoint)
@@ -141,7 +141,7 @@ class CastSequence:
             return bool(self._guard.stale(look())) or (self._sounding and self._guard.sounding_m(look()) is None)
 
         if blind():
-            self._guard.winch.stop()
+            self._descent.pause()
             if not self._clock.wait_for(lambda: not blind(), _BLIND_S, POLL_S):
                 if reason := self._guard.stale(look()):
                     raise StationError(f"The cast was broken off. {reason}")

@@ -28,6 +28,8 @@ _LEAST_BED_M = 0.3
 # A depth is possible within this factor of the line paid out, plus some metres. Untared, it may include the air's 10 m.
 _MOST_MISCOUNT, _WILD_M, _WILD_UNTARED_M = 2.0, 2.0, 15.0
 _SLACK_S = 180.0
+_REACTION_S = 2.0  # for an echo to come in, and an order to go out
+_LONGEST_READING_S = 10.0
 _NOT_FOLLOWING = (
     "The sonde's depth does not follow the line: it is held, the winch has stalled, or its depth is averaged."
 )
@@ -110,13 +112,11 @@ class Descent:
         state = self._winch.state()
         while self._clock.now_s() < deadline_s:
             self._supervisor.look()
-            if self._steer(state):
+            if self._steer(state) or (self._finder.drift.worth_waiting_out and self._finder.follows_boat):
                 resting_s = None
             elif resting_s is None:
                 resting_s = self._clock.now_s()
-            elif quality.settled(self.samples, self._sonde.traits, self._threshold_mg_l + self._zero_mg_l) or (
-                self._clock.now_s() - resting_s > limit_s
-            ):
+            elif self._has_dwelt() or self._clock.now_s() - resting_s > limit_s:
                 if not self._goes_on(state):
                     return None
                 continue
@@ -129,8 +129,19 @@ class Descent:
                 return None
         raise StationError("The sonde never came to rest above the bed.")
 
+    def pause(self) -> None:
+        """While the bed cannot be watched, no line is paid out, and a sonde that may be about to meet it is lifted."""
+        line_m = self._winch.line_out_m
+        if line_m is not None and self._order and (self._probing or self._kept_high or self._finder.touched):
+            self._order = (min(self._order[0], max(line_m - self._winch.clearance_m, 0.0)), self._rig.winch.speed_mps)
+            self._winch.lower(*self._order, Bed(None, "felt"))
+        else:
+            self._winch.stop()
+
     def outcome(self, failure: str | None) -> Outcome:
-        return self._verdict.outcome(failure, out_of_line=self._out_of_line, probed=self._probed)
+        return self._verdict.outcome(
+            failure, out_of_line=self._out_of_line, probed=self._probed, kept_high=self._kept_high
+        )
 
     def come_up(self, stower: Stower) -> None:
         stower.stow(lambda: self._sample("raising"))
@@ -148,6 +159,21 @@ class Descent:
     def _offset_m(self) -> float:
         return self._rig.sonde.sensor_offset_m
 
+    @property
+    def _headroom_m(self) -> float:
+        """The winch is steered once for each reading, so a slow sonde makes it slow to answer."""
+        reading_s = self.samples[-1].t_s - self.samples[-2].t_s if len(self.samples) > 1 else 0.0
+        return self._finder.headroom_m(_REACTION_S + min(reading_s, _LONGEST_READING_S))
+
+    @property
+    def _kept_high(self) -> bool:
+        return self._headroom_m > self._fine_m
+
+    @property
+    def _fine_m(self) -> float:
+        """The least move that could matter."""
+        return _FINE_M + self._finder.swell_m / 3
+
     def _bed(self) -> Bed:
         """The bed to steer by, from the sonde's own zero. In doubt it is the shallower, where hypoxia still counts."""
         estimate = self._finder.estimate()
@@ -155,7 +181,7 @@ class Descent:
         if estimate.span is None or self._probing:
             return Bed(None, "felt", clear_m, self._line.stretch)
         depth_m = min(estimate.span.likely_m, estimate.span.least_m + RETARGET_M) - self._offset_m
-        depth_m -= self._finder.shoaling_m
+        depth_m -= self._headroom_m
         return Bed(
             depth_m - self._verdict.clearance_m + self._winch.clearance_m, estimate.source, clear_m, self._line.stretch
         )
@@ -176,7 +202,7 @@ class Descent:
         # Each move starts the dwell anew, so small ones are left until it is known whether they matter.
         slack_m = (RETARGET_M + self._finder.swell_m / 2) * (1.5 if gap_m > 0 and not state.moving else 1.0)
         same_speed = not state.moving or (self._order is not None and self._order[1] == speed_mps)
-        if abs(gap_m) < slack_m and same_speed and not self._exact:
+        if -RETARGET_M < gap_m < slack_m and same_speed and not self._exact:
             self._out_of_line = not state.moving and line_m > self._rig.winch.line_length_m - 2 * slack_m
             if self._probing and not state.moving and not self._verdict.passed_bed():
                 self._probing = False  # the line ended first, so back to the clearance
@@ -185,6 +211,11 @@ class Descent:
         self._supervisor.lower(target_m, speed_mps, bed)
         self._order, self._exact = (target_m, speed_mps), False
         return True
+
+    def _has_dwelt(self) -> bool:
+        """A sonde that is kept high for the drift stays on, in the hope of going lower."""
+        threshold_mg_l = self._threshold_mg_l + self._zero_mg_l
+        return quality.settled(self.samples, self._sonde.traits, threshold_mg_l) and not self._kept_high
 
     def _is_settled(self) -> bool:
         """Whether the doubtful echo has gone, as a shoal of fish does, and one that needs no test has come instead."""
@@ -221,7 +252,9 @@ class Descent:
             return True
         bed = self._bed()
         move_m = self._winch.most_line_m(bed) - (state.line_out_m or 0.0)
-        worth_it = abs(move_m) > _FINE_M + self._finder.swell_m / 3 and self._verdict.may_differ(found, span.likely_m)
+        worth_it = abs(move_m) > self._fine_m and self._verdict.may_differ(
+            found, span.likely_m, tolerance_m=2 * RETARGET_M
+        )
         if worth_it and self._refinements < _MOST_REFINEMENTS:
             self._refinements, self._exact = self._refinements + 1, True
         return self._exact

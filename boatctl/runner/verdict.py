@@ -54,7 +54,7 @@ class CastVerdict:
         self._threshold_mg_l = threshold_mg_l
         self._zero_mg_l = zero_mg_l
 
-    def outcome(self, failure: str | None, *, out_of_line: bool, probed: bool) -> Outcome:
+    def outcome(self, failure: str | None, *, out_of_line: bool, probed: bool, kept_high: bool) -> Outcome:
         """Water that is hypoxic above the bed is so at the bed too, but not the reverse."""
         found, estimate = self.assess(), self._finder.estimate()
         span, depth_m = estimate.span, self.dwell_depth_m()
@@ -65,7 +65,7 @@ class CastVerdict:
             found = replace(found, bottom_do_mg_l=None, flag=Flag.FAIL, note=failure)
         elif found.flag is Flag.PASS and self._may_be_muds(found):
             found = replace(found, flag=Flag.SUSPECT, note=_IN_MUD)
-        elif found.flag is Flag.PASS and (note := self._shortfall(found, estimate, out_of_line, probed)):
+        elif found.flag is Flag.PASS and (note := self._shortfall(found, estimate, out_of_line, probed, kept_high)):
             found, short = replace(found, flag=Flag.SUSPECT, note=note), True
         rows = oxygen_profile.rows(found.readings)
         update = {"hypoxic_from_m": oxygen_profile.hypoxic_from_m(rows, self._threshold_mg_l)}
@@ -120,7 +120,7 @@ class CastVerdict:
         return abs(do_mg_l - self._threshold_mg_l) < gradient * abs(further_m)
 
     def _shortfall(
-        self, found: quality.Assessment, estimate: BedEstimate, out_of_line: bool, probed: bool
+        self, found: quality.Assessment, estimate: BedEstimate, out_of_line: bool, probed: bool, kept_high: bool
     ) -> str | None:
         """Why the sonde may not have been near enough to the bed, if it may not."""
         span, depth_m, finder = estimate.span, self.dwell_depth_m(), self._finder
@@ -132,9 +132,11 @@ class CastVerdict:
         # A margin of error alone casts no doubt on hypoxia, which a deeper bed would only confirm.
         above_m = (span.likely_m if hypoxic and not estimate.doubt else span.most_m) - depth_m
         swell_m = min(finder.swell_m, _ROUGHEST_M)
-        further_m, near_m = above_m - self._clearance_in_m(swell_m), 2 * RETARGET_M + swell_m / 2
+        further_m = above_m - self._clearance_in_m(swell_m)
+        near_m = (RETARGET_M if kept_high else 2 * RETARGET_M) + swell_m / 2
         if further_m > SHORT_M + swell_m / 2 or (further_m > near_m and self.may_differ(found, span.most_m)):
-            return reason or f"The sonde may have been {above_m:.1f} m above the bed."
+            why = ", to keep it clear as the boat drifted" * kept_high
+            return reason or f"The sonde may have been {above_m:.1f} m above the bed{why}."
         untouched = out_of_line or (probed and not finder.touched)
         if untouched and estimate.trust is not Trust.PROVED and not hypoxic and finder.can_feel:
             return "The line is too short to make sure of the bed."

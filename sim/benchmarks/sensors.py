@@ -8,6 +8,7 @@ import itertools
 import os
 import random
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,14 @@ def survey(case: list) -> Result:
     condition, sensors, rig_name, charted, sounder, seed = case
     rig = next(rig for rig in shipped_rigs() if rig.name == rig_name)
     run = directed(pond_run(seed=seed, rig=rig, charted=charted, sounder=sounder, sensors=sensors))
+    # Every other survey meets the shallows first, where a test of the sounder says least.
+    points = stations(run)[:: random.Random(str(case)).choice((1, -1))]
+    label = f"{sensors} {rig_name}{' chart' * charted}{' sounder' * sounder}"
+    return {"case": label, "condition": condition, **score(run, points)}
+
+
+def score(run: DryRun, points: Sequence[Point]) -> Result:
+    """Cast at these places, and hold each verdict and each contact with the bed to the simulator's truth."""
     worlds: list[World] = []
     casts, wrong, strictly_wrong = [], [], []
 
@@ -73,15 +82,12 @@ def survey(case: list) -> Result:
             wrong.append(wrong_side(record, run.site, worlds[0], noise_m))
             strictly_wrong.append(wrong_side(record, run.site, worlds[0], 0.0))
 
-    # Every other survey meets the shallows first, where a test of the sounder says least.
-    operator = visiting(stations(run)[:: random.Random(str(case)).choice((1, -1))])
+    operator = visiting(points)
     operator.listeners.append(hear)
     with tempfile.TemporaryDirectory() as scratch:
         summary = run.run(Path(scratch), operator, inspect=worlds.append)
     scorecard = worlds[0].scorecard
     return {
-        "case": f"{sensors} {rig_name}{' chart' * charted}{' sounder' * sounder}",
-        "condition": condition,
         "status": summary.status,
         "reason": summary.reason,
         "finding": summary.finding.value,
@@ -92,6 +98,7 @@ def survey(case: list) -> Result:
         "strikes": scorecard.bottom_strikes,
         "touches": scorecard.bottom_touches,
         "towed_m": scorecard.towed_m,
+        "dragged_m": scorecard.dragged_m,
         "duration_s": summary.duration_s,
     }
 
@@ -107,13 +114,17 @@ def cases(conditions: list[str], rigs: list[str], seed: int) -> list[list]:
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=CONDITIONS, default=list(CONDITIONS))
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rigs", nargs="+", default=[rig.name for rig in shipped_rigs()])
     parser.add_argument("--cache", type=Path, help="keep the results here, and pass over those that it has")
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="0 only reports what the cache has")
     parser.add_argument("--seed", type=int, default=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=CONDITIONS, default=list(CONDITIONS))
+    add_options(parser)
     arguments = parser.parse_args()
     chosen = cases(arguments.only, arguments.rigs, arguments.seed)
     random.Random(0).shuffle(chosen)  # so that a run which is cut short is a fair sample

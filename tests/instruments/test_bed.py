@@ -1,5 +1,6 @@
 """Finding the bed when the instruments mislead, judged by where the sonde truly hung."""
 
+import math
 from dataclasses import replace
 from itertools import count
 
@@ -114,6 +115,37 @@ def test_the_sonde_keeps_ahead_of_a_bed_that_rises_as_the_boat_drifts():
     day.bench.clock.every(0.2, drift)
     assert day.cast(4.0).contact_speeds_mps == []
     assert min(gaps_m) > 0.3
+
+
+@pytest.mark.parametrize("has_depth", [True, False])
+def test_a_steep_slope_passing_under_the_boat_is_neither_plants_nor_waves(has_depth):
+    finder = BedFinder(BedHistory([], has_depth=has_depth), can_feel=True)
+    for second in range(10):
+        finder.hear(4.0 - 0.15 * second + 0.01 * (-1) ** second)
+    assert (finder.in_plants, finder.swell_m < 0.05) == (False, True)
+    # Before the winch answers in 3 s the bed rises 0.45 m, and a mean of the last three pings is 0.15 m behind.
+    assert finder.headroom_m(3.0) == pytest.approx(0.6, abs=0.1)
+
+
+@pytest.mark.parametrize(("mean_m", "plants"), [(4.0, False), (3.0, True)])
+def test_a_ragged_echo_is_from_plants_only_if_it_is_above_the_charted_bed(mean_m, plants):
+    smooth_track = np.array([(3.0 * index, 0.0, 4.0) for index in range(20)])
+    finder = BedFinder(BedHistory([], has_depth=False), can_feel=True, track=smooth_track)
+    finder.charted = Charted(4.0, 0.1)
+    for second in range(12):
+        finder.hear(mean_m + 0.2 * math.sin(math.tau * second / 2.9))
+    assert finder.in_plants == plants
+
+
+@pytest.mark.parametrize("bed_m", [2.7, 2.9, 3.1])
+def test_a_servo_winch_takes_up_the_slack_of_a_touch_in_waves_without_calling_it_a_snag(bed_m):
+    day = Day(PWM, sounder=False, heave_m=0.25, wire={"delay_s": 0.15})
+    day.water.bed_m = bed_m
+    day.bench.sonde.read()
+    assert day.bench.move(10.0, 0.1).slack
+    assert day.bench.truth.line_out_m > bed_m + 0.8
+    assert day.bench.move(2.0, 0.25).fault is None
+    assert day.bench.truth.line_out_m == pytest.approx(2.0, abs=0.25)
 
 
 def test_slack_must_come_again_and_again_at_one_length():

@@ -129,7 +129,8 @@ def random_case(seed: int) -> DryRun:
         rig=rig,
         charted=rng.random() < 0.7,
         sounder=rng.random() < 0.8,
-        current={"speed_mps": rng.choice([0.0, 0.02, 0.05, 0.2]), "towards_deg": rng.uniform(0, 360)},
+        current={"speed_mps": rng.choice([0.0, 0.02, 0.05, 0.2, 0.35]), "towards_deg": rng.uniform(0, 360)},
+        parameters={"LOIT_RADIUS": rng.choice([1, 2])},
         oxygen={"oxycline_m": OXYCLINE_M if rng.random() < 0.85 else _BELOW_THE_BED_M},
         sensors={key: round(rng.uniform(*SENSORS[key]), 2) for key in rng.sample(list(SENSORS), rng.randrange(3))},
     )
