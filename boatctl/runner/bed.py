@@ -211,6 +211,12 @@ class BedFinder:
             return False
         if not (self.history.has_depth or self._may_be_plants()):
             return False
+        # In a lake that has shown plants, a few pings may be steady by chance, but they stay above the charted bed.
+        deepest_m = max(self._echoes_m[-6:])
+        if self.charted and self._earlier.has_plants() and not self._earlier.is_layer(deepest_m):
+            above_m = self._chart_span(self.charted, self._earlier).least_m - deepest_m
+            if above_m > 0 and self._scatter_m() > _RAGGED_M:
+                return True
         as_charted = self.charted is not None and min(self._echoes_m[-6:]) + self.swell_m > self.charted.depth_m - 0.3
         waves_known = self.history.has_depth or self._deepest_echo_m > PLANTS_M or as_charted
         return self._scatter_m() > _RAGGED_M + min(1.3 * self.swell_m, math.inf if waves_known else _RAGGED_M)
@@ -370,6 +376,8 @@ class BedFinder:
             # Plants may end just where a layer lies, and a second cast beside the first would meet both again.
             casts = [cast for cast in casts if not cast.held]
             echo_m = None if self._is_far_above(chart, stopped_m, casts) else echo_m
+        if chart and chart.depth_m < PLANTS_M and self._earlier.has_plants():  # they hold the sonde as high each time
+            casts = [cast for cast in casts if not cast.held]
         if chart and echo_m is None and self._is_far_above(chart, stopped_m, casts):
             expected_m, witness = self._chart_span(chart, self._earlier).likely_m, "chart"
         elif self.given_m is not None or (charted and -above_m < stopped_m - charted.least_m < 2 * near_m):

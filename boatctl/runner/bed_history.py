@@ -113,6 +113,9 @@ class BedHistory:
         near = [cast for cast in self._touches if (cast.echo_m or 0.0) > least_m - cast.waves_m / 2]
         return sum(map(self._confirms, near)) >= _AMPLE_TESTS
 
+    def has_plants(self) -> bool:
+        return any(cast.plants for cast in self.casts)
+
     def motor_feels_bed(self) -> bool:
         """Whether this winch's current has been shown to change when the sonde is set down."""
         loads = [cast.load for cast in self._touches if not cast.held]
@@ -224,7 +227,7 @@ class BedHistory:
         """Each echo that a touch or the chart has borne out, and how far out it was before any correction."""
         levels = []
         for cast in self.casts:
-            if cast.echo_m is None or cast.plants:
+            if cast.echo_m is None or cast.plants or cast.held:
                 continue
             if cast.touched and self._confirms(cast):
                 levels.append((cast.echo_m, cast.reached_m - cast.echo_m))

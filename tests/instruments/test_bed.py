@@ -137,6 +137,18 @@ def test_a_ragged_echo_is_from_plants_only_if_it_is_above_the_charted_bed(mean_m
     assert finder.in_plants == plants
 
 
+def test_plants_that_hold_the_sonde_at_a_layers_depth_prove_neither_the_sounder_nor_a_fall_in_the_water():
+    through_layer = BedEvidence(echo_m=3.3, charted_m=6.0, reached_m=6.0, touched=True)
+    in_plants = BedEvidence(echo_m=2.2, charted_m=3.1, reached_m=1.6, plants=True)
+    held = BedEvidence(echo_m=3.3, charted_m=4.3, reached_m=3.3, touched=True, held=True)
+    finder = BedFinder(BedHistory([through_layer, in_plants, held], has_depth=True), can_feel=True)
+    assert not finder.history.sounder_tested(3.3)
+    finder.charted = Charted(4.2, 0.1)
+    finder.hear(3.3)
+    finder.touch(3.2, 3.0, abruptly=False)
+    assert finder.evidence().held
+
+
 @pytest.mark.parametrize("bed_m", [2.7, 2.9, 3.1])
 def test_a_servo_winch_takes_up_the_slack_of_a_touch_in_waves_without_calling_it_a_snag(bed_m):
     day = Day(PWM, sounder=False, heave_m=0.25, wire={"delay_s": 0.15})
