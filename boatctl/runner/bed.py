@@ -20,6 +20,7 @@ PING_S = 1.0
 PLANTS_M = 5.5
 """Rooted plants seldom grow in deeper water."""
 _RAGGED_M, _ECHO_NOISE_M = 0.05, 0.02
+_LOW_PLANTS_M = 0.25
 _JUMP_M = 1.5
 _MOST_WAVES_M = 0.8  # more is a fault in the depths, and would keep the sonde from ever going down to learn better
 _STEEPEST = 0.5
@@ -211,15 +212,20 @@ class BedFinder:
             return False
         if not (self.history.has_depth or self._may_be_plants()):
             return False
-        # In a lake that has shown plants, a few pings may be steady by chance, but they stay above the charted bed.
-        deepest_m = max(self._echoes_m[-6:])
-        if self.charted and self._earlier.has_plants() and not self._earlier.is_layer(deepest_m):
-            above_m = self._chart_span(self.charted, self._earlier).least_m - deepest_m
-            if above_m > 0 and self._scatter_m() > _RAGGED_M:
+        if self._stands_above_chart():  # then a little raggedness is enough
+            scatters_m = [cast.echo_scatter_m for cast in self._earlier.casts[-3:] if cast.echo_m and not cast.plants]
+            if self._scatter_m() > math.hypot(_RAGGED_M, 1.2 * min([self.swell_m, *scatters_m])):
                 return True
         as_charted = self.charted is not None and min(self._echoes_m[-6:]) + self.swell_m > self.charted.depth_m - 0.3
         waves_known = self.history.has_depth or self._deepest_echo_m > PLANTS_M or as_charted
         return self._scatter_m() > _RAGGED_M + min(1.3 * self.swell_m, math.inf if waves_known else _RAGGED_M)
+
+    def _stands_above_chart(self) -> bool:
+        """Whether the echo is well short of the chart, as that has been corrected so far."""
+        chart, earlier, echo_m = self.charted, self._earlier, statistics.fmean(self._echoes_m[-_TREND_PINGS:])
+        if chart is None or earlier.is_layer(echo_m):
+            return False
+        return earlier.by_chart(chart.depth_m).likely_m - chart.relief_m / 2 - echo_m > _LOW_PLANTS_M
 
     @property
     def _pings(self) -> int:

@@ -193,7 +193,11 @@ class World:
         chart = self._site.chart if usable else None
         charted_m = chart.depth_m(self.scorecard.position) if chart else None
         sounded = self._sounder_works and self._sounder.truthful
-        if self._contacts.is_touch(self._water.depth_m(), self.line_speed_mps, sounded=sounded, charted_m=charted_m):
+        depth_m = self._water.depth_m()
+        misread_m = 0.0 if self.instruments.sonde_has_depth else self.instruments.line_out_m - depth_m
+        if self._contacts.is_touch(
+            depth_m, self.line_speed_mps, sounded=sounded, charted_m=charted_m, misread_m=misread_m
+        ):
             self.scorecard.bottom_touches += 1
         else:
             self.scorecard.bottom_strikes += 1

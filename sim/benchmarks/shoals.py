@@ -73,14 +73,19 @@ def _random_stations(site: Site, seed: int) -> list[Station]:
     return [Station((x, y)) for x, y in points[shapely.contains_xy(site.reachable, points)][:_STATIONS].tolist()]
 
 
-def _reservoir_runs(source: Path, scratch: Path) -> Iterator[tuple[str, DryRun]]:
+def real_lake(source: Path, drawdown_m: float = 0.0) -> tuple[Lake, Point, Array]:
+    """The lake, a launch near its deepest water, and its soundings carried up to the shore."""
     outline = read_outline(source / "shore.geojson")
     lake, soundings = Lake(outline.frame, outline.water), read_chart(source / "depth.csv", outline.frame).points
     shore = shapely.get_coordinates(lake.water.boundary.segmentize(8.0))
     deepest = shapely.Point(soundings[soundings[:, 2].argmax(), :2])
     launch = shapely.shortest_line(lake.water.exterior, deepest).coords[0]
+    return lake, launch, np.vstack([soundings - (0, 0, drawdown_m), np.column_stack([shore, np.zeros(len(shore))])])
+
+
+def _reservoir_runs(source: Path, scratch: Path) -> Iterator[tuple[str, DryRun]]:
     for drawdown_m in (0.0, _DRAWDOWN_M):
-        bed = np.vstack([soundings - (0, 0, drawdown_m), np.column_stack([shore, np.zeros(len(shore))])])
+        lake, launch, bed = real_lake(source, drawdown_m)
         level = f"down {drawdown_m:g} m" if drawdown_m else "full"
         for charted in (True, False):
             yield f"{source.name}, {level}", lake_run(lake, launch, bed, scratch, charted=charted)

@@ -137,6 +137,15 @@ def test_a_ragged_echo_is_from_plants_only_if_it_is_above_the_charted_bed(mean_m
     assert finder.in_plants == plants
 
 
+@pytest.mark.parametrize("rig", [None, STEPPER])
+def test_low_plants_in_small_waves_are_known_once_deep_water_has_borne_out_the_chart(rig):
+    day = Day(rig, chart_error_m=0.0, oxycline_m=3.0, weeds_m=0.7, heave_m=0.09)
+    assert_true_to_the_bed(day.cast(5.6))
+    result = day.cast(3.8)
+    assert result.true_mg_l < 2
+    assert (result.passed, result.outcome.evidence.plants) == (False, True)
+
+
 def test_plants_that_hold_the_sonde_at_a_layers_depth_prove_neither_the_sounder_nor_a_fall_in_the_water():
     through_layer = BedEvidence(echo_m=3.3, charted_m=6.0, reached_m=6.0, touched=True)
     in_plants = BedEvidence(echo_m=2.2, charted_m=3.1, reached_m=1.6, plants=True)

@@ -21,9 +21,11 @@ def test_only_a_slow_contact_that_finds_something_out_is_a_touch(line_mps, sound
     assert Contacts().is_touch(6.0, line_mps, sounded=sounded, charted_m=charted_m) is touch
 
 
-def test_touches_made_while_the_sounder_was_silent_are_no_test_of_it():
+@pytest.mark.parametrize("then", [{"sounded": False}, {"sounded": True, "misread_m": 0.6}], ids=["silent", "leaning"])
+def test_touches_that_could_not_bear_the_sounder_out_leave_it_still_to_be_tested(then):
     contacts = Contacts()
-    assert all(contacts.is_touch(6.0, 0.1, sounded=sounded, charted_m=None) for sounded in (False, False, False, True))
+    assert all(contacts.is_touch(6.0, 0.1, charted_m=None, **then) for _ in range(3))
+    assert contacts.is_touch(6.0, 0.1, sounded=True, charted_m=None)
 
 
 def test_a_sounder_may_be_tested_three_times_at_a_depth():
