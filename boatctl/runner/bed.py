@@ -2,10 +2,9 @@
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +13,15 @@ from boatctl.journal.records import BedEvidence, DepthSource, Load
 from boatctl.lake import Array
 from boatctl.runner.bed_history import SOFTEST_M, BedHistory, Span
 from boatctl.runner.drift import Drift
+from boatctl.runner.echoes import ENOUGH_PINGS, JUMP_M, STEEPEST, Echoes
 
-PING_S = 1.0
-"""How often the finder is to hear the sounder."""
 PLANTS_M = 5.5
 """Rooted plants seldom grow in deeper water."""
-_RAGGED_M, _ECHO_NOISE_M = 0.05, 0.02
+_RAGGED_M = 0.05
 _LOW_PLANTS_M = 0.25
-_JUMP_M = 1.5
 _MOST_WAVES_M = 0.8  # more is a fault in the depths, and would keep the sonde from ever going down to learn better
-_STEEPEST = 0.5
-_TREND_PINGS = 6
 _SPARE_M = 0.1  # of the clearance, which a rising bed may take up for a moment unless the waves need it
 _MOST_HEADROOM_M = 1.5
-_RECENT_SOUNDINGS, _STEADY_SOUNDINGS = 100, 5
 _APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
 _SURPRISE_M = 0.5
 _WIDE_M = 0.5
@@ -81,14 +75,10 @@ class BedFinder:
         """Their amplitude as the sonde feels it, once that is known."""
         self.reached_m = 0.0
         self.drift = Drift()
-        self._echoes_m: list[float] = []
+        self._echoes = Echoes(track, history.sounder_range_m)
         self._touch: BedEvidence | None = None
         self._doubted_touch: BedEstimate | None = None
         self._earlier = history
-        self._track_m = track[track[:, 2] < history.sounder_range_m, 2]
-        self._deepest_echo_m = float(np.sort(self._track_m)[-3]) if len(self._track_m) >= 3 else 0.0
-        self._track_swell_m = _swell_m(self._track_m[-_RECENT_SOUNDINGS:])
-        self._jump_m = _last_jump_m(track[-_RECENT_SOUNDINGS:])
 
     @property
     def touched(self) -> bool:
@@ -100,12 +90,10 @@ class BedFinder:
         return self._touch is None or self._drift_m(self._touch) is not None
 
     def hear(self, echo_m: float) -> None:
-        if self._echoes_m and abs(echo_m - self._echoes_m[-1]) > _JUMP_M + 2 * self.swell_m:
-            self._jump_m = (self._echoes_m[-1], echo_m)
-        self._echoes_m.append(echo_m)
+        self._echoes.hear(echo_m, self.swell_m)
 
     def lose_sounder(self) -> None:
-        self._echoes_m.clear()
+        self._echoes.forget()
 
     def touch(self, depth_m: float, oxygen_m: float | None, *, abruptly: bool, load: Load = Load.UNKNOWN) -> None:
         """The sonde has stopped sinking at this depth, having last found oxygen at `oxygen_m`."""
@@ -126,7 +114,7 @@ class BedFinder:
         echo_m, estimate = self._echo_m(), self.estimate()
         return BedEvidence(
             echo_m=None if echo_m is None else round(echo_m, 3),
-            echo_scatter_m=round(self._scatter_m(), 3),
+            echo_scatter_m=round(self._echoes.scatter_m, 3),
             echo_believed=estimate.source == "sounder" and estimate.trust is Trust.PROVED,
             plants=self.in_plants,
             charted_m=None if self.charted is None else round(self.charted.depth_m, 3),
@@ -169,84 +157,52 @@ class BedFinder:
             for cast in casts[-8:]
             if may_be_plants or not cast.plants
         ]
-        swell_m = min(filter(None, swells_m), default=0.0) or 1.5 * self._scatter_m()
+        swell_m = min(filter(None, swells_m), default=0.0) or 1.5 * self._echoes.scatter_m
         # Waves jolt every echo of the track, and plants only some. Where none grow, the waves alone were heard.
         heard_alone = any((cast.echo_m or 0.0) > PLANTS_M for cast in casts[-2:])
-        return min(swell_m, self._track_swell_m) if may_be_plants and not heard_alone else swell_m
-
-    def _may_be_plants(self) -> bool:
-        """Plants stand several times higher than their echoes scatter, so an echo that is as charted is not theirs."""
-        if not self._echoes_m or self._echoes_m[-1] >= PLANTS_M:
-            return False
-        if self.charted is None or len(self._echoes_m) < _TREND_PINGS:
-            return True
-        height_m = self._earlier.by_chart(self.charted.depth_m).likely_m - statistics.fmean(
-            self._echoes_m[-_TREND_PINGS:]
-        )
-        return height_m > 2 * self._scatter_m()
+        return min(swell_m, self._echoes.track_swell_m) if may_be_plants and not heard_alone else swell_m
 
     def headroom_m(self, reaction_s: float) -> float:
         """How much higher the sonde must keep, lest the boat drift up a slope before the winch can answer."""
         if not self.follows_boat:  # it could not be lowered again in safety, so the sooner it has dwelt the better
             return 0.0
-        steepest_mps = _STEEPEST * self.drift.speed_mps
+        steepest_mps = STEEPEST * self.drift.speed_mps
         unseen_m = steepest_mps * reaction_s - 2 * _SPARE_M  # a level bed may begin to rise at any moment
-        pings = max(self._pings, _TREND_PINGS)
-        if len(self._echoes_m) < pings or self.in_plants:
-            rising_mps = steepest_mps
-        else:
-            echoes_m = self._echoes_m[-pings:]
-            rising_mps = -statistics.linear_regression(range(pings), echoes_m).slope / PING_S
-            error_mps = (_ECHO_NOISE_M + self.swell_m / 2) * math.sqrt(12 / pings**3) / PING_S
-            steady = max(abs(after - before) for before, after in pairwise(echoes_m)) < _SURPRISE_M + 2 * self.swell_m
-            if not (steady and rising_mps > 3 * error_mps):
-                rising_mps = min(rising_mps + error_mps, steepest_mps)
-        averaging_s = min(self._pings, len(self._echoes_m)) * PING_S / 2
-        seen_m = rising_mps * (averaging_s + reaction_s) - max(_SPARE_M - self.swell_m / 2, 0.0)
+        swell_m = self.swell_m
+        rising_mps = steepest_mps if self.in_plants else self._echoes.rising_mps(swell_m, steepest_mps)
+        seen_m = rising_mps * (self._echoes.lag_s(swell_m) + reaction_s) - max(_SPARE_M - swell_m / 2, 0.0)
         return min(max(0.0, unseen_m, seen_m), _MOST_HEADROOM_M)
 
     @property
     def in_plants(self) -> bool:
         """Echoes from plants jump about more than the waves can account for."""
-        if len(self._echoes_m) < 6 or self._echoes_m[-1] > PLANTS_M:
+        echoes, earlier = self._echoes, self._earlier
+        pings_m = echoes.pings_m[-ENOUGH_PINGS:]
+        if len(pings_m) < ENOUGH_PINGS or pings_m[-1] > PLANTS_M or not (earlier.has_depth or self._may_be_plants()):
             return False
-        if not (self.history.has_depth or self._may_be_plants()):
-            return False
-        if self._stands_above_chart():  # then a little raggedness is enough
-            scatters_m = [cast.echo_scatter_m for cast in self._earlier.casts[-3:] if cast.echo_m and not cast.plants]
-            if self._scatter_m() > math.hypot(_RAGGED_M, 1.2 * min([self.swell_m, *scatters_m])):
+        chart, swell_m = self.charted, self.swell_m
+        raised = chart is not None and self._height_m(chart) - chart.relief_m / 2 > _LOW_PLANTS_M
+        if raised and not earlier.is_layer(statistics.fmean(pings_m)):  # then a little raggedness is enough
+            scatters_m = [cast.echo_scatter_m for cast in earlier.casts[-3:] if cast.echo_m and not cast.plants]
+            if echoes.scatter_m > math.hypot(_RAGGED_M, 1.2 * min([swell_m, *scatters_m])):
                 return True
-        as_charted = self.charted is not None and min(self._echoes_m[-6:]) + self.swell_m > self.charted.depth_m - 0.3
-        waves_known = self.history.has_depth or self._deepest_echo_m > PLANTS_M or as_charted
-        return self._scatter_m() > _RAGGED_M + min(1.3 * self.swell_m, math.inf if waves_known else _RAGGED_M)
+        as_charted = chart is not None and min(pings_m) + swell_m > chart.depth_m - 0.3
+        waves_known = earlier.has_depth or echoes.deepest_m > PLANTS_M or as_charted
+        return echoes.scatter_m > _RAGGED_M + min(1.3 * swell_m, math.inf if waves_known else _RAGGED_M)
 
-    def _stands_above_chart(self) -> bool:
-        """Whether the echo is well short of the chart, as that has been corrected so far."""
-        chart, earlier, echo_m = self.charted, self._earlier, statistics.fmean(self._echoes_m[-_TREND_PINGS:])
-        if chart is None or earlier.is_layer(echo_m):
+    def _may_be_plants(self) -> bool:
+        """Plants stand several times higher than their echoes scatter, so an echo that is as charted is not theirs."""
+        pings_m, chart = self._echoes.pings_m, self.charted
+        if not pings_m or pings_m[-1] >= PLANTS_M:
             return False
-        return earlier.by_chart(chart.depth_m).likely_m - chart.relief_m / 2 - echo_m > _LOW_PLANTS_M
+        return chart is None or len(pings_m) < ENOUGH_PINGS or self._height_m(chart) > 2 * self._echoes.scatter_m
 
-    @property
-    def _pings(self) -> int:
-        """Enough to take out the waves."""
-        return min(3 + int(40 * self.swell_m), 12)
+    def _height_m(self, chart: Charted) -> float:
+        """How far the echo stands above the charted bed, as that has been corrected so far."""
+        return self._earlier.by_chart(chart.depth_m).likely_m - statistics.fmean(self._echoes.pings_m[-ENOUGH_PINGS:])
 
     def _echo_m(self) -> float | None:
-        """A mean of the last pings, with no stray ones. A shoal is heeded at once."""
-        if not self._echoes_m:
-            return None
-        swell_m = self.swell_m
-        recent_m = self._echoes_m[-self._pings :]
-        middle_m = statistics.median_low(recent_m)
-        mean_m = statistics.fmean(echo_m for echo_m in recent_m if abs(echo_m - middle_m) < 0.5 + 2 * swell_m)
-        return min(mean_m, max(recent_m[-2:]) + 0.1 + 1.5 * swell_m)
-
-    def _scatter_m(self) -> float:
-        """From ping to ping. The greatest steps are left out."""
-        steps_m = sorted(_jolts_m(self._echoes_m[-30:]))
-        kept_m = steps_m[: -2 if len(steps_m) > 6 else None]
-        return statistics.fmean(kept_m) if len(kept_m) >= 2 else 0.0
+        return self._echoes.mean_m(self.swell_m)
 
     def _by_sounder(self, echo_m: float) -> BedEstimate:
         history, chart = self.history, self.charted
@@ -277,20 +233,17 @@ class BedFinder:
                 may_be_layer &= not _sharp(charted)
             if self.reached_m > span.most_m + _SURPRISE_M:  # the sonde has gone past the echo
                 clear_m = max(clear_m, self._by_chart(0.0).clear_m)
-        if self._jump_m and abs(echo_m - self._jump_m[1]) < 0.5 + 0.05 * echo_m:
-            clear_m, proved = min(clear_m, _doubted_clear_m(self._jump_m[0])), False
-        if not proved or (may_be_layer and self._level_for(echo_m, self._track_m[-_APPROACH_SOUNDINGS:])):
+        if (jump_m := self._echoes.jump_m) and abs(echo_m - jump_m[1]) < 0.5 + 0.05 * echo_m:
+            clear_m, proved = min(clear_m, _doubted_clear_m(jump_m[0])), False
+        level = self._echoes.level_with(echo_m, self.swell_m, _APPROACH_SOUNDINGS) >= _LEVEL_SOUNDINGS
+        if not proved or (may_be_layer and level):
             return BedEstimate(span, "sounder", clear_m, Trust.UNTESTED)
         return BedEstimate(span, "sounder", clear_m, Trust.UNLESS_CLEARING if may_be_layer else Trust.PROVED)
-
-    def _level_for(self, echo_m: float, track_m: Array, soundings: int = _LEVEL_SOUNDINGS) -> bool:
-        """Whether the echo has stood at this depth over some way of the track, as a layer's does."""
-        return int(np.count_nonzero(np.abs(track_m - echo_m) < 0.06 + 1.2 * self.swell_m)) >= soundings
 
     def _by_untestable_sounder(self, echo_m: float) -> BedEstimate:
         """With no way to find out, the sonde keeps above both sounder and chart, and a disagreement stands."""
         if self.charted is None:
-            if self._level_for(echo_m, self._track_m) and self._is_deepest(echo_m):
+            if self._echoes.level_with(echo_m, self.swell_m) >= _LEVEL_SOUNDINGS and self._is_deepest(echo_m):
                 return BedEstimate(
                     Span(echo_m, echo_m, math.inf), "sounder", echo_m, trust=Trust.UNTESTED, doubt=_LAYER
                 )
@@ -304,7 +257,7 @@ class BedFinder:
 
     def _is_deepest(self, echo_m: float) -> bool:
         """A layer caps every echo, so one that is well short of the deepest heard is not the layer's."""
-        return self._deepest_echo_m < 1.06 * echo_m + 0.2 + self.swell_m
+        return self._echoes.deepest_m < 1.06 * echo_m + 0.2 + self.swell_m
 
     def _by_chart(self, floor_m: float) -> BedEstimate:
         """`floor_m` is a false echo, which the bed cannot lie above."""
@@ -323,7 +276,7 @@ class BedFinder:
         return Span(least_m - chart.relief_m / 2, likely_m, most_m + chart.relief_m / 2)
 
     def _under_plants(self) -> BedEstimate:
-        echoes_m = self._echoes_m[-12:]
+        echoes_m = self._echoes.pings_m[-12:]
         top_m = min(*echoes_m, self._touch.reached_m if self._touch else math.inf)
         return BedEstimate(Span(top_m, top_m, math.inf), "sounder", top_m, doubt=_PLANTS)
 
@@ -338,7 +291,7 @@ class BedFinder:
         """How much deeper the water is than where the sonde touched, if the sounder or the chart can say."""
         echo_m, history = self._echo_m(), self.history
         if echo_m and touch.echo_m and not history.is_layer(touch.echo_m) and echo_m < history.sounder_range_m:
-            return min(echo_m - touch.echo_m, _JUMP_M)
+            return min(echo_m - touch.echo_m, JUMP_M)
         if self.charted and touch.charted_m is not None:
             return self.charted.depth_m - touch.charted_m
         return None
@@ -352,8 +305,8 @@ class BedFinder:
         return None
 
     def _may_be_layer_here(self, echo_m: float) -> bool:
-        recent_m = self._track_m[-_APPROACH_SOUNDINGS:]
-        return self._is_deepest(echo_m) and self._level_for(echo_m, recent_m, _APPROACH_SOUNDINGS // 2)
+        level = self._echoes.level_with(echo_m, self.swell_m, _APPROACH_SOUNDINGS)
+        return self._is_deepest(echo_m) and level >= _APPROACH_SOUNDINGS // 2
 
     def _is_far_above(self, chart: Charted, stopped_m: float, casts: Sequence[BedEvidence]) -> bool:
         """Whether a stop is too far above the charted bed to be believed, unless one of these casts found the same."""
@@ -414,32 +367,3 @@ def _doubted_clear_m(depth_m: float) -> float:
 
 def _sharp(span: Span) -> bool:
     return span.most_m - span.least_m < 2 * _WIDE_M
-
-
-def _jolts_m(echoes_m: Sequence[float]) -> Iterator[float]:
-    """The size of each step between echoes, less what it has in common with its neighbours if all go one way.
-
-    That is a slope passing under the boat, for neither waves nor plants keep to one way for long.
-    """
-    steps_m = [after - before for before, after in pairwise(echoes_m)]
-    for index, step_m in enumerate(steps_m):
-        first = max(0, min(index - 1, len(steps_m) - 3))
-        near_m = steps_m[first : first + 3]
-        one_way = len(near_m) == 3 and (min(near_m) >= 0 or max(near_m) <= 0)
-        yield abs(step_m - one_way * sum(near_m) / 3)
-
-
-def _swell_m(echoes_m: Array) -> float:
-    """The most that the waves can be, by the steadiest stretch of these echoes. An even slope does not count."""
-    jolts_m = np.abs(np.diff(echoes_m, 2))
-    if len(jolts_m) < _STEADY_SOUNDINGS:
-        return math.inf
-    steadiest_m = float(np.convolve(jolts_m, np.ones(_STEADY_SOUNDINGS), "valid").min()) / _STEADY_SOUNDINGS
-    return 1.3 * max(steadiest_m - _ECHO_NOISE_M, _ECHO_NOISE_M)
-
-
-def _last_jump_m(track: Array) -> tuple[float, float] | None:
-    """The echo before and after the last step that was too sudden for a bed."""
-    apart_m = np.hypot(*np.diff(track[:, :2], axis=0).T)
-    (jumps,) = np.nonzero(np.abs(np.diff(track[:, 2])) > _JUMP_M + _STEEPEST * apart_m)
-    return (float(track[jumps[-1], 2]), float(track[jumps[-1] + 1, 2])) if len(jumps) else None

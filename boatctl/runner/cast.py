@@ -11,9 +11,10 @@ from boatctl.errors import DeviceError, RefusedError
 from boatctl.journal import records
 from boatctl.lake import Point
 from boatctl.runner import quality
-from boatctl.runner.bed import PING_S, PLANTS_M, BedFinder, Charted
+from boatctl.runner.bed import PLANTS_M, BedFinder, Charted
 from boatctl.runner.bed_history import BedHistory
 from boatctl.runner.descent import Descent, can_feel
+from boatctl.runner.echoes import PING_S
 from boatctl.runner.faults import Checkpoint, StationError, TurnHomeError
 from boatctl.runner.guard import LINK_DOWN, Bed, Guard
 from boatctl.runner.monitor import POLL_S, Monitor
