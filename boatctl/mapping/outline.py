@@ -63,7 +63,9 @@ def _outline(layout: Layout, tour: TourEdges) -> BaseGeometry:
 def _union(pieces: list[BaseGeometry]) -> BaseGeometry:
     valid = [part for piece in pieces for part in polygons(shapely.make_valid(piece))]
     # Growing each piece by a hair closes the cracks that rounding leaves between neighbours.
-    return shapely.union_all(shapely.buffer(valid, 0.005, join_style="mitre", mitre_limit=2)) if valid else Polygon()
+    with np.errstate(invalid="ignore"):  # GEOS raises this flag at a sliver's mitre, and still gives a sound polygon
+        grown = shapely.buffer(valid, 0.005, join_style="mitre", mitre_limit=2)
+    return shapely.union_all(grown) if valid else Polygon()
 
 
 def _bands(layout: Layout, extents: dict[Strip, Extent | None], ends_m: _Ends, side: int) -> Iterator[BaseGeometry]:
