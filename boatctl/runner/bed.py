@@ -186,8 +186,12 @@ class BedFinder:
             scatters_m = [cast.echo_scatter_m for cast in earlier.casts[-3:] if cast.echo_m and not cast.plants]
             if echoes.scatter_m > math.hypot(_RAGGED_M, 1.2 * min([swell_m, *scatters_m])):
                 return True
+        # The sonde feels the waves, and in water too deep for plants they alone were heard. Scatters add as squares.
+        heard_m = [1.3 * cast.echo_scatter_m for cast in earlier.casts[-4:] if (cast.echo_m or 0.0) > PLANTS_M][-1:]
+        if waves_m := heard_m + [1.1 * swell_m] * earlier.has_depth:
+            return echoes.scatter_m > math.hypot(1.5 * _RAGGED_M, max(waves_m))
         as_charted = chart is not None and min(pings_m) + swell_m > chart.depth_m - 0.3
-        waves_known = earlier.has_depth or echoes.deepest_m > PLANTS_M or as_charted
+        waves_known = echoes.deepest_m > PLANTS_M or as_charted
         return echoes.scatter_m > _RAGGED_M + min(1.3 * swell_m, math.inf if waves_known else _RAGGED_M)
 
     def _may_be_plants(self) -> bool:

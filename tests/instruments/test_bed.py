@@ -146,6 +146,12 @@ def test_low_plants_in_small_waves_are_known_once_deep_water_has_borne_out_the_c
     assert (result.passed, result.outcome.evidence.plants) == (False, True)
 
 
+@pytest.mark.parametrize(("weeds_m", "heave_m"), [(0.0, 0.1), (1.0, 0.1), (0.0, 0.25), (2.0, 0.25)])
+def test_plants_are_told_from_the_waves_that_the_sonde_feels(weeds_m, heave_m):
+    result = Day(oxycline_m=3.0, weeds_m=weeds_m, heave_m=heave_m).cast(3.9)
+    assert (result.passed, result.outcome.evidence.plants) == (not weeds_m, bool(weeds_m))
+
+
 def test_plants_that_hold_the_sonde_at_a_layers_depth_prove_neither_the_sounder_nor_a_fall_in_the_water():
     through_layer = BedEvidence(echo_m=3.3, charted_m=6.0, reached_m=6.0, touched=True)
     in_plants = BedEvidence(echo_m=2.2, charted_m=3.1, reached_m=1.6, plants=True)
