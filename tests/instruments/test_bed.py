@@ -91,6 +91,24 @@ def test_a_sonde_that_freezes_as_the_winch_stops_is_not_paid_out_further():
     assert day.bench.truth.line_out_m < 2.6
 
 
+def test_a_gap_in_the_telemetry_does_not_leave_a_feeling_sonde_just_above_the_bed():
+    day = Day(oxycline_m=3.0)
+    truth, clock, gaps_m = day.bench.truth, day.bench.clock, []
+    descent = Descent(day.bench.sonde, day.guard, day, day.finder_over(5.0), clock, day.rig, 2.0)
+
+    def look():
+        if truth.sonde_depth_m > 4.85 and not gaps_m:
+            descent.pause()
+            clock.sleep(5)
+            gaps_m.append(5.0 - truth.sonde_depth_m)
+
+    day.look = look
+    clock.sleep(2)
+    assert (descent.read_surface(), descent.go_down()) == (None, None)
+    assert gaps_m[0] > 0.5
+    assert descent.outcome(None).water_depth_m == pytest.approx(5.0, abs=0.1)
+
+
 def test_no_touch_is_made_to_test_an_echo_that_has_since_given_way_to_the_charted_depth():
     day = Day(chart_error_m=0.0, oxycline_m=3.0)
     echo_m = day._echo_m
