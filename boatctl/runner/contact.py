@@ -90,9 +90,13 @@ class LineWatch:
         waves_m = self.waves_m or 0.0
         if self._at_rest < min(3 + int(20 * waves_m), 6):
             return
-        lines_m, depths_m = zip(*list(self._trail)[-min(self._at_rest, 15) :], strict=True)
-        steady = max(depths_m[-3:]) - min(depths_m[-3:]) < 0.06 + 2.5 * waves_m
-        if steady and (depth_m := statistics.fmean(depths_m)) > 0.5:
+        resting, spread_m = list(self._trail)[-min(self._at_rest, 15) :], 0.06 + 2.5 * waves_m
+        last_m = [depth_m for _, depth_m in resting[-3:]]
+        if max(last_m) - min(last_m) >= spread_m:
+            return
+        # Over a slow link, a depth that was read on the way down can come with a line that has since stopped.
+        lines_m, depths_m = zip(*(pair for pair in resting if pair[1] > max(last_m) - 2 * spread_m), strict=True)
+        if (depth_m := statistics.fmean(depths_m)) > 0.5:
             self.stretch = min(max(statistics.fmean(lines_m) / depth_m, _STRETCHES[0]), _STRETCHES[1])
 
 

@@ -193,6 +193,13 @@ def test_a_servo_winch_takes_up_the_slack_of_a_touch_in_waves_without_calling_it
     assert day.bench.truth.line_out_m == pytest.approx(2.0, abs=0.25)
 
 
+def test_a_depth_from_the_way_down_that_comes_late_is_not_taken_for_a_leaning_line():
+    watch = LineWatch()
+    for depth_m in (1.8, 4.6, 4.6, 4.6):
+        watch.note(4.6, depth_m, moving=False)
+    assert watch.stretch == pytest.approx(1.0)
+
+
 def test_slack_must_come_again_and_again_at_one_length():
     watch = LineWatch()
     assert not any(watch.slack_persists(line_m) for line_m in (2.0, 2.6, 3.1, 3.7, 5.0, 5.02))
