@@ -183,12 +183,13 @@ def test_plants_that_hold_the_sonde_at_a_layers_depth_prove_neither_the_sounder_
 
 
 @pytest.mark.parametrize("bed_m", [2.7, 2.9, 3.1])
-def test_a_servo_winch_takes_up_the_slack_of_a_touch_in_waves_without_calling_it_a_snag(bed_m):
+def test_a_servo_winch_takes_up_the_slack_of_a_touch_on_an_uneven_bed_without_calling_it_a_snag(bed_m):
     day = Day(PWM, sounder=False, heave_m=0.25, wire={"delay_s": 0.15})
     day.water.bed_m = bed_m
     day.bench.sonde.read()
     assert day.bench.move(10.0, 0.1).slack
     assert day.bench.truth.line_out_m > bed_m + 0.8
+    day.bench.clock.every(0.5, lambda: setattr(day.water, "bed_m", bed_m + 0.05 * math.sin(day.bench.clock.now_s())))
     assert day.bench.move(2.0, 0.25).fault is None
     assert day.bench.truth.line_out_m == pytest.approx(2.0, abs=0.25)
 

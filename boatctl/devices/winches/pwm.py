@@ -241,7 +241,8 @@ class PwmWinch:
         if far and self._taken_s - self._sure_s < self._blind_s:
             return  # a damaged reading, unless it goes on
         paid_m, self._paid_m = self._paid_m, 0.0
-        depth_m = self._smoother.smooth(read_m, since_m, paid_m)
+        lifted_m = min(self._run_m, 0.0)  # winding in lifts nothing until the slack is taken up
+        depth_m = self._smoother.smooth(read_m, max(since_m, lifted_m), max(paid_m, lifted_m))
         sunk_m = math.inf if self._depth_m is None else depth_m - self._depth_m
         self._sure_s = self._taken_s
         self._check_direction(depth_m)
@@ -249,7 +250,9 @@ class PwmWinch:
         # A sonde that sinks on, deeper than it has been, hangs on a taut line: what seemed slack was a stall.
         sinking = depth_m - self._deepest_m > max(_FOLLOWS_M, paid_m / 2)
         self._deepest_m = depth_m if self._pulse_mps < 0 else max(self._deepest_m, depth_m)
-        if abs(sunk_m) < _FOLLOWS_M and (turning or abs(self._run_m) > _FOLLOWS_M):
+        # A sonde that is dragged over an uneven bed shifts a little while its line is still slack.
+        unmoved_m = _FOLLOWS_M + (_SLACK_M / 2 if self._pulse_mps < 0 and self._run_m > _SLACK_M else 0.0)
+        if abs(sunk_m) < unmoved_m and (turning or abs(self._run_m) > _FOLLOWS_M):
             self._check_progress()
         elif self._pulse_mps >= 0 and self._run_m > _FOLLOWS_M and -reach_m < sunk_m < self._run_m / 2 and not sinking:
             self._depth_m, self._run_m = depth_m, self._run_m - sunk_m  # the rest lies slack
