@@ -280,9 +280,14 @@ class BedFinder:
         return Span(least_m - chart.relief_m / 2, likely_m, most_m + chart.relief_m / 2)
 
     def _under_plants(self) -> BedEstimate:
-        echoes_m = self._echoes.pings_m[-12:]
-        top_m = min(*echoes_m, self._touch.reached_m if self._touch else math.inf)
-        return BedEstimate(Span(top_m, top_m, math.inf), "sounder", top_m, doubt=_PLANTS)
+        """Waves can pass for plants, so a sounder that reads long is as much to be feared here as anywhere."""
+        echo_m = min(self._echoes.pings_m[-12:])
+        top_m = min(
+            echo_m, self.history.by_sounder(echo_m).likely_m, self._touch.reached_m if self._touch else math.inf
+        )
+        sure = self.touched or self.history.sounder_tested(echo_m) or not self.can_feel
+        clear_m = top_m if sure else _untested_clear_m(top_m)
+        return BedEstimate(Span(top_m, top_m, math.inf), "sounder", clear_m, doubt=_PLANTS)
 
     def _by_touch(self, touch: BedEvidence) -> BedEstimate:
         span = self.history.by_touch(touch.reached_m)

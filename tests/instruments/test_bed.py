@@ -170,6 +170,11 @@ def test_plants_are_told_from_the_waves_that_the_sonde_feels(weeds_m, heave_m):
     assert (result.passed, result.outcome.evidence.plants) == (not weeds_m, bool(weeds_m))
 
 
+@pytest.mark.parametrize("bed_m", [3.4, 3.7, 4.0])
+def test_waves_that_pass_for_plants_do_not_send_the_sonde_down_fast_on_an_untested_sounder(bed_m):
+    assert not Day(STEPPER, oxycline_m=3.0, heave_m=0.2, sounder_scale=1.25).cast(bed_m).struck
+
+
 def test_plants_that_hold_the_sonde_at_a_layers_depth_prove_neither_the_sounder_nor_a_fall_in_the_water():
     through_layer = BedEvidence(echo_m=3.3, charted_m=6.0, reached_m=6.0, touched=True)
     in_plants = BedEvidence(echo_m=2.2, charted_m=3.1, reached_m=1.6, plants=True)
