@@ -28,6 +28,11 @@ class SondeTraits:
     delay_s: float = 0.0
     """How old a reading may be when it arrives, because measuring takes time."""
 
+    @property
+    def aliases_waves(self) -> bool:
+        """Whether readings are too far apart to follow a lake's waves, whose periods are a few seconds."""
+        return self.period_s > 2.0
+
 
 class Sonde(Protocol):
     """The sonde interface. Calls wait a bounded time, and raise DeviceError without a valid reply."""

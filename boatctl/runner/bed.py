@@ -340,12 +340,12 @@ class BedFinder:
         if echo_m is not None and (echo_m >= history.sounder_range_m or history.is_layer(echo_m)):
             echo_m = None
         casts = self._earlier.casts
-        if echo_m and chart and chart.depth_m < PLANTS_M and self._may_be_layer_here(echo_m):
-            # Plants may end just where a layer lies, and a second cast beside the first would meet both again.
+        shallow = chart is not None and chart.depth_m < PLANTS_M
+        at_layer = shallow and echo_m is not None and self._may_be_layer_here(echo_m)  # plants may end just there
+        if at_layer or (shallow and self._earlier.has_plants()):  # a second cast would be held as high as the first
             casts = [cast for cast in casts if not cast.held]
-            echo_m = None if self._is_far_above(chart, stopped_m, casts) else echo_m
-        if chart and chart.depth_m < PLANTS_M and self._earlier.has_plants():  # they hold the sonde as high each time
-            casts = [cast for cast in casts if not cast.held]
+        if chart and at_layer and self._is_far_above(chart, stopped_m, casts):
+            echo_m = None
         if chart and echo_m is None and self._is_far_above(chart, stopped_m, casts):
             expected_m, witness = self._chart_span(chart, self._earlier).likely_m, "chart"
         elif self.given_m is not None or (charted and -above_m < stopped_m - charted.least_m < 2 * near_m):
@@ -356,7 +356,7 @@ class BedFinder:
             if stopped_m > before.least_m - near_m or (seen_before and stopped_m > after.most_m - near_m):
                 return None
             expected_m, witness = before.likely_m, "sounder"
-        elif chart and charted and chart.depth_m < PLANTS_M and stopped_m < charted.least_m:
+        elif shallow and charted and stopped_m < charted.least_m:
             expected_m, witness = charted.likely_m, "chart"
         elif stopped_m < deeper_m - near_m:
             expected_m, witness = deeper_m, "cast itself"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from random import Random
 from typing import Protocol
 
 from boatctl.config.rig import Rig
@@ -21,6 +22,7 @@ from boatctl.runner.verdict import RETARGET_M, SHORT_M, CastVerdict, Outcome
 
 _SURFACE_READINGS = 3
 _LEAST_PERIOD_S = 0.5
+_DITHER_S = 1.5
 _MOST_BAD_READINGS = 6
 _FINE_M = 0.07
 _MOST_REFINEMENTS = 2
@@ -84,7 +86,7 @@ class Descent:
         )
         self._began_s = self._due_s = clock.now_s()
         self._most_line_m = 0.0
-        self._line, self._load = LineWatch(), LoadWatch()
+        self._line, self._load = LineWatch(aliased=sonde.traits.aliases_waves), LoadWatch()
         self._order: tuple[float, float] | None = None
         self._tested_m = math.inf
         """The depth of the bed that a touch is to test."""
@@ -246,7 +248,9 @@ class Descent:
         wanted = self._needs_test(found, estimate) or (
             doubted and self._verdict.may_differ(found, span.most_m, tolerance_m=SHORT_M)
         )
-        if wanted and self._finder.can_feel and not (self._probed or self._finder.touched or self._finder.in_plants):
+        if self._finder.in_plants:  # they could foul the sonde, but it may be lying on the bed under a long echo
+            wanted = depth_m > estimate.clear_m and (found.bottom_do_mg_l or 0.0) < self._threshold_mg_l
+        if wanted and self._finder.can_feel and not (self._probed or self._finder.touched):
             self._probing = self._probed = True
             self._tested_m = span.likely_m
             return True
@@ -282,7 +286,8 @@ class Descent:
 
     def _heed(self, reading: Reading, state: WinchState) -> str | None:
         has_depth = self._sonde.traits.has_depth
-        feeling = self._probing or self._finder.estimate().span is None
+        estimate = self._finder.estimate()
+        feeling = self._probing or estimate.span is None
         # A frozen sonde's depth stops following the line too, and would pass for the bed.
         before, now = self.samples[-2:]
         moved = state.moving or abs((now.line_out_m or 0.0) - (before.line_out_m or 0.0)) > _FINE_M
@@ -299,7 +304,8 @@ class Descent:
         self._load.note(line_m, state.current_a, self._order[1] if paying_out and self._order else None)
         contact_m = None
         if depth_m is not None and has_depth:
-            self._line.note(line_m, depth_m - self._offset_m, moving=state.moving)
+            free = estimate.source != "sounder" or self._finder.touched or depth_m < estimate.clear_m
+            self._line.note(line_m, depth_m - self._offset_m, moving=state.moving, surely_free=free)
             self._finder.waves_m = self._line.waves_m
             contact_m = self._line.contact_m(self._trailing_m, self._finder.swell_m)
         if depth_m is not None and depth_m < line_m + self._offset_m + 1.0:
@@ -338,6 +344,8 @@ class Descent:
     def _sample(self, phase: CastPhase) -> WinchState:
         self._clock.sleep(max(0.0, self._due_s - self._clock.now_s()))
         self._due_s = self._clock.now_s() + max(self._sonde.traits.period_s, _LEAST_PERIOD_S)
+        if phase == "bottom" and self._sonde.traits.aliases_waves:  # or every reading might meet a wave's crest
+            self._due_s += Random(len(self.samples)).uniform(0.0, _DITHER_S)
         try:
             reading = self._possible(self._sonde.read())
         except DeviceError as error:

@@ -295,6 +295,35 @@ def test_a_winch_that_is_steered_by_a_slow_sonde_allows_for_the_age_of_its_depth
         assert_true_to_the_bed(day.cast(bed_m), within_m=0.4)
 
 
+@pytest.mark.parametrize(("measuring_s", "sounder"), [(1.7, True), (4.2, False), (8.0, True)])
+def test_a_winch_that_is_steered_by_a_slow_sonde_comes_to_rest_in_waves(measuring_s, sounder):
+    """With its rest, a reading of 1.7 s takes as long as the simulator's chief wave."""
+    day = Day(PWM, oxycline_m=2.0, sounder=sounder, measuring_s=measuring_s, heave_m=0.2)
+    assert_true_to_the_bed(day.cast(4.0), within_m=0.3)
+
+
+def test_a_slow_sondes_late_depths_are_not_taken_for_waves():
+    result = Day(PWM, oxycline_m=2.9, sounder=False, measuring_s=8.0, heave_m=0.0).cast(3.6)
+    assert_true_to_the_bed(result)
+    assert result.outcome.evidence.waves_m < 0.05
+
+
+def test_a_touch_is_placed_by_the_last_depths_and_not_by_the_dwell_before_it():
+    watch = LineWatch(aliased=True)
+    for line_m, depth_m in [(2.95, 2.95)] * 8 + [(2.93, 2.93), (3.85, 3.06), (4.58, 3.55), (5.49, 3.58)]:
+        watch.note(line_m, depth_m, moving=line_m > 3)
+    assert watch.contact_m(trailing_m=2.25, waves_m=0.0) == pytest.approx(3.56, abs=0.03)
+
+
+@pytest.mark.parametrize(("rig", "measuring_s"), [(None, 0.0), (PWM, 0.0), (PWM, 4.2)])
+def test_a_sonde_that_a_long_sounder_sets_down_in_waves_does_not_call_the_bed_hypoxic(rig, measuring_s):
+    """On the bed the sonde feels no waves, and beside that the heaving echo looks like that of plants."""
+    day = Day(rig, oxycline_m=3.75, sounder_scale=1.14, heave_m=0.1, measuring_s=measuring_s)
+    result = day.cast(4.0)
+    assert day.water.do_mg_l(4.0) < 2 < result.do_mg_l
+    assert result.above_bed_m == pytest.approx(0.5, abs=0.25)
+
+
 def test_a_leaning_line_is_paid_out_further():
     day = Day(chart_error_m=0.0, wire_angle_deg=25)
     assert_true_to_the_bed(day.cast(8.7))

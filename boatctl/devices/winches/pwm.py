@@ -42,6 +42,7 @@ _SLACK_M = 0.3
 _RUN_ON_S = 2.0
 _SLACK_MARGIN = 1.3  # the motor pays out faster than it winds in
 _MOST_MISSES = 3
+_FEWEST_RESTING = 5
 _WRONG_WAY_M = 0.4
 _WRONG_WAY = "the sonde sank while the line was wound in: check the motor's wiring, and winch.options.down_us"
 _NOT_RISING = "the sonde is not rising: the line is snagged, the motor has stalled, or the link is down"
@@ -87,6 +88,19 @@ class _Smoother:
         self._smooth_m = self._surprise_m = 0.0
         self._read_m, self._still = math.inf, 0
         self._jolts_m: deque[float] = deque([0.0] * 3, maxlen=12)
+        self._resting_m: deque[float] = deque(maxlen=12)
+        self._wander_m = 0.0
+
+    def average(self, read_m: float, *, at_rest: bool) -> float | None:
+        """For a sonde that aliases the waves into a slow wander: its mean depth since the motor last turned."""
+        if not at_rest or read_m <= _CRADLE_M:
+            self._resting_m.clear()
+            return None
+        self._resting_m.append(read_m)
+        if len(self._resting_m) >= _FEWEST_RESTING:
+            self._wander_m = (max(self._resting_m) - min(self._resting_m)) / 2
+        self._smooth_m = statistics.fmean(self._resting_m)
+        return self._smooth_m
 
     def smooth(self, read_m: float, since_m: float, paid_m: float) -> float:
         """`since_m` has been paid out since this depth was measured, and `paid_m` since the last one came."""
@@ -100,7 +114,7 @@ class _Smoother:
             surprise_m = depth_m - self._raw_m - paid_m
             if depth_m > _CRADLE_M:
                 self._jolts_m.append(abs(surprise_m - self._surprise_m) / 2)
-                self.waves_m = statistics.median(self._jolts_m)
+                self.waves_m = max(statistics.median(self._jolts_m), self._wander_m)
             self._surprise_m = surprise_m
         gain = 1.0 if self.waves_m < _ARRIVED_M else max(_ARRIVED_M / self.waves_m, 0.25)
         error_m = (1 - gain) * (self._smooth_m + paid_m - depth_m)
@@ -243,6 +257,8 @@ class PwmWinch:
         paid_m, self._paid_m = self._paid_m, 0.0
         lifted_m = min(self._run_m, 0.0)  # winding in lifts nothing until the slack is taken up
         depth_m = self._smoother.smooth(read_m, max(since_m, lifted_m), max(paid_m, lifted_m))
+        if self._gauge.traits.aliases_waves:
+            depth_m = self._smoother.average(read_m, at_rest=not (since_m or paid_m)) or depth_m
         sunk_m = math.inf if self._depth_m is None else depth_m - self._depth_m
         self._sure_s = self._taken_s
         self._check_direction(depth_m)
