@@ -1,7 +1,8 @@
 """What lake monitors report of one survey besides its zone: other thresholds, and how the lake is stratified."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -52,10 +53,33 @@ def extent_below(results: RunResults, threshold_mg_l: float) -> ExtentBelow | No
 def extents(results: RunResults) -> list[ExtentBelow]:
     """At the mission's threshold and at each of the report's, lowest first."""
     mission = results.site.mission
-    found = (
-        extent_below(results, mg_l) for mg_l in sorted({mission.hypoxia.below_mg_l, *mission.report.thresholds_mg_l})
-    )
-    return [extent for extent in found if extent]
+    own_mg_l = mission.hypoxia.below_mg_l
+    found = (extent_below(results, mg_l) for mg_l in sorted({own_mg_l, *mission.report.thresholds_mg_l}))
+    return nested([extent for extent in found if extent], own_mg_l)
+
+
+def nested(extents: Sequence[ExtentBelow], own_mg_l: float) -> list[ExtentBelow]:
+    """Each threshold has a model of its own, yet the water under a higher one includes that under a lower.
+
+    So intervals are put in order, working outwards from the mission's own threshold, whose figures stand.
+    """
+    kept = {extent.threshold_mg_l: extent for extent in extents}
+    lower = [mg_l for mg_l in sorted(kept, reverse=True) if mg_l <= own_mg_l]
+    higher = [mg_l for mg_l in sorted(kept) if mg_l >= own_mg_l]
+    for order, bound in ((lower, min), (higher, max)):
+        for inner_mg_l, outer_mg_l in pairwise(order):
+            inner, outer = kept[inner_mg_l], kept[outer_mg_l]
+            area_m2 = _bounded(outer.area_m2, outer.area_interval_m2, inner.area_interval_m2, bound)
+            volume_m3 = outer.volume_interval_m3
+            if outer.volume_m3 is not None and volume_m3 and inner.volume_interval_m3:
+                volume_m3 = _bounded(outer.volume_m3, volume_m3, inner.volume_interval_m3, bound)
+            kept[outer_mg_l] = replace(outer, area_interval_m2=area_m2, volume_interval_m3=volume_m3)
+    return list(kept.values())
+
+
+def _bounded(value: float, interval: Interval, other: Interval, bound: Callable[[float, float], float]) -> Interval:
+    low, high = map(bound, interval, other)
+    return min(low, value), max(high, value)
 
 
 def hypsograph(model: LakeMap, shift_sd: float = 0.0) -> Hypsograph:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from boatctl.results import limnology
+from boatctl.results import limnology, monitoring
 from boatctl.results.limnology import Hypsograph
 
 
@@ -45,3 +45,13 @@ def test_the_hypsograph_of_a_cone():
     radius = np.sqrt(np.linspace(0, 1, 20_000))
     lake = Hypsograph.of(10 * (1 - radius), 1e4, step_m=1)
     assert lake.area_m2[[0, 5, -1]] == pytest.approx([1e4, 2500, 0], abs=1)
+
+
+def test_the_interval_below_a_higher_threshold_reaches_at_least_as_far():
+    extents = [
+        monitoring.ExtentBelow(mg_l, 0.0, (0.0, most_m2), 0.0, (0.0, most_m2 / 2), None, None)
+        for mg_l, most_m2 in ((1, 400.0), (2, 360.0), (3, 300.0), (5, 900.0))
+    ]
+    nested = monitoring.nested(extents, own_mg_l=2)
+    assert [extent.area_interval_m2[1] for extent in nested] == [360, 360, 360, 900]
+    assert [extent.volume_interval_m3[1] for extent in nested] == [180, 180, 180, 450]
