@@ -42,6 +42,17 @@ def test_an_exo_gives_its_vertical_position_and_not_its_depth():
     assert (reading.depth_m, reading.do_mg_l, reading.problem) == (0.716, 8.21, None)
 
 
+def test_an_exo_line_whose_oxygen_trails_its_temperature_keeps_its_depth():
+    """The first two are consecutive rows of the same log, as the sonde entered warmer water. The third is damaged."""
+    columns = (b"para\r", b"1 211 212 240\r\n")
+    rows = (b"16.408 91.9 8.98 0.004", b"20.281 104.1 10.19 0.001", b"20.632 97.4 3.81 0.005")
+    script = [(b"\x1b\r", b""), columns, columns, (b"hwipesleft\r", b"0\r\n")]
+    with conversation(make_rig(), *script, *[(b"data\r", row + b"\r\n") for row in rows]) as (sonde, _):
+        _, trailing, damaged = (sonde.read() for _ in rows)
+    assert (trailing.do_mg_l, trailing.depth_m, trailing.temp_c, trailing.problem) == (10.19, 0.001, None, None)
+    assert (damaged.depth_m, "disagree" in damaged.problem) == (None, True)
+
+
 @pytest.mark.parametrize("sonde", ["insitu_rdo", "insitu_aquatroll"])
 def test_an_in_situ_probe_is_given_the_time_that_it_takes_to_measure(sonde):
     bench = Bench(make_rig(sonde), sensors=SensorsSection(measuring_s=4.2)).connect()

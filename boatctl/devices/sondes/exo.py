@@ -31,6 +31,7 @@ _AWAKE_S = 10.0
 _WIPE_CHECK_S = 5.0
 _LONGEST_WIPE_S = 120.0
 _FIRST_READINGS = 3
+_STEEPEST_STEP_C = 8.0  # between two readings, through a thermocline or the surface
 
 
 class ExoOptions(Section):
@@ -51,6 +52,7 @@ class Exo(SondeDriver):
         super().__init__(link, rig)
         self._wipe_wanted = read_options(ExoOptions, rig).wipe
         self._codes: list[int] = []
+        self._temp_c = math.nan
         self._answered_s = -math.inf
         self._wipe_check_s = -math.inf
 
@@ -152,10 +154,14 @@ class Exo(SondeDriver):
             depth_m = None
         if do_mg_l is None or saturation_pct is None:
             return Reading(None, temp_c, depth_m, problem="no number in an oxygen column")
-        if not _agree(do_mg_l, saturation_pct, temp_c):
-            # Nothing else on a damaged line is safe to steer by, so its depth is withheld.
-            return Reading(do_mg_l, temp_c, None, saturation_pct, "mg/L, % and °C disagree: a damaged line")
-        return Reading(do_mg_l, temp_c, depth_m, saturation_pct)
+        before_c, self._temp_c = self._temp_c, temp_c
+        if _agree(do_mg_l, saturation_pct, temp_c):
+            return Reading(do_mg_l, temp_c, depth_m, saturation_pct)
+        # A real EXO's mg/L can rest on the temperature of a second before. That cannot vouch for the present one.
+        if abs(temp_c - before_c) < _STEEPEST_STEP_C and _agree(do_mg_l, saturation_pct, before_c):
+            return Reading(do_mg_l, None, depth_m, saturation_pct)
+        # Nothing else on a damaged line is safe to steer by, so its depth is withheld.
+        return Reading(do_mg_l, temp_c, None, saturation_pct, "mg/L, % and °C disagree: a damaged line")
 
 
 def _agree(do_mg_l: float, saturation_pct: float, temp_c: float) -> bool:
