@@ -294,7 +294,9 @@ class BedFinder:
         if not self.history.mud_is_evident():
             span = span._replace(most_m=touch.reached_m)
         span = span.shifted(self._drift_m(touch) or 0.0)
-        return BedEstimate(span, "felt", span.least_m, doubt=_SOFT if span.most_m - span.least_m > 0.15 else "")
+        # Mud holds no oxygen, so below where that ended a sonde that goes down again may be entering it.
+        clear_m = min(span.least_m, max(touch.oxygen_m or 0.0, span.least_m - SOFTEST_M))
+        return BedEstimate(span, "felt", clear_m, doubt=_SOFT if span.most_m - span.least_m > 0.15 else "")
 
     def _drift_m(self, touch: BedEvidence) -> float | None:
         """How much deeper the water is than where the sonde touched, if the sounder or the chart can say."""

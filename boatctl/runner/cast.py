@@ -28,6 +28,7 @@ _SOUNDER_WAIT_S = 3.0
 _SONDE_PATIENCE_S = 180.0
 _SONDE_REST_S = 10.0
 _BLIND_S = 10.0
+_STOWING_READINGS = 8  # that a winch steered by the sonde waits for, to creep into the cradle and be sure of it
 # Beyond the autopilot's usual loiter circle, from one side of it to the other.
 _DRIFT_M = 7.0
 _GPS_ERROR_M = 1.0
@@ -104,6 +105,7 @@ class CastSequence:
         if math.dist(self._position, self._anchor) > _DRIFT_M:
             raise StationError("The boat cannot keep station here: the current or the wind is too strong.")
         stowing_s = (self._guard.winch.line_out_m or 0.0) / self._run_state.rig.winch.speed_mps
+        stowing_s += _STOWING_READINGS * self._sonde.traits.period_s
         if reason := self._guard.out_of_range(self._position, holding_s=stowing_s):
             raise TurnHomeError(reason)
 

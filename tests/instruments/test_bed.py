@@ -324,6 +324,11 @@ def test_a_sonde_that_a_long_sounder_sets_down_in_waves_does_not_call_the_bed_hy
     assert result.above_bed_m == pytest.approx(0.5, abs=0.25)
 
 
+def test_a_leaning_line_is_paid_out_slowly_where_the_touch_may_have_been_deep_in_mud():
+    result = Day(oxycline_m=2.0, sounder=False, wire_angle_deg=29, soft_bed_m=1.3).cast(6.5)
+    assert (len(result.contact_speeds_mps), result.struck) == (2, False)
+
+
 def test_a_leaning_line_is_paid_out_further():
     day = Day(chart_error_m=0.0, wire_angle_deg=25)
     assert_true_to_the_bed(day.cast(8.7))
