@@ -246,3 +246,12 @@ def test_a_pilot_who_changes_the_mode_while_the_fence_goes_up_keeps_the_boat(tmp
     ruling = Judge(directed(run)).try_run(tmp_path, visiting(TWO_STATIONS))
     assert (ruling.broken, ruling.summary.status, ruling.summary.casts) == ({}, "stopped", 0)
     assert "chose HOLD" in ruling.summary.reason
+
+
+def test_a_cast_is_broken_off_in_time_for_a_slow_sonde_to_be_stowed(tmp_path):
+    rig = next(rig for rig in shipped_rigs() if rig.name == "wifi-servo")
+    run = pond_run(rig=rig, charted=False, sensors={"measuring_s": 8.0})
+    run = directed(replace(run, site=with_limit(run.site, 0.1)))
+    summary = Judge(run).try_run(tmp_path, visiting([(0.0, 15.0)])).summary
+    assert "duration_h" in summary.reason
+    assert summary.duration_s < 360
