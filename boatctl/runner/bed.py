@@ -25,6 +25,7 @@ _MOST_HEADROOM_M = 1.5
 _APPROACH_SOUNDINGS, _LEVEL_SOUNDINGS = 8, 7
 _SURPRISE_M = 0.5
 _WIDE_M = 0.5
+_SAME_ECHO_M = 0.1
 _LONG_SOUNDER = 0.9  # true depth for each metre of echo
 _NO_TRACK = np.empty((0, 3))
 
@@ -214,7 +215,9 @@ class BedFinder:
         tolerance_m = 0.12 + 0.3 * self.swell_m + (chart.relief_m if chart else 0.0)
         uncorrected = abs(span.likely_m - echo_m) < 0.15 and (history.has_depth or not self.can_feel)
         if chart and uncorrected and abs(echo_m - chart.depth_m) <= tolerance_m:
-            return BedEstimate(Span(echo_m, echo_m, echo_m), "sounder", echo_m)
+            # Until the sounder has been borne out, either of the two may be the right one.
+            other_m = echo_m if history.sounder_tested(echo_m) or not self.can_feel else chart.depth_m
+            return BedEstimate(Span(min(echo_m, other_m), echo_m, max(echo_m, other_m)), "sounder", echo_m)
         if not self.can_feel:
             estimate = self._by_untestable_sounder(echo_m)
             # A touch that nobody meant, and that the motor's current showed, is not to be made twice.
@@ -315,9 +318,10 @@ class BedFinder:
             return f"The sonde's depth stood still at {touch.reached_m:.1f} m, but the winch still bore its weight."
         return None
 
-    def _may_be_layer_here(self, echo_m: float) -> bool:
-        level = self._echoes.level_with(echo_m, self.swell_m, _APPROACH_SOUNDINGS)
-        return self._is_deepest(echo_m) and level >= _APPROACH_SOUNDINGS // 2
+    def _is_met_again(self, cast: BedEvidence, echo_m: float | None, *, at_layer: bool) -> bool:
+        """Whether what held this earlier cast would hold any other as high: plants, or those that end at a layer."""
+        same_echo = at_layer and abs((cast.echo_m or 0.0) - (echo_m or 0.0)) < _SAME_ECHO_M + self.swell_m / 2
+        return cast.held and (same_echo or self._earlier.has_plants())
 
     def _is_far_above(self, chart: Charted, stopped_m: float, casts: Sequence[BedEvidence]) -> bool:
         """Whether a stop is too far above the charted bed to be believed, unless one of these casts found the same."""
@@ -341,11 +345,13 @@ class BedFinder:
         echo_m = touch.echo_m
         if echo_m is not None and (echo_m >= history.sounder_range_m or history.is_layer(echo_m)):
             echo_m = None
-        casts = self._earlier.casts
         shallow = chart is not None and chart.depth_m < PLANTS_M
-        at_layer = shallow and echo_m is not None and self._may_be_layer_here(echo_m)  # plants may end just there
-        if at_layer or (shallow and self._earlier.has_plants()):  # a second cast would be held as high as the first
-            casts = [cast for cast in casts if not cast.held]
+        at_layer = shallow and echo_m is not None and self._is_deepest(echo_m)
+        casts = [
+            cast
+            for cast in self._earlier.casts
+            if not (shallow and self._is_met_again(cast, echo_m, at_layer=at_layer))
+        ]
         if chart and at_layer and self._is_far_above(chart, stopped_m, casts):
             echo_m = None
         if chart and echo_m is None and self._is_far_above(chart, stopped_m, casts):

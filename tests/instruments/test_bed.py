@@ -329,6 +329,20 @@ def test_a_leaning_line_is_paid_out_slowly_where_the_touch_may_have_been_deep_in
     assert (len(result.contact_speeds_mps), result.struck) == (2, False)
 
 
+def test_a_sounder_that_nearly_agrees_with_the_chart_is_tested_where_the_difference_could_change_the_verdict():
+    day = Day(oxycline_m=3.05, chart_error_m=0.0, sounder_scale=0.945, heave_m=0.0)
+    result = day.cast(3.65)
+    assert day.water.do_mg_l(0.945 * 3.65 - 0.5) > 2
+    assert_true_to_the_bed(result, within_m=0.1)
+
+
+def test_a_fall_in_the_water_is_believed_once_a_second_depth_has_shown_it():
+    day = Day(oxycline_m=8.0, chart_error_m=1.4)
+    first, second = day.cast(2.5), day.cast(2.9)
+    assert "where the chart has 3.9 m" in first.outcome.assessment.note
+    assert_true_to_the_bed(second)
+
+
 def test_a_leaning_line_is_paid_out_further():
     day = Day(chart_error_m=0.0, wire_angle_deg=25)
     assert_true_to_the_bed(day.cast(8.7))
