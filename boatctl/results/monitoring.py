@@ -47,7 +47,8 @@ def extent_below(results: RunResults, threshold_mg_l: float) -> ExtentBelow | No
     volume = estimate.volume
     m3, interval_m3 = (volume.m3, volume.interval_m3) if volume else (None, None)
     zone = estimate.zone
-    return ExtentBelow(threshold_mg_l, zone.area, estimate.area_interval_m2, m3, interval_m3, zone, estimate.unsurveyed)
+    area_m2, low_m2, high_m2 = (round(m2, 1) for m2 in (zone.area, *estimate.area_interval_m2))  # as the summary is
+    return ExtentBelow(threshold_mg_l, area_m2, (low_m2, high_m2), m3, interval_m3, zone, estimate.unsurveyed)
 
 
 def extents(results: RunResults) -> list[ExtentBelow]:
